@@ -1,0 +1,1 @@
+"""The network model, its meters and their equations, and the files that describe them."""

@@ -1,0 +1,34 @@
+"""The one family of input errors. The command line prints them and exits with status 2."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Something that the user wrote or asked for cannot be used.
+
+    `source` is the file, `place` the line or key in it, and `cause` says what was found and how
+    to mend it. Code that does not know the file leaves it out, and its caller adds it by `at`.
+    """
+
+    def __init__(self, cause: str, source: object = "", place: str = "") -> None:
+        super().__init__(cause, str(source), place)
+        self.cause, self.source, self.place = cause, str(source), place
+
+    def __str__(self) -> str:
+        return ": ".join(part for part in (self.source, self.place, self.cause) if part)
+
+    def at(self, source: object, place: str = "") -> "InputError":
+        """This error, located in `source` unless it already names a file."""
+        if self.source:
+            return self
+        return InputError(self.cause, source, ".".join(p for p in (place, self.place) if p))
+
+
+def nearest(word: str, known: Iterable[str]) -> str:
+    """The end of a message about an unknown word: the likeliest intent, or else the choices."""
+    choices = list(known)
+    close = difflib.get_close_matches(word.lower(), choices, n=1)
+    if close:
+        return f"did you mean {close[0]!r}?"
+    return "choose from " + ", ".join(choices[:20]) + (", ..." if len(choices) > 20 else "")

@@ -1,0 +1,75 @@
+"""Meters: what each measures, where, how well, and under what name."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Literal, get_args
+
+from grid.case import Case
+from grid.errors import InputError, nearest
+
+Kind = Literal["p", "q", "vm", "vm2", "va", "im", "ia"]
+End = Literal["from", "to"]
+
+KINDS: tuple[Kind, ...] = get_args(Kind)
+VOLTAGE_KINDS = ("vm", "vm2", "va")
+ANGLE_KINDS = ("va", "ia")
+
+
+@dataclass(frozen=True, slots=True)
+class Meter:
+    """One reading per scan, at a bus or at one end of a branch.
+
+    At a bus, power and current are the injection: generation minus load. At a branch end they
+    are positive out of the bus. A magnitude and an angle at one place form a phasor.
+    """
+
+    kind: Kind
+    sigma: float  # per-unit; radians for an angle
+    bus: int | None = None  # its number in the case
+    branch: int | None = None  # its 1-based row in the case
+    end: End | None = None
+    name: str = ""
+
+    def __post_init__(self) -> None:
+        if self.kind not in KINDS:
+            raise InputError(f"unknown kind {self.kind!r}; {nearest(str(self.kind), KINDS)}")
+        if not 0 < self.sigma < math.inf:
+            raise InputError(f"sigma is {self.sigma}; it must be a number above 0")
+        if (self.bus is None) == (self.branch is None):
+            raise InputError("a meter needs either a bus, or a branch and an end")
+        if self.branch is not None and self.end not in get_args(End):
+            raise InputError(f"a meter on branch {self.branch} needs an end, 'from' or 'to'")
+        if self.bus is not None and self.end is not None:
+            raise InputError(f"a meter on bus {self.bus} has no end; only a branch has")
+
+    @property
+    def place(self) -> str:
+        return f"bus{self.bus}" if self.branch is None else f"branch{self.branch}_{self.end}"
+
+    def bus_index(self, case: Case) -> int:
+        """The bus where this meter stands. Raises `InputError` if the case lacks its place."""
+        if self.branch is None:
+            assert self.bus is not None
+            return case.bus_index(self.bus)
+        ends = case.branches.from_bus if self.end == "from" else case.branches.to_bus
+        return int(ends[case.branch_index(self.branch)])
+
+
+def named(meters: Iterable[Meter]) -> tuple[Meter, ...]:
+    """The meters, each with a name of its own: `p_bus4`, `q_branch7_from`, then `p_bus4_2`."""
+    meters = tuple(meters)
+    taken = Counter(meter.name for meter in meters if meter.name)
+    if twice := [name for name, count in taken.items() if count > 1]:
+        raise InputError(f"two meters are named {twice[0]!r}; give each its own name")
+
+    def free_name(meter: Meter) -> str:
+        name = stem = f"{meter.kind}_{meter.place}"
+        while name in taken:
+            taken[stem] += 1
+            name = f"{stem}_{taken[stem]}"
+        taken[name] = 1
+        return name
+
+    return tuple(m if m.name else replace(m, name=free_name(m)) for m in meters)

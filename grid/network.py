@@ -1,0 +1,83 @@
+"""Admittances and islands of a case under a topology.
+
+Sparse patterns hold every branch, open ones as stored zeros, so that switching changes values
+and never a pattern that a solver has analysed.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from grid.arrays import Bools, Complexes, Ints
+from grid.case import BusType, Case, Topology
+
+
+class BranchAdmittances(NamedTuple):
+    """I_from = ff·V_from + ft·V_to and I_to = tf·V_from + tt·V_to, both into the branch."""
+
+    ff: Complexes
+    ft: Complexes
+    tf: Complexes
+    tt: Complexes
+
+
+def conducting(case: Case, topology: Topology) -> Bools:
+    """The branches that are closed and touch no isolated bus."""
+    in_service = case.buses.type != BusType.ISOLATED
+    return topology.closed & in_service[case.branches.from_bus] & in_service[case.branches.to_bus]
+
+
+def branch_admittances(case: Case, topology: Topology) -> BranchAdmittances:
+    branches, on = case.branches, conducting(case, topology)
+    series = on / np.where(on, branches.impedance, 1)
+    ratio = topology.tap * np.exp(1j * branches.shift)
+    own = series + on * branches.charging / 2
+    return BranchAdmittances(
+        ff=own / topology.tap**2 + on * branches.from_shunt,
+        ft=-series / ratio.conj(),
+        tf=-series / ratio,
+        tt=own + on * branches.to_shunt,
+    )
+
+
+def bus_admittance(case: Case, topology: Topology) -> sparse.csr_array:
+    """Y, with injected currents Y·v. Bus shunts belong to it."""
+    f, t, own = case.branches.from_bus, case.branches.to_bus, np.arange(case.n_bus)
+    values = np.concatenate([*branch_admittances(case, topology), case.buses.shunt])
+    rows, columns = np.concatenate([f, f, t, t, own]), np.concatenate([f, t, f, t, own])
+    return sparse.coo_array((values, (rows, columns)), shape=(case.n_bus,) * 2).tocsr()
+
+
+@dataclass(frozen=True, eq=False)
+class Islands:
+    """The connected parts of a grid. One without a reference bus is dead: its voltages are 0."""
+
+    label: Ints  # by bus: its island
+    reference: Ints  # by island: the index of its first reference bus, or -1
+    reference_phase: Complexes  # by island: exp(jθ) of that bus in the case
+
+    @property
+    def live(self) -> Bools:
+        """By bus."""
+        return self.reference[self.label] >= 0
+
+    def align(self, voltage: Complexes) -> Complexes:
+        """`voltage` with each island turned to put its reference bus at the case's angle."""
+        turn = self.reference_phase * np.exp(-1j * np.angle(voltage[self.reference]))
+        return np.where(self.live, voltage * turn[self.label], 0)
+
+
+def find_islands(case: Case, topology: Topology) -> Islands:
+    on = conducting(case, topology)
+    ends = case.branches.from_bus[on], case.branches.to_bus[on]
+    graph = sparse.coo_array((np.ones(on.sum()), ends), shape=(case.n_bus,) * 2)
+    count, label = connected_components(graph, directed=False)
+    candidates = np.flatnonzero(case.buses.type == BusType.REFERENCE)
+    held, first = np.unique(label[candidates], return_index=True)
+    reference = np.full(count, -1)
+    reference[held] = candidates[first]
+    phase = np.exp(1j * np.angle(case.buses.voltage[reference]))
+    return Islands(label.astype(np.int64), reference, phase)

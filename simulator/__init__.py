@@ -1,0 +1,1 @@
+"""The SimPy plant: dynamics, events, meter noise and faults."""
