@@ -111,10 +111,14 @@ class Case:
 
     def branch_index(self, row: int) -> int:
         """The position in the branch arrays of the file's 1-based branch row."""
-        if not 1 <= row <= self.n_branch:
-            raise InputError(
-                f"{self.name} has no branch {row}; branches are its rows 1 to {self.n_branch}"
-            )
+        return self._row_index("branch", row, self.n_branch)
+
+    def generator_index(self, row: int) -> int:
+        return self._row_index("generator", row, len(self.generators.bus))
+
+    def _row_index(self, table: str, row: int, rows: int) -> int:
+        if not 1 <= row <= rows:
+            raise InputError(f"{self.name} has no {table} {row}; the rows go from 1 to {rows}")
         return row - 1
 
     @cached_property

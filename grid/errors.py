@@ -1,7 +1,8 @@
 """The one family of input errors. The command line prints them and exits with status 2."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 
 class InputError(ValueError):
@@ -23,6 +24,15 @@ class InputError(ValueError):
         if self.source:
             return self
         return InputError(self.cause, source, ".".join(p for p in (place, self.place) if p))
+
+
+@contextmanager
+def located(source: object = "", place: str = "") -> Iterator[None]:
+    """Input errors raised within belong to this file, or lie under this key."""
+    try:
+        yield
+    except InputError as error:
+        raise error.at(source, place) from None
 
 
 def nearest(word: str, known: Iterable[str]) -> str:

@@ -2,7 +2,7 @@
 
 import reprlib
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import Any, Literal, Self, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
@@ -17,10 +17,15 @@ class Settings(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _known_keys(cls, data: Any) -> Any:
-        if isinstance(data, Mapping) and cls.model_config.get("extra") == "forbid":
-            for key in data:
-                if key not in cls.model_fields:
-                    raise InputError(f"unknown key; {nearest(key, cls.model_fields)}", place=key)
+        """Refuses unknown keys, and takes a choice such as "Lockstep" in any letter case."""
+        if not isinstance(data, Mapping):
+            return data
+        data = dict(data)
+        for key, value in data.items():
+            if key in cls.model_fields:
+                data[key] = _fold(value, _choices(cls.model_fields[key].annotation))
+            elif cls.model_config.get("extra") == "forbid":
+                raise InputError(f"unknown key; {nearest(key, cls.model_fields)}", place=key)
         return data
 
     @classmethod
@@ -29,6 +34,20 @@ class Settings(BaseModel):
             return cls.model_validate(dict(data))
         except ValidationError as error:
             raise _explain(error, data) from None
+
+
+def _choices(annotation: Any) -> set[object]:
+    if get_origin(annotation) is Literal:
+        return set(get_args(annotation))
+    return {choice for part in get_args(annotation) for choice in _choices(part)}
+
+
+def _fold(value: Any, choices: set[object]) -> Any:
+    if choices and isinstance(value, list):
+        return [_fold(item, choices) for item in value]
+    if isinstance(value, str) and value.strip().lower() in choices:
+        return value.strip().lower()
+    return value
 
 
 def _explain(error: ValidationError, data: object) -> InputError:
@@ -62,5 +81,5 @@ def _place(location: tuple[int | str, ...], data: Any) -> list[str]:
             steps.append(f"[{part + 1}]")
         else:
             continue
-        data = data[part]  # type: ignore[index]
+        data = data[part]
     return steps
