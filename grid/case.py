@@ -55,7 +55,6 @@ class Generators:
     bus: Ints
     power: Complexes
     vm_setpoint: Floats
-    p_max: Floats
     running: Bools
 
 
