@@ -9,13 +9,20 @@ from grid.validation import Settings
 
 class Options(Settings):
     window: int = Field(2, ge=0, le=50)  # M: a window holds M + 1 scans
-    transition: Any = 1.0  # see `estimator.transition`
-    process_sigma: float = Field(0.01, gt=0)  # of each real and each imaginary part
+    transition: Any = 1.0
+    process_sigma: float = Field(0.01, gt=0, lt=1e6)  # of each real and each imaginary part
+    load_sigma: float | None = Field(None, gt=0, lt=1e6)  # of each injection, relative to its size
+    injection_sigma: dict[int | str, float] = Field(default_factory=dict)  # by bus, per-unit
+    prior: Any = None  # None: the method's own default
+    prior_sigma: float = Field(0.5, gt=0, lt=1e6)
+    zero_injection: bool | list[int] = False
+    vm_bounds: list[float] | None = Field(None, min_length=2, max_length=2)
+    tracking: bool = True
+    tolerance: float = Field(1e-8, gt=0)
     relax: Literal["always", "on-demand"] | None = None  # None: by the size of the grid
-    mu: float = Field(1.0, ge=0)
-    lam: float = Field(0.0075, gt=0)
-    prior: Any = None  # "relaxation", "flat" or a vector; None: the method's own default
+    mu: float = Field(1.0, ge=0, lt=1e30)
+    lam: float = Field(0.0075, gt=0, lt=1e30)
     extraction: Literal["eigen", "randomized"] = "eigen"
     solver: Literal["native", "clarabel", "scs", "mosek"] = "native"
-    deadline_s: float | None = Field(None, gt=0)  # per scan; None waits for the solver
+    deadline_s: float | None = Field(None, gt=0, le=1e6)  # per scan; None waits for the solver
     seed: int = Field(0, ge=0)  # of a method's own random draws

@@ -1,0 +1,13 @@
+"""Why a method has no estimate for a scan. The fallback stores `reason`."""
+
+
+class NoEstimate(Exception):
+    reason = "solver-failed"
+
+
+class NotFinite(NoEstimate):
+    reason = "non-finite"
+
+
+class WindowNotFull(NoEstimate):
+    reason = "window-not-full"

@@ -1,0 +1,107 @@
+"""Publishes an EKF's estimate for any scan that a method has none for in time."""
+
+import logging
+import threading
+from collections import deque
+from concurrent.futures import Future
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from estimator.errors import NoEstimate, NotFinite
+from estimator.estimate import Estimate, Estimator
+from estimator.kalman import Ekf
+from grid.scan import Scan
+
+logger = logging.getLogger(__name__)
+
+
+class WithFallback:
+    """The EKF takes every scan and goes its own way, unless `reseed` is set.
+
+    With it, the EKF starts from the method's last estimate each time that it is needed. So it
+    cannot have diverged by then, and costs nothing while all is well.
+    """
+
+    def __init__(
+        self, primary: Estimator, ekf: Ekf, deadline_s: float | None, backlog: int, reseed: bool
+    ) -> None:
+        self._primary, self._ekf, self._reseed = primary, ekf, reseed
+        self._deadline_s, self._worker = deadline_s, _Worker(self, backlog)
+        self._seed: tuple[Scan, Estimate] | None = None
+        self._warned = False
+
+    def update(self, scan: Scan) -> Estimate:
+        backup = None
+        if not self._reseed:
+            with suppress(NoEstimate):
+                backup = self._ekf.update(scan)
+        try:
+            if self._deadline_s is None:
+                estimate = self.attempt(scan)
+            else:
+                estimate = self._worker.submit(scan).result(self._deadline_s)
+        except TimeoutError:
+            reason = "deadline"
+        except NoEstimate as failure:
+            reason = failure.reason
+        else:
+            self._seed = scan, estimate
+            return estimate
+        if self._reseed:
+            if (seed := self._seed) is not None:
+                self._seed = None
+                self._ekf.seed(seed[0], seed[1].voltage)
+            backup = self._ekf.update(scan)
+        if backup is None:
+            raise NotFinite
+        return replace(backup, reason=reason)
+
+    def attempt(self, scan: Scan) -> Estimate:
+        try:
+            with np.errstate(all="ignore"):
+                estimate = self._primary.update(scan)
+        except NoEstimate:
+            raise
+        except Exception as error:  # a solver library's or a user's; the run must go on
+            if not self._warned:
+                self._warned = True
+                logger.warning("step %d: the EKF stands in after %r", scan.step, error)
+            raise NoEstimate from error
+        if not np.isfinite(estimate.voltage).all():
+            raise NotFinite
+        return estimate
+
+
+class _Worker:
+    """A thread that cannot be interrupted, but can be left behind.
+
+    While it is stuck, only the newest scans wait for it: enough to fill its window again.
+    """
+
+    def __init__(self, owner: WithFallback, backlog: int) -> None:
+        self._owner = owner
+        self._waiting: deque[tuple[Scan, Future[Estimate]]] = deque(maxlen=backlog)
+        self._lock, self._busy = threading.Lock(), False
+
+    def submit(self, scan: Scan) -> Future[Estimate]:
+        future: Future[Estimate] = Future()
+        with self._lock:
+            self._waiting.append((scan, future))
+            idle, self._busy = not self._busy, True
+        if idle:
+            threading.Thread(target=self._work, name="solver", daemon=True).start()
+        return future
+
+    def _work(self) -> None:
+        while True:
+            with self._lock:
+                if not self._waiting:
+                    self._busy = False
+                    return
+                scan, future = self._waiting.popleft()
+            try:
+                future.set_result(self._owner.attempt(scan))
+            except NoEstimate as failure:
+                future.set_exception(failure)

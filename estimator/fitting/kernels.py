@@ -1,0 +1,91 @@
+"""The compiled loops. They fill values into patterns that were analysed once."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numba
+import numpy as np
+
+from grid.arrays import Complexes, Floats, Ints
+
+QUADRATIC, MAGNITUDE, ANGLE, LINEAR = range(4)
+
+
+def _compiled(function: Callable[..., None]) -> Any:
+    try:
+        return numba.njit(cache=True, nogil=True, error_model="numpy")(function)
+    except RuntimeError:  # there is no folder to cache in
+        return numba.njit(nogil=True, error_model="numpy")(function)
+
+
+@_compiled
+def linearise(
+    indptr: Ints,
+    columns: Ints,
+    a: Complexes,
+    b: Complexes,
+    form: Ints,
+    turn: Complexes,
+    v: Complexes,
+    value: Floats,
+    slope: Complexes,
+) -> None:
+    """Re[(a·v) conj(b·v)], |b·v|, arg(turn·b·v) or Re(turn·b·v) by row, with its slope."""
+    for row in range(len(form)):
+        av = bv = on_a = on_b = 0j
+        for k in range(indptr[row], indptr[row + 1]):
+            av += a[k] * v[columns[k]]
+            bv += b[k] * v[columns[k]]
+        squared = bv.real * bv.real + bv.imag * bv.imag
+        if form[row] == QUADRATIC:
+            value[row], on_a, on_b = av.real * bv.real + av.imag * bv.imag, bv, av
+        elif form[row] == LINEAR:
+            value[row], on_b = (turn[row] * bv).real, turn[row].conjugate()
+        elif squared < 1e-24:
+            value[row] = 0.0
+        elif form[row] == MAGNITUDE:
+            value[row] = np.sqrt(squared)
+            on_b = bv * (1 / value[row])
+        else:
+            turned = turn[row] * bv
+            value[row], on_b = np.arctan2(turned.imag, turned.real), 1j * bv * (1 / squared)
+        for k in range(indptr[row], indptr[row + 1]):
+            slope[k] = on_a * a[k].conjugate() + on_b * b[k].conjugate()
+
+
+@_compiled
+def add_gain(indptr: Ints, slope: Complexes, weight: Floats, slots: Ints, blocks: Floats) -> None:
+    """Adds JᵀWJ to its 2×2 blocks. `slots` names the block of each pair within each row."""
+    pair = 0
+    for row in range(len(weight)):
+        first, last = indptr[row], indptr[row + 1]
+        if weight[row] == 0:
+            pair += (last - first) * (last - first + 1) // 2
+            continue
+        for i in range(first, last):
+            re, im = weight[row] * slope[i].real, weight[row] * slope[i].imag
+            for j in range(i, last):
+                slot = slots[pair]
+                blocks[slot, 0] += re * slope[j].real
+                blocks[slot, 1] += re * slope[j].imag
+                blocks[slot, 2] += im * slope[j].real
+                blocks[slot, 3] += im * slope[j].imag
+                pair += 1
+
+
+@_compiled
+def add_pull(indptr: Ints, columns: Ints, slope: Complexes, force: Floats, pull: Complexes) -> None:
+    """Adds Jᵀ·force."""
+    for row in range(len(force)):
+        for k in range(indptr[row], indptr[row + 1]):
+            pull[columns[k]] += force[row] * slope[k]
+
+
+@cache
+def warm() -> None:
+    """Compiles or loads the kernels now, so that no scan waits for them."""
+    ints, floats, complexes = np.zeros(0, np.int64), np.zeros(0), np.zeros(0, complex)
+    linearise(ints, ints, complexes, complexes, ints, complexes, complexes, floats, complexes)
+    add_gain(ints, complexes, floats, ints, np.zeros((0, 4)))
+    add_pull(ints, ints, complexes, floats, complexes)

@@ -1,0 +1,173 @@
+"""The normal equations JᵀWJ·step = JᵀW·r, on a pattern that is analysed once."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import qdldl
+from scipy import sparse
+from scipy.linalg import blas, lapack
+
+from estimator.errors import NotFinite
+from estimator.fitting import kernels
+from grid.arrays import Complexes, Floats, Ints
+
+# Added to the matrix alone, so it moves no minimum: it holds what no row determines.
+_RELATIVE_DAMPING, _LEAST_DAMPING = 1e-14, 1e-12
+
+
+class Pattern(NamedTuple):
+    """The nodes that each row touches, rising within a row."""
+
+    indptr: Ints
+    columns: Ints
+
+    @classmethod
+    def of(cls, matrix: sparse.csr_array) -> "Pattern":
+        return cls(matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64))
+
+    def shifted(self, nodes: int) -> "Pattern":
+        return Pattern(self.indptr, self.columns + nodes)
+
+    @property
+    def rows(self) -> Ints:
+        """By entry."""
+        return np.repeat(np.arange(len(self.indptr) - 1), np.diff(self.indptr))
+
+    def pairs(self) -> tuple[Ints, Ints]:
+        """The nodes of every pair i ≤ j of entries within a row, in the kernel's order."""
+        entries = np.arange(len(self.columns))
+        partners = self.indptr[1:][self.rows] - entries
+        first = np.repeat(entries, partners)
+        second = first + np.arange(len(first)) - np.repeat(np.cumsum(partners) - partners, partners)
+        return self.columns[first], self.columns[second]
+
+
+@dataclass(slots=True)
+class Terms:
+    """Weighted rows, linearised: their cost is Σ weight·(residual − Re(conj(slope)·dv))²."""
+
+    residual: Floats
+    slope: Complexes
+    weight: Floats
+
+    @property
+    def cost(self) -> float:
+        return float((self.weight * self.residual) @ self.residual)
+
+
+Groups = Sequence[tuple[int, Terms]]  # each with the position of its pattern
+
+
+class NormalEquations:
+    """With `dense_block`, the nodes form a chain of dense blocks of that many."""
+
+    def __init__(self, nodes: int, patterns: list[Pattern], dense_block: int | None = None) -> None:
+        self._nodes, self._patterns = nodes, patterns
+        keys = [np.arange(nodes) * (nodes + 1)]
+        keys += [second * nodes + first for first, second in map(Pattern.pairs, patterns)]
+        unique, slots = np.unique(np.concatenate(keys), return_inverse=True)
+        self._diagonal, *self._slots = np.split(slots, np.cumsum([len(k) for k in keys[:-1]]))
+        self._blocks = np.zeros((len(unique), 4))
+        rows = 2 * (unique % nodes)[:, None] + [0, 0, 1, 1]
+        columns = 2 * (unique // nodes)[:, None] + [0, 1, 0, 1]
+        self.matrix: DenseChain | SparseMatrix
+        if dense_block is None:
+            self.matrix = SparseMatrix(2 * nodes, rows.ravel(), columns.ravel())
+        else:
+            self.matrix = DenseChain(2 * nodes, 2 * dense_block, rows.ravel(), columns.ravel())
+
+    def pull(self, groups: Groups) -> Complexes:
+        """JᵀW·r."""
+        pull = np.zeros(self._nodes, complex)
+        for index, terms in groups:
+            force = terms.weight * terms.residual
+            kernels.add_pull(*self._patterns[index], terms.slope, force, pull)
+        return pull
+
+    def factor(self, groups: Groups, information: Floats | None = None, damping: float = 0) -> None:
+        """`information` is a dense prior's, on the first block."""
+        blocks, diagonal = self._blocks, self._diagonal
+        blocks.fill(0)
+        for index, terms in groups:
+            indptr = self._patterns[index].indptr
+            kernels.add_gain(indptr, terms.slope, terms.weight, self._slots[index], blocks)
+        size = blocks[diagonal, 0] + blocks[diagonal, 3]
+        if information is not None:
+            size[: len(information) // 2] += information.diagonal().reshape(-1, 2).sum(axis=1)
+        if np.isfinite(size.max()):
+            for boost in (1, 1e2, 1e4, 1e7, 1e10):
+                extra = boost * (_RELATIVE_DAMPING * size + _LEAST_DAMPING) + damping * size
+                blocks[diagonal, ::3] += extra[:, None]
+                if self.matrix.factor(blocks.ravel(), information):
+                    return
+        raise NotFinite
+
+    def solve(self, pull: Complexes) -> Complexes:
+        return self.matrix.solve(pull.view(float)).view(complex)
+
+
+class SparseMatrix:
+    def __init__(self, size: int, rows: Ints, columns: Ints) -> None:
+        upper = np.flatnonzero(rows <= columns)
+        self._upper = sparse.csc_matrix((upper + 1.0, (rows[upper], columns[upper])), (size, size))
+        self._source = self._upper.data.astype(np.int64) - 1
+        self._solver: Any = None
+
+    def factor(self, values: Floats, information: Floats | None) -> bool:
+        self._upper.data = values[self._source]
+        try:
+            if self._solver is None:
+                self._solver = qdldl.Solver(self._upper, upper=True)
+            else:
+                self._solver.update(self._upper, upper=True)
+        except RuntimeError:  # a zero pivot
+            return False
+        return True
+
+    def solve(self, right: Floats) -> Floats:
+        return self._solver.solve(right)
+
+
+class DenseChain:
+    """Cholesky factors of a block tridiagonal matrix. Only upper triangles are kept."""
+
+    def __init__(self, size: int, block: int, rows: Ints, columns: Ints) -> None:
+        self._shape = size // block, 2 * block, block
+        link, row = np.divmod(rows, block)
+        self._target = np.ravel_multi_index((link, columns - link * block, row), self._shape)
+        self._factors: list[Floats] = []
+        self._couplings: list[Floats] = []
+        self.last_information = np.zeros((0, 0))  # of the last block, the others marginalised
+
+    def factor(self, values: Floats, information: Floats | None) -> bool:
+        storage, n = np.zeros(self._shape), self._shape[2]
+        storage.ravel()[self._target] = values
+        self._factors, self._couplings = [], []
+        for index, link in enumerate(storage):
+            own, last = link[:n].T, index == len(storage) - 1
+            if index:
+                own = blas.dsyrk(-1.0, self._couplings[-1], 1.0, own, trans=1, overwrite_c=1)
+            elif information is not None:
+                own += information
+            self.last_information = own
+            upper, failed = lapack.dpotrf(own, clean=0, overwrite_a=not last)
+            if failed:
+                return False
+            self._factors.append(upper)
+            if not last:
+                self._couplings.append(blas.dtrsm(1.0, upper, link[n:].T, trans_a=1, overwrite_b=1))
+        return True
+
+    def solve(self, right: Floats) -> Floats:
+        x = right.reshape(len(self._factors), -1).copy()
+        for s, upper in enumerate(self._factors):
+            if s:
+                x[s] -= x[s - 1] @ self._couplings[s - 1]
+            x[s] = blas.dtrsv(upper, x[s], trans=1)
+        for s in reversed(range(len(x))):
+            if s < len(self._couplings):
+                x[s] -= self._couplings[s] @ x[s + 1]
+            x[s] = blas.dtrsv(self._factors[s], x[s])
+        return x.ravel()

@@ -1,0 +1,77 @@
+"""What every method gets around it: checked scans, zero injections, and marks on unseen buses."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from estimator.errors import NoEstimate, NotFinite
+from estimator.estimate import Estimate, Estimator
+from grid.arrays import Complexes
+from grid.case import Case
+from grid.errors import InputError
+from grid.meters import Meter
+from grid.network import find_islands
+from grid.observability import Observer
+from grid.scan import Scan
+
+_CONSTRAINT_SHARE = 1e-3  # of the best power meter's σ
+
+
+def zero_injection_meters(
+    case: Case, meters: Sequence[Meter], buses: bool | list[int]
+) -> list[Meter]:
+    """Meters that always read 0 and outweigh real ones a million times."""
+    if isinstance(buses, bool):
+        idle = (case.buses.load == 0) & buses
+        idle[case.generators.bus] = False
+        idle[find_islands(case, case.topology).reference.clip(min=0)] = False
+        buses = case.buses.number[idle].tolist()
+    for bus in buses:
+        case.bus_index(bus)
+    best = min((meter.sigma for meter in meters if meter.kind in ("p", "q")), default=1e-3)
+    return [Meter(kind, _CONSTRAINT_SHARE * best, bus) for bus in buses for kind in ("p", "q")]
+
+
+class Frontend:
+    """`method` was built for `meters` followed by `constraints`."""
+
+    def __init__(
+        self, method: Estimator, case: Case, meters: Sequence[Meter], constraints: Sequence[Meter]
+    ) -> None:
+        self._method, self._case, self._count = method, case, len(meters)
+        self._constraint_sigma = np.array([meter.sigma for meter in constraints])
+        self._observer = Observer(case, [*meters, *constraints])
+        self._step: int | None = None
+        self._last: Complexes = np.ones(case.n_bus, complex)
+
+    def update(self, scan: Scan) -> Estimate:
+        scan = self._checked(scan)
+        try:
+            with np.errstate(all="ignore"):
+                estimate = self._method.update(scan)
+            if not np.isfinite(estimate.voltage).all():
+                raise NotFinite
+        except NoEstimate as failure:
+            estimate = Estimate(self._last, "held", failure.reason)
+        self._last = estimate.voltage.copy()
+        return replace(
+            estimate, voltage=self._last.copy(), unobserved=self._observer.unobserved(scan)
+        )
+
+    def _checked(self, scan: Scan) -> Scan:
+        values = np.asarray(scan.values, float)
+        if values.shape != (self._count,):
+            raise InputError(f"the scan has {values.size} values for {self._count} meters")
+        if self._step is not None and scan.step <= self._step:
+            raise InputError(f"step {scan.step} came after step {self._step}; steps must rise")
+        sigma = scan.sigma
+        if sigma is not None:
+            if np.shape(sigma) != values.shape or not (np.asarray(sigma) > 0).all():
+                raise InputError("a scan's sigma needs a number above 0 for each meter")
+            sigma = np.concatenate([sigma, self._constraint_sigma])
+        self._step = scan.step
+        values = np.where(np.isfinite(values), values, np.nan)
+        return Scan(
+            scan.step, np.concatenate([values, 0 * self._constraint_sigma]), scan.topology, sigma
+        )

@@ -1,0 +1,111 @@
+"""`ekf`, `iekf` and `ukf`. They share the prediction, and differ in how they take in a scan."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import linalg
+
+from estimator.errors import NoEstimate, NotFinite
+from estimator.estimate import Estimate
+from estimator.fitting.arrival import Belief, absorb, first_prior, predict
+from estimator.fitting.process import make_process
+from estimator.fitting.readings import Metering, Readings, present_voltage
+from estimator.fitting.window import DensePrior, Prior, Window, WindowSolver
+from estimator.limits import DENSE_BUSES, UKF_BUSES
+from estimator.options import Options
+from estimator.priors import starting_point
+from grid.arrays import Complexes
+from grid.case import Case
+from grid.meters import Meter
+from grid.scan import Scan
+
+
+class Ekf:
+    name, dense_buses = "ekf", DENSE_BUSES
+
+    def __init__(self, case: Case, meters: Sequence[Meter], options: Options) -> None:
+        self._options, self._metering = options, Metering(case, meters)
+        self._process = make_process(self._metering, options)
+        dense = case.n_bus <= self.dense_buses
+        self._solver = WindowSolver(self._metering, self._process, dense, options.tolerance)
+        self._past: tuple[Readings, Belief] | None = None
+        self._anchored = np.zeros(0, np.int64)
+
+    def seed(self, scan: Scan, voltage: Complexes) -> None:
+        """Goes on from another method's estimate for `scan`, as sure of it as that scan allows."""
+        readings = self._metering.prepare(scan)
+        prior = first_prior(self._solver, voltage, self._options.prior_sigma)
+        self._past = readings, absorb(self._solver, prior, readings, voltage)
+        self._past[1].mean[:] = voltage
+        self._anchored = readings.anchored
+
+    def update(self, scan: Scan) -> Estimate:
+        readings = self._metering.prepare(scan)
+        network, past, self._past = readings.network, self._past, None
+        prior: Prior
+        if past is not None and np.array_equal(past[0].network.live, network.live):
+            link = self._process.link(past[0], readings)
+            prior = predict(self._solver, self._process, past[1], link, network)
+            mean = prior.mean
+        else:
+            if past is None:
+                mean = starting_point(self._options, self._solver, readings)
+            else:
+                mean = np.where(past[1].mean == 0, network.flat, past[1].mean) * network.live
+            prior = first_prior(self._solver, mean, self._options.prior_sigma)
+            self._anchored = readings.anchored
+        belief = self._correct(prior, mean, readings)
+        if not np.abs(belief.mean).max() < 1e100:
+            raise NotFinite
+        self._past = readings, belief
+        self._process.transition.learn(belief.mean)
+        self._anchored = np.union1d(self._anchored, readings.anchored)
+        return Estimate(present_voltage(belief.mean, network, self._anchored), self.name)
+
+    def _correct(self, prior: Prior, mean: Complexes, readings: Readings) -> Belief:
+        return absorb(self._solver, prior, readings, mean)
+
+
+class IteratedEkf(Ekf):
+    name = "iekf"
+
+    def _correct(self, prior: Prior, mean: Complexes, readings: Readings) -> Belief:
+        fit = self._solver.minimise(Window(prior, [readings], [], readings.network), mean[None])
+        belief = absorb(self._solver, prior, readings, fit.states[0])
+        belief.mean[:] = fit.states[0]
+        return belief
+
+
+class Ukf(Ekf):
+    """The scaled unscented transform with β = 2, and sigma points √3 deviations out."""
+
+    name, dense_buses = "ukf", UKF_BUSES
+    SPREAD = 3.0
+
+    def _correct(self, prior: Prior, mean: Complexes, readings: Readings) -> Belief:
+        assert isinstance(prior, DensePrior)
+        used, n = readings.weight > 0, 2 * len(mean)
+        try:
+            upper = linalg.cholesky(prior.information)
+            root = np.ascontiguousarray(linalg.solve_triangular(upper, np.eye(n)).T)
+            offsets = np.sqrt(self.SPREAD) * root.view(complex) * readings.network.live
+            centre, *others = (
+                -readings.terms(v).residual[used] * np.sqrt(readings.weight[used])
+                for v in (mean, *(mean + offsets), *(mean - offsets))
+            )
+            plus, minus = np.reshape(others, (2, n, len(centre))) - centre
+            # The points' odd part is a Jacobian in whitened coordinates. Their even part shifts
+            # the mean and adds to the noise.
+            odd = (plus - minus) / (2 * np.sqrt(self.SPREAD))
+            even = (plus + minus) / (2 * np.sqrt(self.SPREAD))
+            shift = even.sum(axis=0) / np.sqrt(self.SPREAD)
+            noise = np.vstack([even, np.sqrt(max(2 - self.SPREAD / n, 0)) * shift])
+            basis, sizes, _ = linalg.svd(noise.T, full_matrices=False)
+            rows = np.column_stack([odd.T, -(centre + shift)])
+            rows -= basis @ ((1 - 1 / np.hypot(1, sizes))[:, None] * (basis.T @ rows))
+            q, r = linalg.qr(np.vstack([rows[:, :n], np.eye(n)]), mode="economic")
+            step = linalg.solve_triangular(r, q[: len(rows)].T @ rows[:, n]) @ root
+        except ValueError as error:  # LinAlgError is one
+            raise NoEstimate(str(error)) from None
+        factor = r @ upper
+        return DensePrior(mean + step.view(complex), np.asfortranarray(factor.T @ factor))

@@ -1,0 +1,140 @@
+"""`sdr-mhe`: the relaxation supplies the start, and Gauss-Newton minimises the whole window."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from itertools import accumulate
+
+import numpy as np
+
+from estimator.errors import NoEstimate
+from estimator.estimate import Estimate
+from estimator.fitting.arrival import absorb, first_prior, predict
+from estimator.fitting.process import make_process
+from estimator.fitting.readings import Metering, Readings, present_voltage
+from estimator.fitting.window import Fit, Window, WindowSolver
+from estimator.limits import DENSE_BUSES
+from estimator.options import Options
+from estimator.relaxation.starts import Start, Starts, fits
+from grid.arrays import Complexes
+from grid.case import Case
+from grid.meters import Meter
+from grid.scan import Scan
+from grid.transition import advance, compose
+
+Outcome = tuple[Window, Fit, Start | None, str | None]  # the last is why a relaxation ran
+
+
+class SdrMhe:
+    def __init__(self, case: Case, meters: Sequence[Meter], options: Options) -> None:
+        self._options, self._metering = options, Metering(case, meters)
+        self._process = make_process(self._metering, options)
+        dense = case.n_bus <= DENSE_BUSES
+        self._solver = WindowSolver(self._metering, self._process, dense, options.tolerance)
+        self._starts = Starts(case.n_bus, options)
+        self._always = options.relax == "always" or (options.relax is None and self._starts.dense)
+        self._first = options.prior
+        self._past: tuple[Window, Complexes] | None = None
+        self._anchored = np.zeros(0, np.int64)
+
+    def update(self, scan: Scan) -> Estimate:
+        readings = self._metering.prepare(scan)
+        past, self._past = self._past, None  # a scan that fails leaves nothing half done behind
+        if past is None:
+            window, fit, start, reason = self._begin(readings)
+        elif not np.array_equal(readings.network.live, _scans(past[0])[-1].network.live):
+            window, fit, start, reason = self._restart(readings, "topology")
+        else:
+            window, fit, start, reason = self._advance(*past, readings)
+        self._past, restarted = (window, fit.states), window.prior is None and not window.links
+        self._process.transition.learn(fit.states[-1], restarted)
+        self._anchored = np.union1d(self._anchored[: 0 if restarted else None], readings.anchored)
+        shown = {
+            r.step: present_voltage(v, r.network, self._anchored)
+            for r, v in zip(_scans(window), fit.states, strict=True)
+        }
+        return Estimate(
+            shown.pop(scan.step),
+            f"sdr-mhe/relaxed-{start.form}" if start else "sdr-mhe/tracked",
+            reason,
+            shown,
+            start and start.eigenvalue_ratio,
+            start and start.lower_bound,
+        )
+
+    def _begin(self, readings: Readings) -> Outcome:
+        first, self._first = self._first, "relaxation"
+        if first is None or (isinstance(first, str) and first == "relaxation"):
+            return self._restart(readings, "start")
+        mean = readings.network.flat if isinstance(first, str) else first * readings.network.live
+        prior = first_prior(self._solver, mean, self._options.prior_sigma)
+        window = Window(prior, [readings], [], readings.network, self._options.vm_bounds)
+        return window, self._solver.minimise(window, mean[None]), None, None
+
+    def _restart(
+        self, readings: Readings, reason: str, found: tuple[Start, Fit] | None = None
+    ) -> Outcome:
+        """Forgets the past."""
+        start, fit = found or self._starts.best(self._solver, readings)
+        window = Window(None, [readings], [], readings.network, self._options.vm_bounds)
+        if window.vm_bounds is not None:
+            fit = self._solver.minimise(window, fit.states)
+        return window, fit, start, reason
+
+    def _advance(self, window: Window, states: Complexes, readings: Readings) -> Outcome:
+        link = self._process.link(_scans(window)[-1], readings)
+        window = replace(window, scans=[*window.scans, readings], links=[*window.links, link])
+        states = np.vstack([states, advance(link.f, states[-1])])
+        if len(states) > self._options.window + 1:
+            window, states = self._slide(window, states), states[1:]
+        # Under the model, the new scan adds χ² with one degree of freedom for each reading.
+        before = 0.0
+        if window.links:
+            older = replace(window, scans=window.scans[:-1], links=window.links[:-1])
+            before = self._solver.evaluate(older, states[:-1]).cost
+        if self._always and readings.count:
+            with suppress(NoEstimate):
+                start, fit = self._from_relaxation(window, states)
+                if fits(fit.cost - before, readings.count):
+                    return window, fit, start, None
+        fit = self._solver.minimise(window, states)
+        if not readings.count or (fits(fit.cost - before, readings.count) and not link.switched):
+            return window, fit, None, None
+        return self._reconsider(window, fit, before, "topology" if link.switched else "chi-square")
+
+    def _slide(self, window: Window, states: Complexes) -> Window:
+        """Moves the oldest scan into the arrival cost, so that it counts exactly once."""
+        oldest, second = _scans(window)[:2]
+        belief = absorb(self._solver, window.prior, oldest, states[0])
+        prior = predict(self._solver, self._process, belief, window.links[0], second.network)
+        return Window(prior, window.scans[1:], window.links[1:], second.network, window.vm_bounds)
+
+    def _from_relaxation(self, window: Window, tracked: Complexes) -> tuple[Start, Fit]:
+        products = list(accumulate((link.f for link in window.links), lambda t, f: compose(f, t)))
+        start = self._starts.for_window(_scans(window), products, tracked[0])
+        v = _turned_like(start.voltage, tracked[0], _scans(window)[0])
+        return start, self._solver.minimise(
+            window, np.array([v, *(advance(t, v) for t in products)])
+        )
+
+    def _reconsider(self, window: Window, fit: Fit, before: float, reason: str) -> Outcome:
+        """Asks the newest scan alone. If the past costs more than noise explains, it is dropped."""
+        readings = _scans(window)[-1]
+        alone = Window(None, [readings], [], readings.network)
+        nearby = self._solver.minimise(alone, fit.states[-1:], iterations=15)
+        start, static = self._starts.best(self._solver, readings, nearby.cost)
+        unknowns = min(2 * int(readings.network.live.sum()), readings.count)
+        if fits(fit.cost - before - static.cost, unknowns):
+            return window, fit, None, reason
+        return self._restart(readings, reason, (start, static))
+
+
+def _scans(window: Window) -> list[Readings]:
+    return [readings for readings in window.scans if readings is not None]
+
+
+def _turned_like(v: Complexes, model: Complexes, readings: Readings) -> Complexes:
+    """`v` with each island's common angle, which the relaxation leaves open, taken from `model`."""
+    label, overlap = readings.network.islands.label, model * v.conj()
+    angle = np.arctan2(np.bincount(label, overlap.imag), np.bincount(label, overlap.real))
+    return v * np.exp(1j * angle[label])

@@ -1,0 +1,92 @@
+"""Two forms of the relaxation that hold nothing N×N."""
+
+import numpy as np
+import qdldl
+from scipy import sparse
+
+from estimator.fitting import kernels
+from estimator.fitting.normal import NormalEquations, Pattern, Terms
+from estimator.fitting.readings import Network, synchronise
+from estimator.relaxation.lifting import ROOT2, Lifted
+from grid.arrays import Complexes, Floats
+
+
+def spectral(problem: Lifted, network: Network) -> Complexes:
+    """The entries of V on the network's pattern by linear least squares, then one eigenvector.
+
+    It is exact where P and Q flows span the grid. Entries that no reading fixes lean towards a
+    grid without load, and count for little.
+    """
+    entries, operator = problem.operator
+    weight, weak = _tempered(problem.weight, operator.power(2).sum(axis=1), 1e5)
+    leaning = 1e-5 * weak
+    gain = operator.T @ sparse.diags_array(weight) @ operator + leaning * sparse.eye_array(
+        len(entries)
+    )
+    factors = qdldl.Solver(sparse.csc_matrix(gain))
+    flat = problem.bordered(network.flat)
+    unloaded = ROOT2 * flat[entries.i] * flat[entries.j].conj()
+    lean = factors.solve(leaning * np.concatenate([np.abs(flat), unloaded.real, unloaded.imag]))
+    x = factors.solve(operator.T @ (weight * problem.target)) + lean
+    probe = np.random.default_rng(0).standard_normal(len(entries))
+    loose = np.abs(entries.upper(factors.solve(leaning * probe))) > 0.01
+    links = np.exp(1j * np.angle(entries.upper(x))) * np.where(loose, 1e-4, 1)
+    anchor = np.zeros(problem.size)
+    anchor[network.islands.reference[network.islands.reference >= 0]] = 1
+    anchor[problem.n_bus :] = 1
+    phase = synchronise(
+        sparse.coo_array((links, (entries.i, entries.j)), (problem.size,) * 2), anchor
+    )
+    return problem.voltage(np.sqrt(x[: problem.size].clip(min=0.01)) * phase)
+
+
+def low_rank(
+    problem: Lifted, network: Network, rank: int, iterations: int, rng: np.random.Generator
+) -> tuple[Complexes, float]:
+    """V = X·Xᴴ with a few columns, by Levenberg-Marquardt. Returns v and the eigenvalue ratio.
+
+    The spare columns let angles pass each other, which is what a rank-one search cannot do.
+    """
+    (indptr, columns), rows = problem.pattern, problem.pattern.rows
+    weight, _ = _tempered(problem.weight, np.bincount(rows, np.abs(problem.b) ** 2), 1e2)
+    wide = Pattern(rank * indptr, (rank * columns[:, None] + np.arange(rank)).ravel())
+    equations = NormalEquations(rank * problem.size, [wide])
+    form, turn = np.zeros(len(weight), np.int64), np.ones(len(weight), complex)
+
+    def terms(x: Complexes) -> Terms:
+        value, slope = np.empty((rank, len(weight))), np.empty((rank, len(columns)), complex)
+        for k, column in enumerate(np.ascontiguousarray(x.T)):
+            kernels.linearise(
+                indptr, columns, problem.a, problem.b, form, turn, column, value[k], slope[k]
+            )
+        return Terms(problem.target - value.sum(axis=0), slope.T.ravel(), weight)
+
+    x = 0.2 * rng.standard_normal((problem.size, 2 * rank)).view(complex)
+    x[:, 0] += problem.bordered(network.flat)
+    now, damping, history = terms(x), 1e-2, []
+    for _ in range(iterations):
+        equations.factor([(0, now)], damping=damping)
+        moved = x + equations.solve(equations.pull([(0, now)])).reshape(x.shape)
+        # A second step with the same factor follows the curve of the valley.
+        moved = moved + equations.solve(equations.pull([(0, terms(moved))])).reshape(x.shape)
+        if (trial := terms(moved)).cost < now.cost:
+            x, now, damping = moved, trial, damping / 4
+        else:
+            damping *= 5
+        history.append(now.cost)
+        if len(history) > 12 and history[-12] < 1.01 * now.cost:
+            break
+    left, singular, _ = np.linalg.svd(x, full_matrices=False)
+    v = np.linalg.norm(x, axis=1) * np.exp(1j * np.angle(left[:, 0]))
+    return problem.voltage(v), float(singular[1] / singular[0]) ** 2
+
+
+def _tempered(weight: Floats, gain: Floats, spread: float) -> tuple[Floats, float]:
+    """Weights under which no row is more than `spread` times a weak one, and that one's strength.
+
+    A start needs the right basin, not the best weights, and this keeps its matrices well scaled.
+    """
+    strength = weight * gain
+    used = strength > 0
+    weak = float(np.quantile(strength[used], 0.05)) if used.any() else 1.0
+    return used * strength.clip(weak, spread * weak) / np.where(used, gain, 1), weak

@@ -1,0 +1,90 @@
+"""Starting points for Gauss-Newton that need no starting point themselves."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import chdtri
+
+from estimator.errors import NoEstimate
+from estimator.fitting.readings import Readings
+from estimator.fitting.window import Fit, Window, WindowSolver
+from estimator.limits import RELAX_ALWAYS_BUSES
+from estimator.options import Options
+from estimator.relaxation.dense import extract, make_solver, outer
+from estimator.relaxation.lifting import lift
+from estimator.relaxation.sparse_forms import low_rank, spectral
+from grid.arrays import Complexes
+
+FALSE_ALARM = 1e-4
+
+
+def fits(cost: float, freedom: int) -> bool:
+    """The χ² test."""
+    return bool(cost <= chdtri(max(freedom, 1), FALSE_ALARM))
+
+
+@dataclass(frozen=True, eq=False)
+class Start:
+    voltage: Complexes
+    form: str
+    eigenvalue_ratio: float | None = None
+    lower_bound: float | None = None
+
+
+class Starts:
+    def __init__(self, n_bus: int, options: Options) -> None:
+        self.dense = n_bus <= RELAX_ALWAYS_BUSES
+        self._solver = make_solver(options.solver if self.dense else "native")
+        self._rng = np.random.default_rng(options.seed)
+        self._low_ranks = ((4, 150), (6, 300)) if n_bus <= 500 else ((3, 60),)
+
+    def for_window(
+        self, scans: Sequence[Readings], products: Sequence[Complexes], guess: Complexes
+    ) -> Start:
+        """For the oldest scan. `guess` only settles what no reading does."""
+        problem, network = lift(scans, products), scans[0].network
+        if not self.dense:
+            return Start(spectral(problem, network) * network.live, "sparse")
+        mu = 1e-3 * float(np.median(problem.weight[problem.weight > 0]))
+        relaxed = self._solver.solve(problem, mu, outer(problem, guess), gap=1e-3)
+        v, ratio = extract(problem, relaxed)
+        # Each bus's own entry gives its magnitude better than one eigenvector does.
+        magnitude = np.sqrt(relaxed.matrix.diagonal().real[: len(v)].clip(min=1e-6))
+        v = magnitude * np.exp(1j * np.angle(v)) * network.live
+        return Start(v, relaxed.solver, ratio, relaxed.lower_bound)
+
+    def best(
+        self, solver: WindowSolver, scan: Readings, known: float = np.inf
+    ) -> tuple[Start, Fit]:
+        """The least-squares state of one scan alone.
+
+        Costlier forms are tried until a fit passes the χ² test, or two end at the same cost, or
+        one ends at the `known` cost: then the readings are at fault, not the start.
+        """
+        window = Window(None, [scan], [], scan.network)
+        freedom = scan.count - 2 * int(scan.network.live.sum()) + 1
+        best: tuple[Start, Fit] | None = None
+        for start in self._candidates(scan):
+            with suppress(NoEstimate):
+                fit = solver.minimise(window, start.voltage[None])
+                agrees = abs(fit.cost - known) <= 1e-4 * fit.cost
+                if best is None or fit.cost < best[1].cost * (1 - 1e-6):
+                    best = start, fit
+                if agrees or fits(fit.cost, freedom):
+                    break
+                known = min(known, fit.cost)
+        if best is None:
+            raise NoEstimate("no start led to a fit")
+        return best
+
+    def _candidates(self, scan: Readings) -> Iterator[Start]:
+        network = scan.network
+        if not lift([scan]).weight.any():
+            return
+        with suppress(NoEstimate):
+            yield self.for_window([scan], [], network.flat)
+        for rank, iterations in self._low_ranks:
+            v, ratio = low_rank(lift([scan]), network, rank, iterations, self._rng)
+            yield Start(v * network.live, "low-rank", ratio)

@@ -1,0 +1,34 @@
+"""`sdr`: the weighted relaxation of each scan alone."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from estimator.estimate import Estimate
+from estimator.fitting.readings import Metering, Readings, present_voltage
+from estimator.options import Options
+from estimator.relaxation.dense import Solver, extract, make_solver, outer
+from estimator.relaxation.lifting import lift
+from grid.case import Case
+from grid.meters import Meter
+from grid.scan import Scan
+
+
+class StaticSdr:
+    def __init__(self, case: Case, meters: Sequence[Meter], options: Options) -> None:
+        self._metering, self._solver = Metering(case, meters), make_solver(options.solver)
+        randomized = options.extraction == "randomized"
+        self._rng = np.random.default_rng(options.seed) if randomized else None
+
+    def update(self, scan: Scan) -> Estimate:
+        return static_relaxation(self._solver, self._metering.prepare(scan), self._rng)
+
+
+def static_relaxation(
+    solver: Solver, readings: Readings, rng: np.random.Generator | None
+) -> Estimate:
+    problem = lift([readings])
+    relaxed = solver.solve(problem, 0, outer(problem, readings.network.flat), gap=1e-7)
+    v, ratio = extract(problem, relaxed, rng=rng)
+    v = present_voltage(v, readings.network, readings.anchored)
+    return Estimate(v, f"sdr/{relaxed.solver}", eigenvalue_ratio=ratio)

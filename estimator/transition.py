@@ -1,0 +1,56 @@
+"""F[k] as an estimator knows it: fixed, a function of the step, or learnt by Holt's method."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from grid.arrays import Complexes
+from grid.errors import located
+from grid.transition import as_matrix, as_transition, compose
+
+_LONGEST_PRODUCT = 10_000
+
+
+class Transition:
+    def __init__(self, spec: object, n_bus: int) -> None:
+        self._n_bus = n_bus
+        self._by_step: Callable[[int], object] | None = spec if callable(spec) else None
+        self._holt = _Holt() if isinstance(spec, str) and spec.lower() == "holt" else None
+        self._f = self._checked(1 if self._holt else self._by_step(0) if self._by_step else spec)
+        self.is_full = self._f.ndim == 2
+
+    def between(self, earlier: int, later: int) -> Complexes:
+        """The product that takes the state from one step to a later one."""
+        if self._by_step is None:
+            steps = 1 if self._holt else later - earlier  # a trend is not trusted across a gap
+            return np.linalg.matrix_power(self._f, steps) if self.is_full else self._f**steps
+        product = np.ones(self._n_bus, complex)
+        for step in range(max(earlier, later - _LONGEST_PRODUCT), later):
+            product = compose(self._checked(self._by_step(step)), product)
+        self.is_full |= product.ndim == 2
+        return as_matrix(product) if self.is_full else product
+
+    def learn(self, estimate: Complexes, restart: bool = False) -> None:
+        if self._holt:
+            self._f = self._holt.update(estimate, restart)
+
+    def _checked(self, spec: object) -> Complexes:
+        with located(place="transition"):
+            return as_transition(spec, self._n_bus)
+
+
+class _Holt:
+    """Linear exponential smoothing of each bus. F is the ratio of forecast to estimate."""
+
+    LEVEL, TREND = 0.8, 0.3
+
+    def __init__(self) -> None:
+        self._state: tuple[Complexes, Complexes] | None = None
+
+    def update(self, v: Complexes, restart: bool) -> Complexes:
+        level, trend = (v, 0 * v) if restart or self._state is None else self._state
+        new_level = self.LEVEL * v + (1 - self.LEVEL) * (level + trend)
+        trend = self.TREND * (new_level - level) + (1 - self.TREND) * trend
+        self._state = new_level, trend
+        ratio = np.divide(new_level + trend, v, out=np.ones_like(v), where=v != 0)
+        return np.where(np.abs(ratio - 1) < 0.5, ratio, 1)
