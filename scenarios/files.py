@@ -1,0 +1,132 @@
+"""Finds and parses scenario files, and applies `key=value` changes to them."""
+
+import re
+import tomllib
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from grid.errors import InputError, located, nearest
+from grid.readers.text import read_text
+
+SHIPPED = Path(__file__).parent / "shipped"
+LIMIT_BYTES = 20_000_000
+
+
+@dataclass(frozen=True)
+class ScenarioFile:
+    name: str
+    source: str  # as the user named it, for messages
+    folder: Path  # where its relative paths start
+    data: dict[str, Any]
+
+
+def shipped_names() -> list[str]:
+    return sorted(path.stem for path in SHIPPED.glob("*.toml"))
+
+
+def open_scenario(scenario: str | Path, changes: Iterable[str] = ()) -> ScenarioFile:
+    """A shipped scenario by name, or a TOML file by path."""
+    source, path = str(scenario), Path(scenario).expanduser()
+    if source.lower() in shipped_names():
+        path, folder = SHIPPED / f"{source.lower()}.toml", Path.cwd()
+    else:
+        if not path.suffix and not path.is_file() and len(path.parts) == 1:
+            if not (path := Path(f"{source}.toml")).is_file():
+                hint = nearest(source, shipped_names())
+                raise InputError(f"no such shipped scenario or file; {hint}", source)
+            source = str(path)
+        folder = path.absolute().parent
+    with located(source):
+        data = _lower_keys(_parse(read_text(path, LIMIT_BYTES)))
+    for change in changes:
+        with located(f"--set {change}"):
+            _apply(data, change)
+    return ScenarioFile(path.stem, source, folder, data)
+
+
+def _parse(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError("its brackets are nested too deeply") from None
+    except ValueError as error:
+        cause, _, where = str(error).partition(" (at ")
+        found = re.match(r"line (\d+)", where)
+        line = text.split("\n")[int(found[1]) - 1].strip() if found else ""
+        cause = f"not valid TOML: {cause[0].lower()}{cause[1:]}"
+        if line:
+            cause += f" in {line[:60]!r}{_mend(line)}"
+        raise InputError(cause, place=where.rstrip(")")) from None
+
+
+def _mend(line: str) -> str:
+    mends = {
+        r"=\s*-?\d+,\d": "write decimals with a point",
+        r"[“”‘’„]": "use straight quotes",
+        r'".*\\': "write a path with / or in 'single quotes'",
+        r"^[^=\[]+$": "start a title or remark with #",
+        r"=\s*(True|False|TRUE|FALSE)\b": "write true and false in lower case",
+        r"=\s*[A-Za-z]": "put text in quotes",
+    }
+    return next((f"; {mend}" for sign, mend in mends.items() if re.search(sign, line)), "")
+
+
+def _lower_keys(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_lower_keys(item) for item in value]
+    if not isinstance(value, dict):
+        return value
+    table: dict[str, Any] = {}
+    for key, item in value.items():
+        if key.lower() in table:
+            raise InputError("this key stands twice, in different letter case", place=key)
+        table[key.lower()] = _lower_keys(item)
+    return table
+
+
+def _apply(data: dict[str, Any], change: str) -> None:
+    key, equals, text = change.partition("=")
+    path = re.findall(r"[^.\[\]]+", key.strip().lower())
+    if not equals or not path:
+        raise InputError("write it as key=value, such as clock.period_s=0.5")
+    try:
+        value = _lower_keys(_parse(f"value = {text}")["value"])
+    except InputError:
+        value = text.strip()
+    _assign(data, path, value)
+
+
+def _assign(node: Any, path: list[str], value: Any) -> None:
+    head, *rest = path
+    slots: list[Any]
+    if isinstance(node, dict):
+        if head not in node and rest and (rest[0].isdigit() or rest[0] == "*"):
+            raise InputError(f"the scenario has no [[{head}]] to change")
+        if head == "estimators" and isinstance(node.get(head), list):
+            node[head] = [{"method": e} if isinstance(e, str) else e for e in node[head]]
+        slots = [head]
+        node.setdefault(head, {})
+    elif isinstance(node, list):
+        slots = _entries(node, head)
+    else:
+        raise InputError(f"there is a plain value, not a table, before {head!r}")
+    for slot in slots:
+        if rest:
+            _assign(node[slot], rest, value)
+        else:
+            node[slot] = value
+
+
+def _entries(items: list[Any], selector: str) -> list[int]:
+    """The entries of a list that a position from 1, an estimator's name, or * stands for."""
+    names = [
+        str(item.get("name", item.get("method", ""))).lower() if isinstance(item, dict) else ""
+        for item in items
+    ]
+    found = [i for i, name in enumerate(names) if selector in ("*", str(i + 1), name)]
+    if not found:
+        choices = ", ".join([f"1 to {len(items)}", *filter(None, names), "or * for all"])
+        raise InputError(f"this list has no entry {selector!r}; choose {choices}")
+    return found

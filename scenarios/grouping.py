@@ -1,0 +1,98 @@
+"""Shares meters, breakers and controls out among RTUs."""
+
+from collections.abc import Sequence
+from itertools import count
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from grid.arrays import Ints
+from grid.case import Case
+from grid.errors import InputError, located
+from grid.readers.meter_list import ListedMeter
+from scenarios.plan import Rtu
+from scenarios.schema.fields import Selection
+from scenarios.schema.metering import Controls
+from scenarios.schema.scenario import Scenario
+
+MAX_RTUS = 247 * 100
+
+
+def group_rtus(case: Case, meters: Sequence[ListedMeter], scenario: Scenario) -> tuple[Rtu, ...]:
+    """RTUs by number. Those that no rule numbered take the lowest free numbers, in bus order."""
+    site = _sites(case, scenario.rtus.group).tolist()
+    branch_site = [site[bus] for bus in case.branches.from_bus.tolist()]
+    by_site: dict[int, Rtu] = {}
+    by_number: dict[int, Rtu] = {}
+
+    def at(label: int) -> Rtu:
+        return by_site.setdefault(label, Rtu(0))
+
+    for position, (meter, number) in enumerate((m.meter, m.rtu) for m in meters):
+        if number is None:
+            at(site[meter.bus_index(case)]).meters.append(position)
+        else:
+            by_number.setdefault(number, Rtu(number)).meters.append(position)
+    if _serves_switches(scenario):
+        tapped = {event.branch for event in scenario.events if event.action == "tap"}
+        tapped.update(scenario.controls.taps or ())
+        for branch, label in enumerate(branch_site):
+            at(label).breakers.append(branch)
+            if case.branches.transformer[branch] or branch + 1 in tapped:
+                at(label).taps.append(branch)
+    breakers, taps, generators = _controlled(case, scenario.controls)
+    for branch in breakers:
+        at(branch_site[branch]).breaker_controls.append(branch)
+    for branch in taps:
+        at(branch_site[branch]).tap_controls.append(branch)
+    for generator in generators:
+        at(site[case.generators.bus[generator]]).generator_controls.append(generator)
+
+    free = (number for number in count(1) if number not in by_number)
+    for label in sorted(by_site):
+        by_site[label].number = next(free)
+    rtus = sorted([*by_site.values(), *by_number.values()], key=lambda rtu: rtu.number)
+    if rtus and rtus[-1].number > MAX_RTUS:
+        cause = f"there is an RTU {rtus[-1].number}, and the limit is {MAX_RTUS}; use fewer"
+        raise InputError(cause, place="rtus.group")
+    return tuple(rtus)
+
+
+def _serves_switches(scenario: Scenario) -> bool:
+    if scenario.rtus.switches is not None:
+        return scenario.rtus.switches
+    return (
+        any(event.branch is not None for event in scenario.events)
+        or any(fault.kind == "breaker" for fault in scenario.faults)
+        or bool(scenario.controls.breakers or scenario.controls.taps)
+    )
+
+
+def _sites(case: Case, group: str | int) -> Ints:
+    """By bus: a label that is the same for buses on one RTU."""
+    if group == "area":
+        return case.buses.area
+    if group == "bus":
+        return np.arange(case.n_bus)
+    if isinstance(group, int):
+        return np.arange(case.n_bus) * min(group, case.n_bus) // case.n_bus
+    joins = case.branches.transformer
+    ends = case.branches.from_bus[joins], case.branches.to_bus[joins]
+    graph = sparse.coo_array((np.ones(joins.sum()), ends), shape=(case.n_bus,) * 2)
+    return connected_components(graph, directed=False)[1]
+
+
+def _controlled(case: Case, controls: Controls) -> tuple[list[int], list[int], list[int]]:
+    def branches(key: str, selection: Selection | None) -> list[int]:
+        if selection == "all":
+            return list(range(case.n_branch))
+        with located(place=f"controls.{key}"):
+            return sorted({case.branch_index(row) for row in selection or ()})
+
+    if controls.generators == "all":
+        generators = np.flatnonzero(case.generators.running).tolist()
+    else:
+        with located(place="controls.generators"):
+            generators = sorted({case.generator_index(row) for row in controls.generators or ()})
+    return branches("breakers", controls.breakers), branches("taps", controls.taps), generators

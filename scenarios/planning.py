@@ -1,0 +1,100 @@
+"""Builds the plan of a scenario: its meters in order, their devices, and its estimators."""
+
+import math
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from grid.case import Case
+from grid.errors import InputError, located
+from grid.meters import Meter, named
+from grid.readers.meter_list import ListedMeter
+from grid.units import unit_scale
+from scenarios.grouping import group_rtus
+from scenarios.outside import outside_stream, read_point_list
+from scenarios.placement import Place, Ratings, place_meters, place_pmus
+from scenarios.plan import Entrant, OutsidePoint, Phasor, Plan, Pmu, Stream, Timing
+from scenarios.schema.scenario import EstimatorChoice, Scenario
+
+
+def make_plan(
+    name: str, scenario: Scenario, case: Case, folder: Path, assumptions: dict[str, Any]
+) -> Plan:
+    ratings = Ratings(case)
+    listed: list[ListedMeter] = []
+    for number, rule in enumerate(scenario.meters, 1):
+        with located(place=f"meters[{number}]"):
+            listed += place_meters(rule, ratings, folder)
+    meters = [entry.meter for entry in listed]
+    streams = _streams(scenario, ratings, meters)
+    simulated = bool(meters)
+    points: list[OutsidePoint] = []
+    outside_streams = []
+    for number, device in enumerate(scenario.devices, 1):
+        with located(place=f"devices[{number}]"):
+            if device.points is None:
+                outside_streams.append(outside_stream(device, ratings, meters))
+            else:
+                points += read_point_list(folder / device.points, case, meters)
+    if not meters:
+        raise InputError("these rules place no meter", place="meters")
+    realtime = scenario.clock.mode == "realtime" or not simulated
+    if outside_streams and not realtime:
+        raise InputError('an outside PMU waits for nobody; it needs "realtime"', place="clock.mode")
+    return Plan(
+        name,
+        case,
+        named(meters),
+        group_rtus(case, listed, scenario) if simulated else (),
+        tuple(streams),
+        tuple(points),
+        tuple(outside_streams),
+        tuple(_entrant(choice, folder, assumptions) for choice in scenario.estimators),
+        Timing(realtime, scenario.clock.period_s, scenario.steps),
+        scenario.rtus.scan_every,
+        scenario.rtus.timeout_s,
+    )
+
+
+def _streams(scenario: Scenario, ratings: Ratings, meters: list[Meter]) -> list[Stream]:
+    """Adds the PMUs' meters to `meters`."""
+    streams, taken = list[Stream](), set()
+    for number, rule in enumerate(scenario.pmus, 1):
+        pmus = []
+        with located(place=f"pmus[{number}]"):
+            for bus, own in place_pmus(rule, ratings):
+                if bus in taken:
+                    raise InputError(f"bus {bus} has a PMU already")
+                taken.add(bus)
+                phasors = [_phasor(m, len(meters) + 2 * i, ratings) for i, m in enumerate(own[::2])]
+                pmus.append(Pmu(bus, tuple(phasors)))
+                meters += [replace(m, name=f"pmu_{m.kind}_{m.place}") for m in own]
+        for first in range(0, len(pmus), rule.per_stream):
+            streams.append(
+                Stream(len(streams) + 1, tuple(pmus[first : first + rule.per_stream]), rule)
+            )
+    return streams
+
+
+def _phasor(magnitude: Meter, position: int, ratings: Ratings) -> Phasor:
+    case, is_voltage = ratings.case, magnitude.kind == "vm"
+    if case.buses.base_kv[magnitude.bus_index(case)]:
+        scale = unit_scale(case, magnitude, "V" if is_voltage else "A")
+    else:  # the wire has no per-unit, so a case without base voltages is taken to be at 100 kV
+        scale = 1e-5 if is_voltage else math.sqrt(3) / (10 * case.base_mva)
+    if is_voltage:
+        return Phasor(position, scale * math.sqrt(3), 1.0)
+    return Phasor(position, scale, ratings.current(Place(None, magnitude.branch, magnitude.end)))
+
+
+def _entrant(choice: EstimatorChoice, folder: Path, assumptions: dict[str, Any]) -> Entrant:
+    options = dict(choice.model_extra or {})
+    if choice.plugin is not None:
+        file, _, name = choice.plugin.rpartition(":")
+        if not file or not name.isidentifier():
+            cause = f'found {choice.plugin!r}; it should be like "my_filter.py:MyFilter"'
+            raise InputError(cause, place="estimators.plugin")
+        return Entrant(choice.label, None, (folder / file, name), options, assumptions)
+    if "load_sigma" not in options and {"process_sigma", "transition"} & set(options):
+        assumptions = {key: value for key, value in assumptions.items() if key != "load_sigma"}
+    return Entrant(choice.label, (choice.method or "").lower(), None, options, assumptions)

@@ -1,0 +1,35 @@
+"""Kinds of value that several tables of a scenario share."""
+
+from collections.abc import Collection
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from grid.errors import InputError
+from grid.validation import Settings
+
+Positive = Annotated[float, Field(gt=0)]
+NonNegative = Annotated[float, Field(ge=0)]
+Share = Annotated[float, Field(ge=0, le=1)]
+Step = Annotated[int, Field(ge=0)]
+Count = Annotated[int, Field(ge=1)]
+Port = Annotated[int, Field(ge=0, le=65535)]
+Numbers = Annotated[list[int], Field(min_length=1)]
+Selection = Numbers | Literal["all"]
+Distribution = Literal["gaussian", "uniform", "none"]
+
+
+def require_keys(
+    table: Settings, what: str, needed: Collection[str], allowed: Collection[str]
+) -> None:
+    """Refuses a table that lacks a key which its variant needs, or has one without effect."""
+    given = table.model_fields_set
+    if missing := [key for key in needed if key not in given]:
+        raise InputError(f"{what} needs this key", place=missing[0])
+    if idle := sorted(given - {*needed, *allowed}):
+        raise InputError(f"this key has no meaning for {what}", place=idle[0])
+
+
+def require_one(table: Settings, *keys: str) -> None:
+    if sum(key in table.model_fields_set for key in keys) != 1:
+        raise InputError("give exactly one of " + ", ".join(keys))

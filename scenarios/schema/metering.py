@@ -1,0 +1,112 @@
+"""Where the meters stand, and the devices that serve them."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from grid.errors import InputError
+from grid.meters import End, Kind
+from grid.validation import Settings
+from scenarios.schema.fields import (
+    Count,
+    Distribution,
+    Numbers,
+    Positive,
+    Selection,
+    require_keys,
+    require_one,
+)
+
+
+class MeterRule(Settings):
+    """Meters of some kinds at some places, or those listed in a CSV file."""
+
+    kinds: Annotated[list[Kind], Field(min_length=1)] = Field(default_factory=list)
+    buses: Selection | None = None
+    branches: Selection | None = None
+    end: Literal["from", "to", "both"] = "from"
+    share: float = Field(1.0, ge=0, le=1)
+    share_seed: int = Field(0, ge=0)
+    sigma: Positive | None = None
+    accuracy_class: Positive | None = None
+    rtu: Count | None = None
+    file: str | None = None
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if self.file is not None:
+            require_keys(self, "meters from a file", ("file",), ("rtu",))
+            return self
+        if not self.kinds:
+            raise InputError("a meter rule needs this key, or else file", place="kinds")
+        require_one(self, "buses", "branches")
+        require_one(self, "sigma", "accuracy_class")
+        if self.buses is not None and "end" in self.model_fields_set:
+            raise InputError("a bus has no ends; this key is for branches", place="end")
+        return self
+
+
+class Noise(Settings):
+    distribution: Distribution = "gaussian"
+
+
+class Rtus(Settings):
+    group: Literal["bus", "substation", "area"] | Count = "substation"
+    scan_every: Count = 1
+    timeout_s: Positive | None = None
+    switches: bool | None = None
+
+
+class PmuRule(Settings):
+    buses: Selection | None = None
+    count: Count | None = None
+    currents: bool = True
+    tve_percent: Positive = 0.2
+    per_stream: int = Field(1, ge=1, le=50)
+    transport: Literal["tcp", "udp"] = "tcp"
+    format: Literal["float", "integer"] = "float"
+    notation: Literal["polar", "rectangular"] = "polar"
+    nominal_hz: Literal[50, 60] = 60
+
+    @model_validator(mode="after")
+    def _placed(self) -> Self:
+        require_one(self, "buses", "count")
+        return self
+
+
+class Channel(Settings):
+    """One phasor of an outside PMU, and where in the grid it is measured."""
+
+    kind: Literal["voltage", "current"]
+    name: str | Annotated[list[str], Field(min_length=3, max_length=3)]
+    station: str | int | None = None
+    bus: int | None = None
+    branch: int | None = None
+    end: End | None = None
+    tve_percent: Positive = 0.5
+
+
+class Device(Settings):
+    """Equipment that gridloop does not simulate: a list of Modbus points, or a PMU stream."""
+
+    points: str | None = None
+    pmu: str | None = None
+    idcode: int = Field(1, ge=0, le=65535)
+    channels: list[Channel] = Field(default_factory=list, min_length=1)
+
+    @model_validator(mode="after")
+    def _one_protocol(self) -> Self:
+        require_one(self, "points", "pmu")
+        if self.pmu is None:
+            require_keys(self, "a Modbus point list", ("points",), ())
+        else:
+            require_keys(self, "a PMU", ("pmu", "channels"), ("idcode",))
+        return self
+
+
+class Controls(Settings):
+    """What clients may write. Everything else is refused."""
+
+    breakers: Selection | None = None
+    taps: Numbers | None = None
+    generators: Selection | None = None

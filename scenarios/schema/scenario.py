@@ -1,0 +1,94 @@
+"""The top level of a scenario file."""
+
+from fractions import Fraction
+from typing import Any, Literal, Self
+
+from pydantic import ConfigDict, Field, field_validator, model_validator
+
+from grid.errors import InputError
+from grid.validation import Settings
+from scenarios.schema.disturbances import Event, Fault, LinkFault
+from scenarios.schema.dynamics import Dynamics
+from scenarios.schema.fields import require_one
+from scenarios.schema.metering import Controls, Device, MeterRule, Noise, PmuRule, Rtus
+
+FORMAT = 1
+
+
+class Clock(Settings):
+    mode: Literal["lockstep", "realtime"] = "lockstep"
+    period_s: float = Field(1.0, ge=0.001, le=86_400)
+
+    @field_validator("period_s", mode="before")
+    @classmethod
+    def _fraction(cls, period: Any) -> Any:
+        """Frame periods such as "1/60" have no decimal form."""
+        if isinstance(period, str) and "/" in period:
+            try:
+                return float(Fraction(period.replace(" ", "")))
+            except (ValueError, ZeroDivisionError, OverflowError):
+                pass
+        return period
+
+
+class EstimatorChoice(Settings):
+    """A method or the user's own class. Further keys are its options, and it checks them."""
+
+    model_config = ConfigDict(extra="allow")
+
+    method: str | None = None
+    plugin: str | None = None
+    name: str | None = Field(None, min_length=1, max_length=100)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _bare_method(cls, data: Any) -> Any:
+        return {"method": data} if isinstance(data, str) else data
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        require_one(self, "method", "plugin")
+        return self
+
+    @property
+    def label(self) -> str:
+        return self.name or (self.method or "").lower() or (self.plugin or "").rpartition(":")[2]
+
+
+class Scenario(Settings):
+    format: int = Field(FORMAT, ge=1)
+    description: str = ""
+    case: str
+    seed: int = Field(0, ge=0, lt=2**63)
+    steps: int = Field(100, ge=1, lt=2**31)
+    clock: Clock = Clock()
+    dynamics: Dynamics = Dynamics()
+    meters: list[MeterRule] = Field(default_factory=list)
+    noise: Noise = Noise()
+    rtus: Rtus = Rtus()
+    pmus: list[PmuRule] = Field(default_factory=list)
+    devices: list[Device] = Field(default_factory=list)
+    controls: Controls = Controls()
+    events: list[Event] = Field(default_factory=list)
+    faults: list[Fault] = Field(default_factory=list)
+    links: list[LinkFault] = Field(default_factory=list)
+    estimators: list[EstimatorChoice] = Field(
+        default_factory=lambda: [EstimatorChoice(method=m) for m in ("sdr-mhe", "ekf")],
+        min_length=1,
+    )
+
+    @property
+    def step_s(self) -> float:
+        """The time that passes in the grid from one step to the next."""
+        return self.dynamics.step_s or self.clock.period_s
+
+    @model_validator(mode="after")
+    def _whole(self) -> Self:
+        if not (self.meters or self.pmus or self.devices):
+            raise InputError("there are no meters; add [[meters]], [[pmus]] or [[devices]]")
+        labels = [choice.label for choice in self.estimators]
+        for index, label in enumerate(labels):
+            if label in labels[:index]:
+                cause = f"two estimators are called {label!r}; give one of them a name"
+                raise InputError(cause, place=f"estimators[{index + 1}]")
+        return self

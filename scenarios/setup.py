@@ -1,0 +1,179 @@
+"""A scenario checked against its case and files, ready to run."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from grid.arrays import Complexes, Ints
+from grid.case import BusType, Case
+from grid.errors import InputError, located, nearest
+from grid.readers.cases import read_case
+from grid.readers.profiles import Profiles, read_profiles
+from grid.transition import as_transition
+from scenarios.files import open_scenario
+from scenarios.plan import Plan
+from scenarios.planning import make_plan
+from scenarios.schema.disturbances import Event, Fault, LinkFault
+from scenarios.schema.scenario import FORMAT, Scenario
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    source: str
+    scenario: Scenario
+    plan: Plan
+    transitions: list[Complexes]  # F by step, repeating
+    profiles: Profiles | None
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """Every key with its value, defaults included."""
+        return self.scenario.model_dump(mode="json")
+
+    def meters_of(self, fault: Fault) -> Ints:
+        """The simulated meters that a fault may strike. Names may hold * and ?."""
+        names = [meter.name for meter in self.plan.meters[: self.plan.n_simulated]]
+        chosen: set[int] = set()
+        for pattern in fault.meters or ["*"]:
+            found = [i for i, name in enumerate(names) if name == pattern]
+            found = found or [
+                i for i, n in enumerate(names) if fnmatchcase(n.lower(), pattern.lower())
+            ]
+            if not found:
+                cause = f"no simulated meter is named {pattern!r}; {nearest(pattern, names)}"
+                raise InputError(cause, place="meters")
+            chosen.update(found)
+        return np.array(sorted(chosen))
+
+    def devices_of(self, fault: LinkFault) -> list[str]:
+        if fault.rtus is not None:
+            key, wanted, known = "rtus", fault.rtus, {r.number: r.name for r in self.plan.rtus}
+        else:
+            key, wanted, known = "pmus", fault.pmus or [], {p.bus: p.name for p in self.plan.pmus}
+        if not known:
+            raise InputError("this scenario has none", place=key)
+        for number in () if wanted == "all" else wanted:
+            if number not in known:
+                what = "RTU" if key == "rtus" else "PMU at bus"
+                choices = ", ".join(map(str, list(known)[:30]))
+                raise InputError(f"there is no {what} {number}; choose from {choices}", place=key)
+        return [name for number, name in known.items() if wanted == "all" or number in wanted]
+
+
+def load_setup(name: str | Path, changes: Iterable[str] = ()) -> Setup:
+    file = open_scenario(name, changes)
+    with located(file.source):
+        if isinstance(version := file.data.get("format"), int) and version > FORMAT:
+            cause = f"format {version} is from a newer gridloop; this one reads up to {FORMAT}"
+            raise InputError(cause, place="format")
+        scenario = Scenario.check(file.data)
+        with located(place="case"):
+            case = read_case(scenario.case, file.folder)
+        with located(place="dynamics"):
+            transitions = _transitions(scenario, case)
+            profiles = _profiles(scenario, case, file.folder)
+        plan = make_plan(
+            file.name, scenario, case, file.folder, _assumptions(scenario, case, transitions)
+        )
+        setup = Setup(file.source, scenario, plan, transitions, profiles)
+        _check_disturbances(setup)
+    return setup
+
+
+def _transitions(scenario: Scenario, case: Case) -> list[Complexes]:
+    if scenario.dynamics.transitions is None:
+        with located(place="transition"):
+            return [as_transition(scenario.dynamics.transition, case.n_bus)]
+    transitions = []
+    for place, entry in _numbered("transitions", scenario.dynamics.transitions):
+        with located(place=place):
+            transitions.append(as_transition(entry, case.n_bus))
+    return transitions
+
+
+def _profiles(scenario: Scenario, case: Case, folder: Path) -> Profiles | None:
+    dynamics = scenario.dynamics
+    for place, plant in _numbered("renewables", dynamics.renewables):
+        with located(place=f"{place}.bus"):
+            case.bus_index(plant.bus)
+    if dynamics.profiles is None:
+        return None
+    profiles = read_profiles(folder / dynamics.profiles, case, dynamics.date_order)
+    last = scenario.steps - 1
+    if not profiles.covers(last, last * scenario.step_s):
+        most = int(profiles.times[-1] / (1 if profiles.by_step else scenario.step_s)) + 1
+        cause = f"{dynamics.profiles} covers {most} steps, and the run has {scenario.steps}"
+        raise InputError(cause + "; lower steps or extend the file", place="profiles")
+    return profiles
+
+
+@dataclass(frozen=True, eq=False)
+class _Cycle:
+    transitions: list[Complexes]
+
+    def __call__(self, step: int) -> Complexes:
+        return self.transitions[step % len(self.transitions)]
+
+
+def _assumptions(scenario: Scenario, case: Case, transitions: list[Complexes]) -> dict[str, Any]:
+    """What every estimator is told of the dynamics: their law and statistics, never their draws."""
+    dynamics = scenario.dynamics
+    if not (scenario.meters or scenario.pmus) and "dynamics" not in scenario.model_fields_set:
+        return {}  # a real grid, of which nothing has been said
+    if dynamics.model == "linear":
+        f = transitions[0] if len(transitions) == 1 else _Cycle(transitions)
+        return {"transition": f, "process_sigma": dynamics.isotropic_sigma}
+    # A daily shape moves by about a tenth in an hour, and a profile is allowed as much.
+    moving = dynamics.daily_shape != "flat" or dynamics.profiles is not None
+    drift = min(0.1 * scenario.step_s / 3600, 0.3) * moving
+    weather = 0.25 * math.sqrt(min(scenario.step_s / 3600, 1)) / case.base_mva
+    capacity: dict[int, float] = {}
+    for plant in dynamics.renewables:
+        capacity[plant.bus] = capacity.get(plant.bus, 0) + plant.capacity_mw
+    return {
+        "load_sigma": max(math.hypot(dynamics.load_sigma, drift), 1e-4),
+        "injection_sigma": {bus: weather * size for bus, size in capacity.items()},
+    }
+
+
+def _check_disturbances(setup: Setup) -> None:
+    scenario, case = setup.scenario, setup.plan.case
+    for place, event in _numbered("events", scenario.events):
+        with located(place=place):
+            _check_event(event, case, scenario.dynamics.model)
+    if scenario.controls.generators and scenario.dynamics.model != "loads":
+        raise InputError('this needs dynamics.model = "loads"', place="controls.generators")
+    for place, fault in _numbered("faults", scenario.faults):
+        with located(place=place):
+            if fault.branch is not None:
+                case.branch_index(fault.branch)
+            for bus in fault.buses:
+                case.bus_index(bus)
+            setup.meters_of(fault)
+    for place, link in _numbered("links", scenario.links):
+        with located(place=place):
+            setup.devices_of(link)
+
+
+def _check_event(event: Event, case: Case, model: str) -> None:
+    if event.branch is not None:
+        case.branch_index(event.branch)
+        return
+    needed = "linear" if event.action == "jump" else "loads"
+    if model != needed:
+        raise InputError(f'{event.action} needs dynamics.model = "{needed}"', place="action")
+    if event.bus is not None and not case.buses.load[case.bus_index(event.bus)]:
+        raise InputError(f"bus {event.bus} has no load to scale", place="bus")
+    if event.generator is not None:
+        bus = case.generators.bus[case.generator_index(event.generator)]
+        if event.action == "set-voltage" and case.buses.type[bus] == BusType.PQ:
+            raise InputError(f"generator {event.generator} does not control its bus's voltage")
+
+
+def _numbered(key: str, items: Iterable[Any]) -> Iterator[tuple[str, Any]]:
+    return ((f"{key}[{number}]", item) for number, item in enumerate(items, 1))

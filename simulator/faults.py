@@ -1,0 +1,96 @@
+"""Meters that lie, breakers reported wrongly, and coordinated false data."""
+
+from collections import deque
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from grid.arrays import Floats, Ints
+from grid.case import Topology
+from scenarios.schema.disturbances import Fault
+from simulator.phases import Phase, Process, steps_of, until
+from simulator.randomness import stream
+from simulator.sample import Lie
+
+if TYPE_CHECKING:
+    from simulator.plant import Plant
+
+
+def breaker_fault(plant: "Plant", number: int, fault: Fault) -> Process:
+    assert fault.branch is not None
+    for step in steps_of(fault):
+        yield until(plant.env, step, Phase.FAULTS)
+        sample = plant.sample
+        closed = sample.reported.closed.copy()
+        closed[fault.branch - 1] = not plant.topology.closed[fault.branch - 1]
+        sample.reported = Topology(closed, sample.reported.tap)
+        sample.lies.append(Lie(number, fault.kind, f"branch{fault.branch}", None))
+
+
+def false_data(plant: "Plant", number: int, fault: Fault) -> Process:
+    """Adds h(v') − h(v) for a shifted state v', so the readings fit the AC equations as before."""
+    buses = [plant.case.bus_index(bus) for bus in fault.buses]
+    for step in steps_of(fault):
+        yield until(plant.env, step, Phase.FAULTS)
+        progress = min(1, (step - fault.start + 1) / fault.ramp_steps)
+        v, shown = plant.sample.voltage, plant.sample.voltage.copy()
+        angle = np.angle(v[buses]) + progress * np.radians(fault.va_deg)
+        shown[buses] = (np.abs(v[buses]) + progress * fault.vm_pu) * np.exp(1j * angle)
+        shift = plant.model.residuals(plant.model.values(shown), v)
+        moved = np.flatnonzero(np.abs(shift) > 1e-9 * plant.model.sigma)
+        _falsify(plant, number, fault, moved, plant.sample.readings[moved] + shift[moved])
+
+
+def meter_fault(plant: "Plant", number: int, fault: Fault, candidates: Ints) -> Process:
+    rng = stream(plant.seed, f"fault {number}")
+    size = max(round(fault.share * len(candidates)), int(fault.share > 0))
+    meters = np.sort(rng.choice(candidates, size, replace=False))
+    history: deque[Floats] = deque(maxlen=fault.lag)
+    held = np.full(size, np.nan)
+    if fault.kind == "replay":
+        for step in range(fault.start - fault.lag, fault.start):
+            yield until(plant.env, step, Phase.FAULTS)
+            held = _latest(held, plant.sample.readings[meters])
+            history.append(held)
+
+    for step in steps_of(fault):
+        yield until(plant.env, step, Phase.FAULTS)
+        if fault.kind == "spike":
+            meters = np.sort(rng.choice(candidates, size, replace=False))
+        honest, sigma = plant.sample.readings[meters], plant.model.sigma[meters]
+        match fault.kind:
+            case "spike":
+                shown = honest + rng.choice((-1, 1), size) * fault.sigmas * sigma
+            case "bias":
+                shown = honest + fault.sigmas * sigma
+            case "drift":
+                shown = honest + (step - fault.start + 1) * fault.sigmas * sigma
+            case "reversed":
+                shown = -honest
+            case "scale":
+                shown = fault.factor * honest
+            case "heavy-tails":
+                exact = plant.model.values(plant.sample.voltage)[meters]
+                shown = exact + rng.standard_t(fault.degrees_of_freedom, size) * sigma
+            case "stuck":
+                shown = held = _latest(honest, held)
+            case _:
+                shown, held = history[0], _latest(held, honest)
+                history.append(held)
+        _falsify(plant, number, fault, meters, shown)
+
+
+def _latest(older: Floats, newer: Floats) -> Floats:
+    return np.where(np.isnan(newer), older, newer)
+
+
+def _falsify(plant: "Plant", number: int, fault: Fault, meters: Ints, shown: Floats) -> None:
+    """Replaces those of the readings that are taken this step, and notes each."""
+    sample = plant.sample
+    moved = (shown - sample.readings[meters]) / plant.model.sigma[meters]
+    taken = ~np.isnan(moved)
+    sample.readings[meters[taken]] = shown[taken]
+    sample.lies += [
+        Lie(number, fault.kind, plant.model.meters[meter].name, sigmas)
+        for meter, sigmas in zip(meters[taken].tolist(), moved[taken].tolist(), strict=True)
+    ]

@@ -1,0 +1,101 @@
+"""Loads and renewables move, generators share the imbalance, and a power flow gives the truth."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from grid.arrays import Complexes, Floats
+from grid.case import Topology
+from grid.powerflow import PowerFlow
+from scenarios.schema.disturbances import Event
+from scenarios.setup import Setup
+from simulator import shapes
+from simulator.randomness import stream
+
+WEATHER_SIGMA, WEATHER_TIME_S = 0.25, 7200.0
+
+
+class Wander:
+    """Noise that is correlated in time: x[k+1] = ρ x[k] + ε[k], from x = 0."""
+
+    def __init__(self, rng: np.random.Generator, size: int, rho: float, common: float) -> None:
+        self._rng, self._rho, self._common, self._x = rng, rho, common, np.zeros(size)
+
+    def advance(self, sigma: float) -> Floats:
+        """`sigma` is that of ε. The share `common` of its variance is the same for every entry."""
+        own, shared = self._rng.standard_normal(len(self._x)), self._rng.standard_normal()
+        shock = math.sqrt(1 - self._common) * own + math.sqrt(self._common) * shared
+        self._x = self._rho * self._x + sigma * shock
+        return self._x
+
+
+class LoadDynamics:
+    def __init__(self, setup: Setup) -> None:
+        case, settings, seed = setup.plan.case, setup.scenario.dynamics, setup.scenario.seed
+        self._case, self._settings, self._profiles = case, settings, setup.profiles
+        self._step_s = setup.scenario.step_s
+        if settings.daily_shape == "mixed":
+            self._shape = np.arange(case.n_bus) % 3
+        else:
+            self._shape = np.full(case.n_bus, shapes.LOAD_SHAPES.index(settings.daily_shape))
+        memory = settings.correlation_time_s
+        rho = math.exp(-self._step_s / memory) if memory else 0.0
+        self._demand = Wander(stream(seed, "loads"), case.n_bus, rho, settings.common_share)
+        rho = math.exp(-self._step_s / WEATHER_TIME_S)
+        self._weather = Wander(stream(seed, "weather"), len(settings.renewables), rho, 0.5)
+        self._weather_sigma = WEATHER_SIGMA * math.sqrt(1 - rho**2)
+
+        self._load_factor = np.ones(case.n_bus)
+        self.running = case.generators.running.copy()
+        self.vm_setpoint = case.generators.vm_setpoint.copy()
+        self.p_setpoint = np.full(len(self.running), np.nan)  # NaN: it follows the load
+        self._flow: tuple[Topology, PowerFlow] | None = None
+        self._v: Complexes | None = None
+
+    def apply(self, event: Event) -> None:
+        if event.generator is None:
+            where = slice(None) if event.bus is None else self._case.bus_index(event.bus)
+            self._load_factor[where] *= event.factor
+        elif event.action == "trip-generator":
+            self.running[event.generator - 1] = False
+        elif event.action == "set-power":
+            self.p_setpoint[event.generator - 1] = event.p_mw / self._case.base_mva
+        else:
+            self.vm_setpoint[event.generator - 1] = event.vm_pu
+
+    def advance(self, step: int, topology: Topology) -> Complexes:
+        case, time_s = self._case, step * self._step_s
+        hour = self._settings.start_hour + time_s / 3600
+        load, fixed = case.buses.load, self.p_setpoint
+        if self._profiles is not None:
+            load, scheduled = self._profiles.at(step, time_s)
+            fixed = np.where(np.isnan(fixed), scheduled, fixed)
+        wander = self._demand.advance(self._settings.load_sigma)
+        load = load * self._load_factor * shapes.load_factors(hour)[self._shape] * np.exp(wander)
+
+        follows = np.isnan(fixed)
+        power = case.generators.power
+        generators = replace(
+            case.generators,
+            power=np.where(follows, power.real, fixed) + 1j * power.imag,
+            vm_setpoint=self.vm_setpoint.copy(),
+            running=self.running.copy(),
+        )
+        # In proportion to the case's dispatch, so that flows keep their pattern as load falls.
+        share = np.where(follows & self.running, np.maximum(power.real, 0), 0)
+        if self._flow is None or self._flow[0] != topology:
+            self._flow = topology, PowerFlow(case, topology)
+        self._v = self._flow[1].solve(load - self._renewables(hour), generators, self._v, share)
+        return self._v
+
+    def _renewables(self, hour: float) -> Floats:
+        output = np.zeros(self._case.n_bus)
+        weather = self._weather.advance(self._weather_sigma)
+        for plant, luck in zip(self._settings.renewables, weather, strict=True):
+            if plant.kind == "solar":
+                factor = shapes.solar_factor(hour) * min(max(0.8 + luck, 0), 1)
+            else:
+                factor = min(max(shapes.wind_factor(hour) + luck, 0), 1)
+            output[self._case.bus_index(plant.bus)] += factor * plant.capacity_mw
+        return output / self._case.base_mva

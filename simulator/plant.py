@@ -1,0 +1,116 @@
+"""The grid and its meters as SimPy processes. Whoever holds the plant supplies the clock."""
+
+from itertools import count
+
+import numpy as np
+import simpy
+
+from grid.case import Topology
+from grid.equations import MeterModel
+from grid.network import find_islands
+from grid.powerflow import PowerFlowError
+from scenarios.schema.disturbances import Event
+from scenarios.setup import Setup
+from simulator import faults
+from simulator.linear import LinearDynamics
+from simulator.links import link_fault
+from simulator.loads import LoadDynamics
+from simulator.phases import Phase, Process, until
+from simulator.randomness import standard_noise, stream
+from simulator.sample import Happening, Sample
+
+_LARGEST_VOLTAGE = 1e15  # its square still fits float32 in engineering units
+
+
+class PlantError(RuntimeError):
+    """A step has no state."""
+
+
+class Plant:
+    def __init__(self, setup: Setup) -> None:
+        scenario, self._plan = setup.scenario, setup.plan
+        self.case, self.seed, self.env = setup.plan.case, scenario.seed, simpy.Environment()
+        self.model = MeterModel(self.case, self._plan.meters[: self._plan.n_simulated])
+        self._islands = find_islands(self.case, self.topology)
+        self._distribution = scenario.noise.distribution
+        self._commands: dict[tuple[str, str], tuple[Event, str]] = {}
+        self.sample = Sample(-1)
+        try:
+            linear = scenario.dynamics.model == "linear"
+            self.dynamics = LinearDynamics(setup) if linear else LoadDynamics(setup)
+        except PowerFlowError as error:
+            raise PlantError(f"step 0: {error}") from None
+
+        processes = [self._timetable(scenario.events), self._evolve(), self._measure()]
+        for number, fault in enumerate(scenario.faults, 1):
+            if fault.kind == "breaker":
+                processes.append(faults.breaker_fault(self, number, fault))
+            elif fault.kind == "false-data":
+                processes.append(faults.false_data(self, number, fault))
+            else:
+                processes.append(faults.meter_fault(self, number, fault, setup.meters_of(fault)))
+        for number, link in enumerate(scenario.links, 1):
+            processes.append(link_fault(self, number, link, setup.devices_of(link)))
+        for process in processes:
+            self.env.process(process)
+
+    @property
+    def topology(self) -> Topology:
+        return self.model.topology
+
+    def command(self, event: Event, client: str) -> None:
+        """A client's write. It takes effect at the next step, unless a later one replaces it."""
+        setting = "trip" if event.action == "reclose" else event.action
+        self._commands[event.target, setting] = event, client
+
+    def advance(self) -> Sample:
+        self.sample = Sample(self.sample.step + 1)
+        while self._commands:
+            self._apply(*self._commands.pop(next(iter(self._commands))))
+        self.env.run(until=self.sample.step + 1)
+        return self.sample
+
+    def _timetable(self, events: list[Event]) -> Process:
+        for event in sorted(events, key=lambda event: event.step):
+            yield until(self.env, event.step, Phase.EVENTS)
+            self._apply(event, None)
+
+    def _apply(self, event: Event, client: str | None) -> None:
+        self.sample.happenings.append(Happening(event.action, event.target, event.value, client))
+        if event.branch is None:
+            self.dynamics.apply(event)
+            return
+        closed, tap = self.topology.closed.copy(), self.topology.tap.copy()
+        if event.action == "tap":
+            tap[event.branch - 1] = event.ratio
+        else:
+            closed[event.branch - 1] = event.action == "reclose"
+        self.model = self.model.under(Topology(closed, tap))
+        self._islands = find_islands(self.case, self.topology)
+
+    def _evolve(self) -> Process:
+        for step in count():
+            yield until(self.env, step, Phase.DYNAMICS)
+            try:
+                v = self.dynamics.advance(step, self.topology)
+            except PowerFlowError as error:
+                raise PlantError(f"step {step}: {error}") from None
+            if not np.abs(v).max() < _LARGEST_VOLTAGE:
+                raise PlantError(f"step {step}: the voltages have grown past what meters can send")
+            # Without phasors the common angle means nothing, and the reference bus fixes it.
+            aligned = v * self._islands.live if self._plan.has_angles else self._islands.align(v)
+            self.sample.voltage = aligned
+
+    def _measure(self) -> Process:
+        on_rtus = sum(len(rtu.meters) for rtu in self._plan.rtus)
+        parts = [
+            (stream(self.seed, "meter noise"), on_rtus),
+            (stream(self.seed, "pmu noise"), len(self.model.meters) - on_rtus),
+        ]
+        for step in count():
+            yield until(self.env, step, Phase.METERS)
+            noise = np.concatenate([standard_noise(r, self._distribution, n) for r, n in parts])
+            readings = self.model.values(self.sample.voltage) + self.model.sigma * noise
+            if not self._plan.scans_rtus(step):
+                readings[:on_rtus] = np.nan
+            self.sample.readings, self.sample.reported = readings, self.topology
