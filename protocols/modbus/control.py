@@ -1,0 +1,46 @@
+"""The simulator's own unit: what run it serves, where that run stands, and the handshake."""
+
+import struct
+from dataclasses import astuple, dataclass
+from enum import IntEnum
+
+UNIT = 255
+ACKNOWLEDGE = 0  # two holding registers: the step that the client has finished
+JOIN = 2  # one holding register: an estimator is ready
+
+_MAGIC, _VERSION = b"GL", 1
+_STATUS = struct.Struct(">2sHHHiIQdQQI")
+STATUS_REGISTERS = _STATUS.size // 2
+
+
+class State(IntEnum):
+    WAITING = 0
+    RUNNING = 1
+    DONE = 2
+    STOPPED = 3
+
+
+@dataclass(frozen=True)
+class Status:
+    state: int
+    realtime: bool
+    step: int  # the newest that is served; -1 before the first
+    steps: int
+    origin_us: int  # the time of step 0
+    period_s: float
+    seed: int
+    token: int  # random; the same in the database
+    fingerprint: int  # of the case and the register map
+
+    def time_us(self, step: int) -> int:
+        return self.origin_us + round(step * self.period_s * 1e6)
+
+    def pack(self) -> bytes:
+        return _STATUS.pack(_MAGIC, _VERSION, *astuple(self))
+
+    @classmethod
+    def unpack(cls, data: bytes) -> "Status":
+        magic, version, state, realtime, *rest = _STATUS.unpack(data)
+        if (magic, version) != (_MAGIC, _VERSION):
+            raise ValueError("these are not the registers of a gridloop simulator")
+        return cls(state, bool(realtime), *rest)

@@ -1,0 +1,150 @@
+"""A Modbus/TCP server for emulated devices, on pymodbus's framer and request classes.
+
+The loop over a connection is our own, because devices here must be able to answer late.
+pymodbus's keeps only a connection's latest request: it gives a delayed reply the ids of the
+request that came after, and answers just one of several that are sent together.
+"""
+
+import asyncio
+import socket
+import struct
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+from pymodbus.constants import ExcCodes
+from pymodbus.framer import FramerSocket
+from pymodbus.pdu import DecodePDU, ExceptionResponse, ModbusPDU
+
+COILS, HOLDING, INPUT = 1, 3, 4
+_TABLES = {1: COILS, 3: HOLDING, 4: INPUT, 5: COILS, 6: HOLDING, 15: COILS, 16: HOLDING}
+_PREFIX = struct.Struct(">HHH")  # transaction, protocol, length
+_MAX_LENGTH = 254
+
+
+class Refusal(Exception):
+    """Answers a request with a Modbus exception."""
+
+    code = ExcCodes.ILLEGAL_FUNCTION
+
+
+class BadAddress(Refusal):
+    code = ExcCodes.ILLEGAL_ADDRESS
+
+
+class BadValue(Refusal):
+    code = ExcCodes.ILLEGAL_VALUE
+
+
+class Unreachable(Refusal):
+    code = ExcCodes.GATEWAY_NO_RESPONSE
+
+
+class Silence(Exception):
+    """Leaves a request unanswered."""
+
+
+class Hangup(Exception):
+    """Closes the connection that a request came on."""
+
+
+class Device:
+    """One unit id. Coils and registers are both lists of integers here."""
+
+    async def read(self, table: int, address: int, count: int) -> list[int]:
+        raise Refusal
+
+    async def write(self, table: int, address: int, values: list[int], client: str) -> None:
+        raise Refusal
+
+
+def registers(data: bytes, address: int, count: int) -> list[int]:
+    """Part of a table that starts at address 0."""
+    if 2 * (address + count) > len(data):
+        raise BadAddress
+    return list(struct.unpack_from(f">{count}H", data, 2 * address))
+
+
+class ModbusServer:
+    """Serves `devices`, by unit id, on a socket that is already bound."""
+
+    def __init__(self, listener: socket.socket, devices: Mapping[int, Device]) -> None:
+        self._listener, self._devices = listener, devices
+        self._framer = FramerSocket(DecodePDU(True))
+        self._connections: set[asyncio.Task[None]] = set()
+
+    async def __aenter__(self) -> "ModbusServer":
+        self._server = await asyncio.start_server(self._accept, sock=self._listener, backlog=1024)
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        self._server.close()
+        for task in self._connections:
+            task.cancel()
+        await asyncio.gather(*self._connections, return_exceptions=True)
+
+    def _accept(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        task = asyncio.create_task(self._converse(reader, writer))
+        self._connections.add(task)
+        task.add_done_callback(self._connections.discard)
+
+    async def _converse(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        client = "{}:{}".format(*writer.get_extra_info("peername") or ("?", "?"))
+        try:
+            with suppress(OSError, asyncio.IncompleteReadError, Hangup):
+                while True:
+                    transaction, protocol, length = _PREFIX.unpack(await reader.readexactly(6))
+                    if protocol != 0 or not 2 <= length <= _MAX_LENGTH:
+                        return  # not Modbus, and there is no finding the next frame
+                    body = await reader.readexactly(length)
+                    with suppress(Silence):
+                        reply = await self._answer(body[0], body[1:], client)
+                        reply.dev_id, reply.transaction_id = body[0], transaction
+                        writer.write(self._framer.buildFrame(reply))
+                        await writer.drain()
+                    await asyncio.sleep(0)  # a client that sends in bulk must not starve the rest
+        finally:
+            writer.close()
+
+    async def _answer(self, unit: int, pdu: bytes, client: str) -> ModbusPDU:
+        try:
+            if unit not in self._devices:
+                raise Unreachable
+            if pdu[0] not in _TABLES:
+                raise Refusal
+            request = self._framer.decoder.decode(pdu)
+            # What does not encode back to the same bytes was malformed, such as a coil value
+            # that is neither on nor off, and must not be acted on.
+            if request is None or not _encodes_to(request, pdu[1:]):
+                raise BadValue
+            context: Any = _Context(self._devices[unit], client)
+            return await request.datastore_update(context, unit)
+        except Refusal as refusal:
+            return ExceptionResponse(pdu[0] & 0x7F, refusal.code)
+
+
+def _encodes_to(request: ModbusPDU, data: bytes) -> bool:
+    try:
+        return request.encode() == data
+    except (ValueError, IndexError, struct.error):
+        return False
+
+
+class _Context:
+    """A device as pymodbus's request classes expect it, for one request."""
+
+    def __init__(self, device: Device, client: str) -> None:
+        self._device, self._client = device, client
+        self._written: list[int] = []
+
+    async def async_getValues(
+        self, unit: int, function: int, address: int, count: int = 1
+    ) -> list[int]:
+        # Functions 5 and 6 read back what they wrote, for their echo.
+        return self._written or await self._device.read(_TABLES[function], address, count)
+
+    async def async_setValues(
+        self, unit: int, function: int, address: int, values: list[int]
+    ) -> None:
+        self._written = [int(value) for value in values]
+        await self._device.write(_TABLES[function], address, self._written, self._client)

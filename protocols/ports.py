@@ -1,0 +1,65 @@
+"""Runs of consecutive ports, so that one number tells a client where every device is."""
+
+import errno
+import socket
+from collections.abc import Sequence
+from contextlib import ExitStack, suppress
+
+_ATTEMPTS = 200
+
+
+class PortError(Exception):
+    def __init__(self, host: str, port: int, cause: OSError | OverflowError) -> None:
+        self.busy = getattr(cause, "errno", None) == errno.EADDRINUSE
+        reason = "it is in use" if self.busy else getattr(cause, "strerror", None) or str(cause)
+        super().__init__(f"cannot listen on {host} port {port}: {reason}")
+
+
+def bind_ports(host: str, first: int, transports: Sequence[str]) -> list[socket.socket]:
+    """A "tcp" or "udp" socket on each port from `first` on. With 0, any free run will do."""
+    for _ in range(_ATTEMPTS if first == 0 else 0):
+        try:
+            return _bind_run(host, 0, transports)
+        except PortError as error:
+            if not error.busy:
+                raise
+    return _bind_run(host, first, transports)
+
+
+def _bind_run(host: str, first: int, transports: Sequence[str]) -> list[socket.socket]:
+    sockets: list[socket.socket] = []
+    with ExitStack() as opened:
+        for transport in transports:
+            port = sockets[-1].getsockname()[1] + 1 if sockets else first
+            try:
+                sockets.append(opened.enter_context(_bind(host, port, transport)))
+            except (OSError, OverflowError) as error:
+                raise PortError(host, port, error) from None
+        opened.pop_all()
+    return sockets
+
+
+def _bind(host: str, port: int, transport: str) -> socket.socket:
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    tcp = transport == "tcp"
+    # asyncio turns Nagle's algorithm off only on sockets that name TCP as their protocol.
+    kind = (socket.SOCK_STREAM, socket.IPPROTO_TCP) if tcp else (socket.SOCK_DGRAM, 0)
+    with ExitStack() as opened:
+        sock = opened.enter_context(socket.socket(family, *kind))
+        if tcp and not hasattr(socket, "SO_EXCLUSIVEADDRUSE"):  # on Windows it would share the port
+            sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        sock.bind((host, port))
+        if tcp:
+            sock.listen(1024)
+        opened.pop_all()
+    return sock
+
+
+def allow_many_sockets() -> None:
+    """A connection per RTU outgrows the usual soft limit of 1,024 open files."""
+    with suppress(ImportError, ValueError, OSError):
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        wanted = 65_536 if hard == resource.RLIM_INFINITY else min(hard, 65_536)
+        resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, wanted), hard))

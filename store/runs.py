@@ -1,0 +1,192 @@
+"""The life of a run: begun, kept alive by its owner's heartbeat, and ended with a true status."""
+
+import json
+import os
+import platform
+import socket
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from functools import cache
+from importlib import metadata
+from typing import Any, Literal
+
+import numpy as np
+import psutil
+import sqlalchemy as sa
+
+from grid.case import Case
+from grid.errors import InputError
+from grid.meters import Meter
+from store.database import Database
+from store.errors import StoreError
+from store.rows import Rows, insert
+
+Ending = Literal["done", "interrupted", "failed"]
+
+HEARTBEAT_S = 5.0
+_PRESUMED_DEAD_S = 60.0
+_PACKAGES = (
+    "gridloop",
+    "numpy",
+    "scipy",
+    "numba",
+    "qdldl",
+    "cvxpy",
+    "clarabel",
+    "pymodbus",
+    "simpy",
+)
+
+
+@dataclass(frozen=True)
+class RunDescription:
+    token: int  # random; the simulator serves it, so the estimator finds the same run
+    scenario: str
+    seed: int
+    steps: int
+    clock: str
+    period_s: float
+    settings: dict[str, Any]
+    case: Case
+    meters: Sequence[Meter]
+    devices: Sequence[str]  # by meter
+
+
+def begin_run(connection: sa.Connection, run: RunDescription, **extra: object) -> int:
+    """Adds a run that this process owns. `extra` fills further columns of `runs`."""
+    row = {
+        "token": f"{run.token:016x}",
+        "status": "running",
+        "scenario": run.scenario,
+        "seed": run.seed,
+        "steps": run.steps,
+        "clock": run.clock,
+        "period_s": run.period_s,
+        "case_name": run.case.name,
+        "case_hash": run.case.digest,
+        "settings": json.dumps(run.settings),
+        "versions": _versions(),
+        "started_at": _now(),
+        **_owner(),
+        **extra,
+    }
+    if connection.dialect.name == "postgresql":  # two first runs of one case must take turns
+        connection.execute(sa.text("SELECT pg_advisory_xact_lock(hashtext(:case_hash))"), row)
+    names = ", ".join(row), ", ".join(f":{name}" for name in row)
+    statement = "INSERT INTO runs ({}) VALUES ({}) RETURNING run_id".format(*names)
+    run_id = connection.execute(sa.text(statement), row).scalar_one()
+    insert(connection, [_meter_rows(run.meters, run.devices)], run_id=run_id)
+    known = sa.text("SELECT 1 FROM buses WHERE case_hash = :case_hash LIMIT 1")
+    if connection.scalar(known, row) is None:
+        insert(connection, _case_rows(run.case), case_hash=run.case.digest)
+    return run_id
+
+
+def run_with_token(database: Database, token: int) -> dict[str, Any] | None:
+    found = database.query("SELECT * FROM runs WHERE token = :token", token=f"{token:016x}")
+    return found[0] if found else None
+
+
+def keep_alive(connection: sa.Connection, run_id: int) -> None:
+    """Claims the run. It also undoes a verdict of death passed while this process was paused."""
+    connection.execute(
+        sa.text(
+            "UPDATE runs SET status = 'running', reason = NULL, ended_at = NULL, "
+            "host = :host, pid = :pid, heartbeat_s = :heartbeat_s WHERE run_id = :run_id"
+        ),
+        _owner() | {"run_id": run_id},
+    )
+
+
+def end_run(connection: sa.Connection, run_id: int, status: Ending, reason: str | None) -> None:
+    connection.execute(
+        sa.text(
+            "UPDATE runs SET status = :status, reason = :reason, ended_at = :now "
+            "WHERE run_id = :run_id"
+        ),
+        {"status": status, "reason": reason, "now": _now(), "run_id": run_id},
+    )
+
+
+def is_dead(run: dict[str, Any]) -> bool:
+    """Whether this row of `runs` says "running" although its owner is gone."""
+    if run["status"] != "running":
+        return False
+    if time.time() - run["heartbeat_s"] > _PRESUMED_DEAD_S:
+        return True
+    try:
+        local = run["host"] == socket.gethostname()
+        return local and psutil.Process(run["pid"]).status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+    except psutil.AccessDenied:
+        return False
+
+
+def bury_dead_runs(database: Database) -> None:
+    running = "SELECT run_id, status, host, pid, heartbeat_s FROM runs WHERE status = 'running'"
+    if any(map(is_dead, database.query(running))):
+        # A database that we may only read is still worth reading.
+        with suppress(StoreError), database.writing() as connection:
+            for run in connection.execute(sa.text(running)).mappings().all():
+                if is_dead(dict(run)):
+                    end_run(connection, run["run_id"], "failed", "its process died")
+
+
+def find_run(database: Database, run_id: int | None) -> dict[str, Any]:
+    """This row of `runs`, or the newest."""
+    newest = database.query("SELECT max(run_id) AS run_id FROM runs")[0]["run_id"]
+    if newest is None:
+        raise InputError("this database has no runs yet", database.label)
+    wanted = newest if run_id is None else run_id
+    if 0 < wanted <= newest and (
+        found := database.query("SELECT * FROM runs WHERE run_id = :run_id", run_id=wanted)
+    ):
+        return found[0]
+    raise InputError(f"there is no run {run_id}; the newest is {newest}", database.label)
+
+
+def _meter_rows(meters: Sequence[Meter], devices: Sequence[str]) -> Rows:
+    fields = {"meter": "name", "branch_end": "end"} | {
+        name: name for name in ("kind", "bus", "branch", "sigma")
+    }
+    columns = {column: [getattr(m, name) for m in meters] for column, name in fields.items()}
+    return Rows("meters", columns | {"position": np.arange(len(meters)), "device": list(devices)})
+
+
+def _case_rows(case: Case) -> list[Rows]:
+    buses, branches = case.buses, case.branches
+    bus_columns = {
+        "bus": buses.number,
+        "position": np.arange(case.n_bus),
+        "name": list(buses.name) or None,
+        "base_kv": buses.base_kv,
+    }
+    branch_columns = {
+        "branch": np.arange(case.n_branch) + 1,
+        "from_bus": buses.number[branches.from_bus],
+        "to_bus": buses.number[branches.to_bus],
+        "closed": branches.closed.astype(int),
+        "tap": branches.tap,
+    }
+    return [Rows("buses", bus_columns), Rows("branches", branch_columns)]
+
+
+def _owner() -> dict[str, object]:
+    return {"host": socket.gethostname(), "pid": os.getpid(), "heartbeat_s": time.time()}
+
+
+def _now() -> str:
+    return datetime.now(UTC).isoformat(timespec="milliseconds")
+
+
+@cache
+def _versions() -> str:
+    versions = {"python": platform.python_version()}
+    for package in _PACKAGES:
+        with suppress(metadata.PackageNotFoundError):
+            versions[package] = metadata.version(package)
+    return json.dumps(versions)

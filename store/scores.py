@@ -1,0 +1,40 @@
+"""A run's results, gathered from the views."""
+
+from typing import Any
+
+from store.database import Database
+
+_RUN_KEYS = ("run_id", "scenario", "seed", "status", "reason", "clock", "period_s", "steps")
+_VIEWS = {
+    "scores": "rmse, max_error",
+    "smoothed_scores": "rmse AS smoothed_rmse",
+    "residual_scores": "rms_sigmas AS residual_rms_sigmas, max_sigmas AS residual_max_sigmas",
+}
+_COUNTS = """SELECT
+    (SELECT count(*) FROM scans WHERE run_id = :run AND skipped = 1) AS skipped_steps,
+    (SELECT count(*) FROM ticks WHERE run_id = :run AND overrun_ms > 0) AS overruns,
+    (SELECT coalesce(sum(expected - good), 0) FROM scans WHERE run_id = :run) AS missing_readings"""
+
+
+def score_run(database: Database, run: dict[str, Any]) -> dict[str, Any]:
+    """The run's summary, with one entry per estimator under "scores", the most accurate first."""
+    run_id = run["run_id"]
+    timing = database.query("SELECT * FROM timing WHERE run_id = :run", run=run_id)
+    entries = {row["estimator"]: row | {"rmse": None} for row in timing}
+    for view, columns in _VIEWS.items():
+        query = f"SELECT estimator, {columns} FROM {view} WHERE run_id = :run"
+        for row in database.query(query, run=run_id):
+            entries.get(row["estimator"], {}).update(row)
+    ranked = sorted(entries.values(), key=lambda entry: (entry["rmse"] or 0, entry["estimator"]))
+    counts = database.query(_COUNTS, run=run_id)[0]
+    return {key: run[key] for key in _RUN_KEYS} | counts | {"scores": ranked}
+
+
+def worst_residuals(database: Database, run_id: int, limit: int) -> list[dict[str, Any]]:
+    return database.query(
+        "SELECT estimator, meter, avg(value) AS mean, sqrt(avg(sigmas * sigmas)) AS rms_sigmas "
+        "FROM residuals WHERE run_id = :run GROUP BY estimator, meter "
+        "ORDER BY rms_sigmas DESC LIMIT :most",
+        run=run_id,
+        most=limit,
+    )
