@@ -16,6 +16,8 @@ from grid.scan import Scan
 
 logger = logging.getLogger(__name__)
 
+_STUCK_WAIT_S = 0.25
+
 
 class WithFallback:
     """The EKF takes every scan and goes its own way, unless `reseed` is set.
@@ -41,7 +43,9 @@ class WithFallback:
             if self._deadline_s is None:
                 estimate = self.attempt(scan)
             else:
-                estimate = self._worker.submit(scan).result(self._deadline_s)
+                # A solver that is still on an earlier scan has had its time.
+                wait_s = min(self._deadline_s, _STUCK_WAIT_S if self._worker.busy else np.inf)
+                estimate = self._worker.submit(scan).result(wait_s)
         except TimeoutError:
             reason = "deadline"
         except NoEstimate as failure:
@@ -83,25 +87,30 @@ class _Worker:
     def __init__(self, owner: WithFallback, backlog: int) -> None:
         self._owner = owner
         self._waiting: deque[tuple[Scan, Future[Estimate]]] = deque(maxlen=backlog)
-        self._lock, self._busy = threading.Lock(), False
+        self._lock, self.busy = threading.Lock(), False
 
     def submit(self, scan: Scan) -> Future[Estimate]:
         future: Future[Estimate] = Future()
         with self._lock:
             self._waiting.append((scan, future))
-            idle, self._busy = not self._busy, True
+            idle, self.busy = not self.busy, True
         if idle:
             threading.Thread(target=self._work, name="solver", daemon=True).start()
         return future
 
     def _work(self) -> None:
-        while True:
+        more = True
+        while more:
             with self._lock:
-                if not self._waiting:
-                    self._busy = False
-                    return
                 scan, future = self._waiting.popleft()
+            outcome: Estimate | NoEstimate
             try:
-                future.set_result(self._owner.attempt(scan))
+                outcome = self._owner.attempt(scan)
             except NoEstimate as failure:
-                future.set_exception(failure)
+                outcome = failure
+            with self._lock:  # before the caller wakes, so that it finds the worker idle
+                more = self.busy = bool(self._waiting)
+            if isinstance(outcome, NoEstimate):
+                future.set_exception(outcome)
+            else:
+                future.set_result(outcome)

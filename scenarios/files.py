@@ -40,10 +40,14 @@ def open_scenario(scenario: str | Path, changes: Iterable[str] = ()) -> Scenario
         folder = path.absolute().parent
     with located(source):
         data = _lower_keys(_parse(read_text(path, LIMIT_BYTES)))
+    apply_changes(data, changes)
+    return ScenarioFile(path.stem, source, folder, data)
+
+
+def apply_changes(data: dict[str, Any], changes: Iterable[str]) -> None:
     for change in changes:
         with located(f"--set {change}"):
             _apply(data, change)
-    return ScenarioFile(path.stem, source, folder, data)
 
 
 def _parse(text: str) -> dict[str, Any]:

@@ -131,6 +131,7 @@ class Plan:
     timing: Timing
     scan_every: int
     timeout_s: float | None
+    settings: dict[str, Any]  # the keys of the scenario that this plan follows from
 
     @property
     def pmus(self) -> list[Pmu]:

@@ -53,6 +53,9 @@ def make_plan(
         Timing(realtime, scenario.clock.period_s, scenario.steps),
         scenario.rtus.scan_every,
         scenario.rtus.timeout_s,
+        scenario.model_dump(
+            mode="json", include={"case", "meters", "rtus", "pmus", "devices", "estimators"}
+        ),
     )
 
 

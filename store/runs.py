@@ -55,8 +55,8 @@ class RunDescription:
     devices: Sequence[str]  # by meter
 
 
-def begin_run(connection: sa.Connection, run: RunDescription, **extra: object) -> int:
-    """Adds a run that this process owns. `extra` fills further columns of `runs`."""
+def begin_run(connection: sa.Connection, run: RunDescription, owner: str) -> int:
+    """Adds a run whose status this process keeps. `owner` says which side it is."""
     row = {
         "token": f"{run.token:016x}",
         "status": "running",
@@ -71,7 +71,7 @@ def begin_run(connection: sa.Connection, run: RunDescription, **extra: object) -
         "versions": _versions(),
         "started_at": _now(),
         **_owner(),
-        **extra,
+        "owner": owner,
     }
     if connection.dialect.name == "postgresql":  # two first runs of one case must take turns
         connection.execute(sa.text("SELECT pg_advisory_xact_lock(hashtext(:case_hash))"), row)

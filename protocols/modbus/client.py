@@ -68,10 +68,18 @@ class ModbusLink:
             trace_connect=lambda connected: _end_wait(client, connected),
         )
         self._client = client
-        if not await client.connect():
+        try:
+            connected = await client.connect()
+        except UnicodeError:  # of a malformed host name
+            connected = False
+        if not connected:
             raise LinkDown("cannot connect")
         self._backoff_s, self._next_attempt = FIRST_BACKOFF_S, 0.0
         return client
+
+    def retry_now(self) -> None:
+        """Ends the wait between attempts to connect."""
+        self._next_attempt = 0.0
 
     def close(self) -> None:
         if self._client is not None:

@@ -17,7 +17,6 @@ class State(IntEnum):
     WAITING = 0
     RUNNING = 1
     DONE = 2
-    STOPPED = 3
 
 
 @dataclass(frozen=True)

@@ -70,7 +70,7 @@ VIEWS = {
                avg(s.latency_ms) AS mean_latency_ms, max(s.latency_ms) AS max_latency_ms,
                count(CASE WHEN s.latency_ms > 1000 * r.period_s THEN 1 END) AS late,
                count(CASE WHEN s.reason = 'deadline' THEN 1 END) AS missed_deadlines,
-               count(CASE WHEN s.path = 'ekf' AND s.reason IS NOT NULL THEN 1 END) AS fallbacks
+               count(CASE WHEN s.path IN ('ekf', 'held') THEN s.reason END) AS fallbacks
         FROM solves s JOIN runs r ON r.run_id = s.run_id GROUP BY s.run_id, s.estimator""",
 }
 
@@ -85,7 +85,7 @@ def upgrade() -> None:
             {"reason": TEXT, "scenario": TEXT, "seed": BIG, "steps": INT, "clock": TEXT}
             | {"period_s": REAL, "case_name": TEXT, "case_hash": TEXT, "settings": TEXT}
             | {"versions": TEXT, "started_at": TEXT, "ended_at": TEXT}
-            | {"host": TEXT, "pid": BIG, "heartbeat_s": REAL}
+            | {"owner": TEXT, "host": TEXT, "pid": BIG, "heartbeat_s": REAL}
         ),
         sqlite_autoincrement=True,
     )

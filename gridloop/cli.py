@@ -1,0 +1,62 @@
+"""The command line. Every error that a user can cause is printed here, in one line."""
+
+import logging
+import os
+import signal
+import sys
+from collections.abc import Callable
+from typing import NoReturn
+
+import typer
+
+from grid.errors import InputError
+from gridloop.commands import loop, offline, pmu_dump, results, scenario
+from gridloop.errors import RunError
+from store.errors import StoreError
+
+INTERRUPTED = 130
+
+app = typer.Typer(
+    help="A hardware-in-the-loop test bench for power-system state estimation.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+for command in (
+    *(loop.run, loop.simulate, loop.estimate),
+    *(scenario.scenarios, scenario.new, scenario.check, scenario.points),
+    *(results.score, results.export),
+    *(offline.powerflow, offline.solve, pmu_dump.pmu_dump),
+):
+    app.command()(command)
+
+
+def main() -> None:
+    conclude(lambda: app(prog_name="gridloop"), _complain)
+
+
+def conclude(work: Callable[[], object], complain: Callable[[str], None]) -> NoReturn:
+    """Does `work` as a whole process, and exits with its status."""
+    # The matrices are small, and the two sides of a run need a core each.
+    for library in ("OPENBLAS", "MKL", "OMP"):
+        os.environ.setdefault(f"{library}_NUM_THREADS", "1")
+    logging.basicConfig(format="warning: %(message)s", level=logging.WARNING)
+    logging.getLogger("pymodbus").setLevel(logging.CRITICAL)
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
+    status = 0
+    try:
+        work()
+    except InputError as error:
+        complain(str(error))
+        status = 2
+    except (RunError, StoreError) as error:
+        complain(str(error))
+        status = 1
+    except KeyboardInterrupt:
+        status = INTERRUPTED
+    sys.exit(status)
+
+
+def _complain(message: str) -> None:
+    print(f"error: {message}", file=sys.stderr)

@@ -1,0 +1,123 @@
+"""The commands that run the loop, or one side of it."""
+
+import asyncio
+from typing import Annotated
+
+from typer import Option
+
+from grid.errors import InputError
+from gridloop.commands import options as common
+from gridloop.commands.output import note, print_scores, progress
+from gridloop.loop.addresses import DEFAULT_PORT, LOOPBACK, Addresses
+
+ListenHost = Annotated[str, Option("--host", help="The address to listen on.")]
+ListenPort = Annotated[
+    int, Option("--port", min=0, max=65535, help="The first port; 0 for a free one.")
+]
+Serve = Annotated[
+    int | None, Option(min=1, max=65535, metavar="PORT", help="Serve the estimates over Modbus.")
+]
+ServeHost = Annotated[str, Option(help="The address to serve the estimates on.")]
+
+
+def run(
+    scenario: common.ScenarioName,
+    db: common.Db = common.DEFAULT_DB,
+    seed: common.Seed = None,
+    steps: common.Steps = None,
+    clock: common.Clock = None,
+    period: common.Period = None,
+    changes: common.Changes = None,
+    host: ListenHost = LOOPBACK,
+    port: ListenPort = 0,
+    serve: Serve = None,
+    serve_host: ServeHost = LOOPBACK,
+    as_json: common.Json = False,
+) -> None:
+    """Start the simulator and the estimator, and print the scores."""
+    setup = common.load(scenario, changes, seed, steps, clock, period)
+    from gridloop.loop.supervisor import supervise
+    from store.database import Database
+
+    addresses = Addresses(host, port, 60.0, (serve_host, serve) if serve else None)
+    runs = []
+
+    def on_start(run_id: int, opened: int | None) -> None:
+        runs.append(run_id)
+        note(
+            f"run {run_id}: {setup.plan.name}" + (f", Modbus on {host}:{opened}" if opened else "")
+        )
+
+    with Database(db, create=True) as database:
+        try:
+            with progress(setup.plan.timing.steps) as on_step:
+                supervise(setup, database, db, addresses, on_start, on_step)
+        except KeyboardInterrupt:
+            note("interrupted; the steps so far are kept, and `gridloop score` shows them")
+            raise
+        print_scores(database, runs[-1], as_json)
+
+
+def simulate(
+    scenario: common.ScenarioName,
+    db: common.Db = common.DEFAULT_DB,
+    seed: common.Seed = None,
+    steps: common.Steps = None,
+    clock: common.Clock = None,
+    period: common.Period = None,
+    changes: common.Changes = None,
+    host: ListenHost = LOOPBACK,
+    port: ListenPort = DEFAULT_PORT,
+    hold: Annotated[
+        bool, Option("--hold", help="In real time, start when an estimator joins.")
+    ] = False,
+) -> None:
+    """Run the simulator alone: serve its meters, and store the truth."""
+    setup = common.load(scenario, changes, seed, steps, clock, period)
+    if not setup.plan.n_simulated:
+        raise InputError("it has only outside devices; use `gridloop estimate`", setup.source)
+    from gridloop.loop import simulation
+
+    def on_start(run_id: int, opened: int) -> None:
+        waits = (
+            "" if setup.plan.timing.realtime else "; in lockstep, each step waits for an estimator"
+        )
+        note(f"run {run_id}: {setup.plan.name}, Modbus on {host}:{opened}{waits}")
+
+    with progress(setup.plan.timing.steps) as on_step:
+        asyncio.run(simulation.simulate(setup, db, host, port, hold, on_start, on_step))
+
+
+def estimate(
+    scenario: common.ScenarioName,
+    db: common.Db = common.DEFAULT_DB,
+    seed: common.Seed = None,
+    steps: common.Steps = None,
+    clock: common.Clock = None,
+    period: common.Period = None,
+    changes: common.Changes = None,
+    host: Annotated[str, Option(help="The simulator's address.")] = LOOPBACK,
+    port: Annotated[
+        int, Option(min=1, max=65535, help="The simulator's first port.")
+    ] = DEFAULT_PORT,
+    wait: Annotated[float, Option(min=0.1, help="Seconds to wait for the simulator.")] = 10.0,
+    serve: Serve = None,
+    serve_host: ServeHost = LOOPBACK,
+    as_json: common.Json = False,
+) -> None:
+    """Run the estimator alone. With a simulator, that sets the seed, the steps and the clock."""
+    plan = common.load(scenario, changes, seed, steps, clock, period).plan
+    from gridloop.loop import estimation
+    from store.database import Database
+
+    addresses = Addresses(host, port, wait, (serve_host, serve) if serve else None)
+    runs = []
+
+    def on_start(run_id: int, total: int) -> None:
+        runs.append(run_id)
+        note(f"run {run_id}: {plan.name}, {total} steps")
+
+    with progress(plan.timing.steps) as on_step:
+        asyncio.run(estimation.estimate(plan, db, addresses, on_start, on_step))
+    with Database(db) as database:
+        print_scores(database, runs[-1], as_json)

@@ -1,0 +1,35 @@
+"""The commands that read a stored run."""
+
+import sys
+
+from grid.errors import InputError
+from gridloop.commands import options as common
+from gridloop.commands.output import print_scores
+
+
+def score(
+    run: common.RunId = None, db: common.Db = common.DEFAULT_DB, as_json: common.Json = False
+) -> None:
+    """Print a run's scores."""
+    from store.database import Database
+
+    with Database(db) as database:
+        print_scores(database, run, as_json)
+
+
+def export(run: common.RunId = None, db: common.Db = common.DEFAULT_DB) -> None:
+    """Print a run's scans as a measurement file."""
+    from grid.readers.measurements import write_measurements
+    from store import history
+    from store.database import Database
+    from store.runs import find_run
+
+    with Database(db) as database:
+        found = find_run(database, run)
+        if history.last_scan(database, found["run_id"]) < 0:
+            raise InputError(f"run {found['run_id']} has no scans", database.label)
+        meters = history.read_meters(database, found["run_id"])
+        base = history.case_topology(database, found["case_hash"])
+        write_measurements(
+            sys.stdout, meters, base, history.read_scans(database, found, meters, base)
+        )

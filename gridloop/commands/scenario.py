@@ -1,0 +1,95 @@
+"""The commands that list, write and inspect scenarios."""
+
+import os
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from grid.errors import InputError
+from gridloop.commands import options as common
+from gridloop.commands.output import note, write_csv
+from gridloop.loop.addresses import DEFAULT_PORT
+
+
+def scenarios(
+    name: Annotated[str | None, Argument(help="Print this one's TOML instead.")] = None,
+) -> None:
+    """List the shipped scenarios."""
+    from grid.errors import nearest
+    from scenarios.files import SHIPPED, open_scenario, shipped_names
+
+    names = shipped_names()
+    if name is None:
+        for own in names:
+            print(f"{own:<{max(map(len, names))}}  {open_scenario(own).data['description']}")
+    elif name in names:
+        print((SHIPPED / f"{name}.toml").read_text(encoding="utf-8"), end="")
+    else:
+        raise InputError(f"no such shipped scenario; {nearest(name, names)}", name)
+
+
+def new(
+    name: Annotated[str, Argument(help="NAME.toml is written.")],
+    case: Annotated[str, Option(help="A known name, such as case118, or a file.")] = "case14",
+) -> None:
+    """Write a commented scenario that runs on a case of yours."""
+    from grid.powerflow import PowerFlowError, solve_power_flow
+    from grid.readers.cases import is_case_name, read_case
+    from scenarios.template import scenario_text
+
+    path, grid = Path(name if name.lower().endswith(".toml") else f"{name}.toml"), read_case(case)
+    try:
+        solve_power_flow(grid)
+    except PowerFlowError as error:
+        raise InputError(str(error), case) from None
+    if not is_case_name(case) and not Path(case).expanduser().is_absolute():
+        case = Path(os.path.relpath(Path(case).resolve(), path.resolve().parent)).as_posix()
+    try:
+        with path.open("x", encoding="utf-8") as file:
+            file.write(scenario_text(case, grid.n_bus))
+    except OSError as error:
+        raise InputError(f"cannot write it: {str(error.strerror).lower()}", path) from None
+    note(f"wrote {path}; next: gridloop run {path}")
+
+
+def check(scenario: common.ScenarioName, changes: common.Changes = None) -> None:
+    """Validate a scenario, and report what its meters can see. Exits with 2 if not every bus."""
+    from grid.coverage import analyse
+    from gridloop.loop.entrants import constraints_of
+    from gridloop.loop.register_map import RegisterMap
+
+    setup = common.load(scenario, changes)
+    plan, case = setup.plan, setup.plan.case
+    RegisterMap(plan)
+    print(
+        f"{plan.name}: {case.name} with {case.n_bus} buses and {case.n_branch} branches; "
+        f"{len(plan.meters)} meters, {len(plan.rtus)} RTUs, {len(plan.pmus)} PMUs"
+    )
+    coverage = analyse(case, [*plan.meters, *constraints_of(plan)])
+    print(*coverage.describe(), sep="\n")
+    if coverage.unseen:
+        raise InputError(coverage.describe()[0], setup.source, "meters")
+
+
+def points(
+    scenario: common.ScenarioName,
+    changes: common.Changes = None,
+    port: Annotated[int, Option(help="The first port, for the column port.")] = DEFAULT_PORT,
+    pmus: Annotated[bool, Option("--pmus", help="List the C37.118 channels instead.")] = False,
+    estimates: Annotated[
+        bool, Option("--estimates", help="List what --serve serves instead.")
+    ] = False,
+) -> None:
+    """Print the register map as CSV. Per-unit value = float × scale + offset."""
+    from gridloop.loop import point_table
+    from gridloop.loop.register_map import RegisterMap
+
+    rows = (
+        point_table.pmu_rows
+        if pmus
+        else point_table.estimate_rows
+        if estimates
+        else point_table.modbus_rows
+    )
+    write_csv(rows(RegisterMap(common.load(scenario, changes).plan), port))

@@ -1,0 +1,178 @@
+"""The estimator's process: it polls each step, estimates, and stores what it got and made."""
+
+import asyncio
+import gc
+import logging
+from collections.abc import Callable
+from contextlib import AsyncExitStack, closing, suppress
+
+import numpy as np
+
+from grid.errors import InputError
+from gridloop.errors import RunError
+from gridloop.loop.addresses import Addresses
+from gridloop.loop.bench import Bench, default_deadline_s
+from gridloop.loop.listening import listen
+from gridloop.loop.outside import OutsidePoller
+from gridloop.loop.pacing import SimulatorClock, WallClock
+from gridloop.loop.polling import Poller
+from gridloop.loop.publishing import Publisher
+from gridloop.loop.reception import Reception
+from gridloop.loop.recording import describe, recorded
+from gridloop.loop.register_map import RegisterMap
+from protocols.modbus.blocks import Stamp
+from protocols.modbus.client import LinkDown, Refused
+from protocols.modbus.control import State, Status
+from protocols.modbus.server import ModbusServer
+from protocols.ports import allow_many_sockets
+from scenarios.plan import Plan, Timing
+from store import history
+from store.database import Database
+from store.rows import Rows
+from store.runs import begin_run, bury_dead_runs, run_with_token
+from store.writer import RunWriter
+
+logger = logging.getLogger(__name__)
+
+
+async def estimate(
+    plan: Plan,
+    db: str,
+    addresses: Addresses,
+    on_start: Callable[[int, int], None],
+    on_step: Callable[[int], None],
+) -> None:
+    """`on_start` gets the id and the number of steps of each run that is joined."""
+    allow_many_sockets()
+    async with AsyncExitStack() as stack:
+        publisher = None
+        if addresses.serve is not None:
+            publisher, (sock,) = Publisher(plan), listen(*addresses.serve, ["tcp"], "--serve")
+            await stack.enter_async_context(ModbusServer(sock, publisher.units))
+        database = stack.enter_context(Database(db, create=True))
+        side = _Estimation(plan, database, publisher, on_start, on_step)
+        if plan.n_simulated:
+            await side.follow_simulator(addresses)
+        else:
+            side.prepare(plan.timing)
+            clock = WallClock(plan.timing)
+            await side.follow(clock, clock.status, None)
+
+
+class _Estimation:
+    def __init__(
+        self,
+        plan: Plan,
+        database: Database,
+        publisher: Publisher | None,
+        on_start: Callable[[int, int], None],
+        on_step: Callable[[int], None],
+    ) -> None:
+        self._plan, self._database, self._publisher = plan, database, publisher
+        self._on_start, self._on_step = on_start, on_step
+        self._registers = RegisterMap(plan)
+
+    def prepare(self, timing: Timing) -> None:
+        self._bench = Bench(self._plan, default_deadline_s(self._plan, timing))
+        gc.freeze()  # a full collection would otherwise cost a frame now and then
+
+    async def follow_simulator(self, addresses: Addresses) -> None:
+        where, token = f"{addresses.host}:{addresses.port}", None
+        with closing(SimulatorClock(addresses.host, addresses.port)) as clock:
+            while True:
+                status = await self._find(clock, where, addresses.wait_s, first=token is None)
+                if status.token != token:
+                    token = status.token
+                    self.prepare(_timing(status))
+                try:
+                    poller = Poller(self._registers, addresses.host, addresses.port, status)
+                    return await self.follow(clock, status, poller)
+                except LinkDown as error:
+                    logger.warning("lost the simulator (%s); waiting for it", error)
+
+    async def _find(self, clock: SimulatorClock, where: str, wait_s: float, first: bool) -> Status:
+        try:
+            status = await clock.find(wait_s)
+        except (Refused, ValueError):
+            raise InputError("a Modbus device answers here, but no simulator", where) from None
+        bury_dead_runs(self._database)
+        if status is None and first:
+            cause = f"no simulator answered within {wait_s:g} s; start `gridloop simulate` there"
+            raise InputError(cause + ", or check --host and --port", where)
+        if status is None:
+            raise RunError(
+                f"{where}: the simulator is gone, and did not come back within {wait_s:g} s"
+            )
+        if status.fingerprint != self._registers.fingerprint:
+            cause = f"this simulator serves other meters than {self._plan.name} has"
+            raise InputError(cause + "; give both sides the same scenario and --set", where)
+        return status
+
+    async def follow(
+        self, clock: SimulatorClock | WallClock, status: Status, poller: Poller | None
+    ) -> None:
+        plan = self._plan
+        async with AsyncExitStack() as stack:
+            writer = stack.enter_context(recorded(self._open_run(status)))
+            done = history.last_scan(self._database, writer.run_id)
+            known = history.topologies(self._database, writer.run_id, plan.case.topology)
+            self._bench.topology = known[max(known)] if known else plan.case.topology
+            if poller is not None and isinstance(clock, SimulatorClock):
+                await poller.open(stack)
+                await clock.join()
+            self._on_start(writer.run_id, status.steps)
+            outside = None
+            while done < status.steps - 1:
+                status = await clock.after(done)
+                if status.state == State.DONE:
+                    break
+                if outside is None:
+                    outside = OutsidePoller(plan, status.origin_us, status.period_s)
+                    await outside.open(stack)
+                # Behind the clock it skips to the present, but takes a scan that RTUs still hold.
+                latest_scan = status.step - status.step % plan.scan_every
+                reception = Reception(plan, latest_scan if latest_scan > done else status.step)
+                if poller is None:
+                    await outside.collect(reception)
+                elif len(plan.meters) > plan.n_simulated:
+                    await asyncio.gather(
+                        poller.collect(reception, status), outside.collect(reception)
+                    )
+                else:
+                    await poller.collect(reception, status)
+                await self._step(writer, reception, status, done)
+                done = reception.step
+        if isinstance(clock, SimulatorClock):
+            with suppress(LinkDown):
+                await clock.acknowledge(done)
+
+    async def _step(
+        self, writer: RunWriter, reception: Reception, status: Status, done: int
+    ) -> None:
+        stamp = Stamp(reception.step, status.time_us(reception.step))
+        sampled_s = stamp.time_us / 1e6 if status.realtime else None
+        if self._publisher is None:
+            estimates, rows = self._bench.run(reception, sampled_s)
+        else:  # its clients are served meanwhile
+            estimates, rows = await asyncio.to_thread(self._bench.run, reception, sampled_s)
+            self._publisher.show(stamp, estimates)
+        skipped = {"step": np.arange(done + 1, stamp.step), "skipped": 1, "good": 0, "expected": 0}
+        committed = writer.write([*rows, Rows("scans", skipped)])
+        if not status.realtime:  # what is acknowledged is safe
+            await asyncio.wrap_future(committed)
+        self._on_step(stamp.step)
+
+    def _open_run(self, status: Status) -> RunWriter:
+        """The simulator's run if it shares this database, and otherwise one of our own."""
+        if run := run_with_token(self._database, status.token):
+            return RunWriter(self._database, run["run_id"], owner=run["owner"] == "estimator")
+        with self._database.writing() as connection:
+            description = describe(
+                self._plan, status.token, status.seed, _timing(status), self._plan.settings
+            )
+            run_id = begin_run(connection, description, "estimator")
+        return RunWriter(self._database, run_id, owner=True)
+
+
+def _timing(status: Status) -> Timing:
+    return Timing(status.realtime, status.period_s, status.steps)

@@ -1,0 +1,87 @@
+"""What tells the estimator's process that a step is there: a simulator, or the wall clock."""
+
+import asyncio
+import math
+import time
+from contextlib import suppress
+from dataclasses import replace
+
+from gridloop.loop.polling import PATIENCE_S
+from gridloop.loop.recording import new_token
+from protocols.modbus import control
+from protocols.modbus.client import LinkDown, ModbusLink, Refused
+from protocols.modbus.control import State, Status
+from protocols.modbus.server import INPUT
+from scenarios.plan import Timing
+
+
+class SimulatorClock:
+    """Raises `LinkDown` when the simulator is gone, or has been replaced by another."""
+
+    def __init__(self, host: str, port: int) -> None:
+        self._link = ModbusLink(host, port, control.UNIT)
+        self._token: int | None = None
+
+    async def find(self, wait_s: float) -> Status | None:
+        """Raises `Refused` or `ValueError` if what answers is no simulator."""
+        self._token = None
+        with suppress(TimeoutError):
+            async with asyncio.timeout(wait_s):
+                while True:
+                    with suppress(LinkDown):
+                        status = await self._status()
+                        self._token = status.token
+                        return status
+                    self._link.retry_now()
+                    await asyncio.sleep(0.1)
+        return None
+
+    async def join(self) -> None:
+        await self._write(control.JOIN, (1).to_bytes(2))
+
+    async def after(self, step: int) -> Status:
+        """Acknowledges `step`, and waits for a later one."""
+        while True:
+            await (self.acknowledge(step) if step >= 0 else asyncio.sleep(0.002))
+            status = await self._status()
+            if status.step > step or status.state == State.DONE:
+                return status
+
+    async def acknowledge(self, step: int) -> None:
+        await self._write(control.ACKNOWLEDGE, step.to_bytes(4))
+
+    def close(self) -> None:
+        self._link.close()
+
+    async def _write(self, address: int, data: bytes) -> None:
+        try:
+            async with asyncio.timeout(PATIENCE_S):
+                await self._link.write(address, data)
+        except (TimeoutError, Refused):
+            raise LinkDown("the simulator does not take the handshake") from None
+
+    async def _status(self) -> Status:
+        try:
+            async with asyncio.timeout(PATIENCE_S):
+                status = Status.unpack(await self._link.read(INPUT, 0, control.STATUS_REGISTERS))
+        except TimeoutError:
+            raise LinkDown("the simulator does not answer") from None
+        if self._token not in (None, status.token):
+            raise LinkDown("the simulator has started another run")
+        return status
+
+
+class WallClock:
+    """For outside devices alone. It starts on a whole second, as PMUs' frames do."""
+
+    def __init__(self, timing: Timing) -> None:
+        origin = math.ceil(time.time() + 0.3)
+        self._start = time.monotonic() + origin - time.time()
+        pace = timing.steps, origin * 1_000_000, timing.period_s
+        self.status = Status(State.RUNNING, True, -1, *pace, 0, new_token(), 0)
+
+    async def after(self, step: int) -> Status:
+        period_s = self.status.period_s
+        await asyncio.sleep(self._start + (step + 1) * period_s - time.monotonic())
+        now = max(int((time.monotonic() - self._start) / period_s), step + 1)
+        return replace(self.status, step=min(now, self.status.steps - 1))

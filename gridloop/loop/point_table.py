@@ -1,0 +1,73 @@
+"""The maps that outside clients need, as rows for CSV."""
+
+from collections.abc import Iterator
+
+from grid.meters import ANGLE_KINDS
+from grid.readers.sheet import as_text
+from gridloop.loop.phasor_map import stream_configuration
+from gridloop.loop.publishing import estimate_points
+from gridloop.loop.register_map import RegisterMap
+from protocols.modbus.blocks import layout
+from protocols.modbus.server import COILS, HOLDING, INPUT
+
+Row = tuple[object, ...]
+
+_HEADER = (
+    *("unit", "function", "address", "meter", "scale", "offset", "port", "format"),
+    *("register_unit", "value_unit", "step_address", "quality_address"),
+)
+
+
+def modbus_rows(registers: RegisterMap, port: int) -> Iterator[Row]:
+    yield _HEADER
+    meters, base_mva = registers.plan.meters, registers.plan.case.base_mva
+    for rtu in registers.rtus:
+        unit, own_port = rtu.unit, port + rtu.port_offset
+        for block in rtu.blocks:
+            for index, point in enumerate(rtu.points[block.points], block.points.start):
+                angle = point.signal < len(meters) and meters[point.signal].kind in ANGLE_KINDS
+                yield (
+                    *(unit, INPUT, block.value_address(index), as_text(point.name), point.scale, 0),
+                    *(own_port, "float32", point.unit, "rad" if angle else "pu"),
+                    *(block.address, block.quality_address(index)),
+                )
+        for address, branch in enumerate(rtu.rtu.breaker_controls):
+            name = f"set_breaker_branch{branch + 1}"
+            yield unit, COILS, address, name, 1.0, 0, own_port, "bit", "", "pu", "", ""
+        for index, setpoint in enumerate(rtu.setpoints):
+            scale, own = (1 / base_mva, "MW") if setpoint.action == "set-power" else (1.0, "pu")
+            place = unit, HOLDING, 2 * index, f"set_{setpoint.name}"
+            yield *place, scale, 0, own_port, "float32", own, "pu", "", ""
+
+
+def estimate_rows(registers: RegisterMap, port: int) -> Iterator[Row]:
+    yield _HEADER
+    for unit, names in estimate_points(registers.plan).items():
+        for block in layout(len(names)):
+            for index, name in enumerate(names[block.points], block.points.start):
+                own = "deg" if index % 2 else "pu"
+                yield (
+                    *(unit, INPUT, block.value_address(index), as_text(name), 1.0, 0, port),
+                    *("float32", own, own, block.address, block.quality_address(index)),
+                )
+
+
+def pmu_rows(registers: RegisterMap, port: int) -> Iterator[Row]:
+    yield (
+        "transport",
+        "port",
+        "idcode",
+        "station",
+        "channel",
+        "magnitude_meter",
+        "angle_meter",
+        "scale",
+    )
+    plan = registers.plan
+    for own_port, stream in enumerate(plan.streams, port + registers.modbus_ports):
+        stations = stream_configuration(plan, stream, plan.timing.period_s).stations
+        for pmu, station in zip(stream.pmus, stations, strict=True):
+            for phasor, channel in zip(pmu.phasors, station.phasors, strict=True):
+                names = [meter.name for meter in plan.meters[phasor.meter : phasor.meter + 2]]
+                place = stream.rule.transport, own_port, stream.number, station.name, channel.name
+                yield *place, *names, phasor.scale

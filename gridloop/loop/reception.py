@@ -1,0 +1,52 @@
+"""What arrived for one step, and what did not."""
+
+import cmath
+
+import numpy as np
+
+from grid.arrays import Floats, Ints
+from grid.case import Topology
+from grid.scan import Scan
+from scenarios.plan import Plan
+
+QUALITIES = ("not due", "good", "invalid", "stale", "missing")
+NOT_DUE, GOOD, INVALID = range(3)
+
+
+class Reception:
+    """Indexed by signal, as in `RegisterMap`."""
+
+    def __init__(self, plan: Plan, step: int) -> None:
+        self.step, self._meters = step, len(plan.meters)
+        self._values = np.full(self._meters + 2 * plan.case.n_branch, np.nan)
+        self._quality = np.zeros(len(self._values), np.int8)
+        self.gaps: dict[str, str] = {}  # by device
+
+    def take(self, signals: Ints, values: Floats) -> None:
+        good = np.isfinite(values)
+        self._values[signals] = np.where(good, values, np.nan)
+        self._quality[signals] = np.where(good, GOOD, INVALID)
+
+    def take_phasor(self, magnitude: int, value: complex) -> None:
+        good, angle = cmath.isfinite(value), magnitude + 1
+        if good:
+            self._values[magnitude], self._values[angle] = cmath.polar(value)
+        self._quality[magnitude] = self._quality[angle] = GOOD if good else INVALID
+
+    def lack(self, device: str, signals: Ints, quality: str) -> None:
+        self._quality[signals], self.gaps[device] = QUALITIES.index(quality), quality
+
+    @property
+    def quality(self) -> Ints:
+        """By meter."""
+        return self._quality[: self._meters].astype(np.int64)
+
+    def scan(self, known: Topology) -> Scan:
+        """A breaker or tap that was not heard from stays as it was `known`."""
+        closed, tap = self._values[self._meters :].reshape(2, -1)
+        # A tap that only float32 has changed has not moved.
+        moved = np.abs(tap - known.tap) > 2e-7 * known.tap
+        now = Topology(
+            np.where(np.isnan(closed), known.closed, closed > 0.5), np.where(moved, tap, known.tap)
+        )
+        return Scan(self.step, self._values[: self._meters], known if now == known else now)

@@ -1,0 +1,71 @@
+"""What the two sides share in keeping a run's record."""
+
+import asyncio
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+
+import numpy as np
+
+from grid.arrays import Complexes
+from grid.case import Case
+from scenarios.plan import Plan, Timing
+from simulator.sample import Sample
+from store.errors import StoreError
+from store.rows import Rows
+from store.runs import RunDescription
+from store.writer import RunWriter
+
+
+def new_token() -> int:
+    return secrets.randbits(64)
+
+
+def describe(
+    plan: Plan, token: int, seed: int, timing: Timing, settings: dict[str, Any]
+) -> RunDescription:
+    clock = "realtime" if timing.realtime else "lockstep"
+    pace = timing.steps, clock, timing.period_s
+    return RunDescription(
+        token, plan.name, seed, *pace, settings, plan.case, plan.meters, plan.devices
+    )
+
+
+@contextmanager
+def recorded(writer: RunWriter) -> Iterator[RunWriter]:
+    """Closes `writer` with the status that the way out of this block shows."""
+    try:
+        yield writer
+    except (asyncio.CancelledError, KeyboardInterrupt):
+        writer.close("interrupted")
+        raise
+    except Exception as error:
+        with suppress(StoreError):  # the first failure is the one to report
+            writer.close("failed", str(error))
+        raise
+    writer.close("done")
+
+
+def voltage_columns(case: Case, step: int, v: Complexes) -> dict[str, Any]:
+    return {"step": step, "bus": case.buses.number, "v_re": v.real, "v_im": v.imag}
+
+
+def truth_rows(case: Case, sample: Sample, time_s: float, overrun_ms: float | None) -> list[Rows]:
+    step = sample.step
+    rows = [
+        Rows("ticks", {"step": step, "time_s": time_s, "overrun_ms": overrun_ms}),
+        Rows("truth", voltage_columns(case, step, sample.voltage)),
+    ]
+    if sample.happenings:
+        columns = _columns(sample.happenings) | {"position": np.arange(len(sample.happenings))}
+        rows.append(Rows("events", {"step": step, **columns}))
+    if sample.lies:
+        rows.append(Rows("faults", {"step": step, **_columns(sample.lies)}))
+    for device, link in sample.links.items():
+        rows.append(Rows("link_faults", {"step": step, "device": device, "kind": link.faults}))
+    return rows
+
+
+def _columns(records: list[Any]) -> dict[str, Any]:
+    return {name: [getattr(record, name) for record in records] for name in vars(records[0])}
