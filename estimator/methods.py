@@ -28,7 +28,7 @@ METHODS = {
 
 
 def make_estimator(method: str, case: Case, meters: Sequence[Meter], **options: Any) -> Estimator:
-    """An estimator whose `update(scan)` returns an `Estimate`. docs/estimators.md has the options."""
+    """Its `update(scan)` returns an `Estimate`. docs/estimators.md lists the options."""
     settings = check_options(method, case, options)
     if not meters:
         raise InputError("there are no meters")

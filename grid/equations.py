@@ -83,11 +83,6 @@ class MeterModel:
         g = np.where(self.is_angle[row], -1j * inverse[row] * self.b.data, g)
         return sparse.hstack([self._on_pattern(g.real), self._on_pattern(-g.imag)], format="csr")
 
-    def hermitian(self, meter: int) -> sparse.csr_array:
-        """H with q(v) = Tr(H·vvᴴ) for the meter at this position."""
-        half = self.b[[meter]].conj().T @ self.a[[meter]] / 2
-        return sparse.csr_array(half + half.conj().T)
-
     def _on_pattern(self, data: Complexes | Floats) -> sparse.csr_array:
         return sparse.csr_array((data, self.b.indices, self.b.indptr), shape=self.b.shape)
 

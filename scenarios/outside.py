@@ -1,4 +1,4 @@
-"""Equipment that is not simulated. Both functions add its meters to the list that they are given."""
+"""Equipment that is not simulated. Its readers add its meters to the list that they get."""
 
 import math
 from pathlib import Path

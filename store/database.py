@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import sqlalchemy as sa
-from sqlalchemy.exc import ArgumentError, DBAPIError
+from sqlalchemy.exc import DBAPIError
 
 from grid.errors import InputError, located
 from store.errors import StoreError
@@ -31,11 +31,9 @@ class Database:
     """With `create`, it is made if absent and must be writable. Without, it must exist."""
 
     def __init__(self, target: str | Path, create: bool = False) -> None:
-        url = _parse(str(target))
-        self.is_sqlite = url.get_backend_name() == "sqlite"
-        self.label = str(url.database) if self.is_sqlite else _without_secrets(url)
+        self.label = _file_of(str(target))
         with located(self.label):
-            self.engine = _sqlite(url, create) if self.is_sqlite else _postgresql(url)
+            self.engine = _engine(self.label, create)
             try:
                 self._prepare(create)
             except DBAPIError as error:
@@ -88,7 +86,7 @@ class Database:
             revision = read_revision(connection)
         if revision is None and not create:
             raise InputError("this database is empty; `gridloop run paper` makes a first run")
-        if create and self.is_sqlite:
+        if create:
             self._use_write_ahead_log()
         if create or revision != REVISIONS[-1]:
             with self._write_transaction() as connection:
@@ -111,28 +109,18 @@ class Database:
                 time.sleep(0.02)
 
 
-def _parse(target: str) -> sa.URL:
+def _file_of(target: str) -> str:
     if not re.match(r"[\w+]{2,}://", target):
-        return sa.URL.create("sqlite", database=str(Path(target).expanduser()))
-    try:
-        url = sa.make_url(re.sub(r"^postgres://", "postgresql://", target))
-    except (ArgumentError, ValueError):
-        raise InputError("this URL cannot be read; see docs/sql.md for its form", "--db") from None
-    if url.get_backend_name() not in ("sqlite", "postgresql"):
-        raise InputError("it should be a path, or a sqlite:// or postgresql:// URL", "--db")
-    if "@" in (url.host or ""):  # the rest of a password, which messages would then show
-        raise InputError("write an @ in a password as %40", "--db")
-    return url
+        return target
+    if not (found := re.fullmatch(r"sqlite(?:\+pysqlite)?:///([^?]*)", target)):
+        raise InputError("it should be a path, or a URL like sqlite:///gridloop.db", "--db")
+    return found[1]
 
 
-def _without_secrets(url: sa.URL) -> str:
-    return url.set(query={}).render_as_string(hide_password=True)
-
-
-def _sqlite(url: sa.URL, create: bool) -> sa.Engine:
-    if url.database in (None, "", ":memory:"):
+def _engine(file: str, create: bool) -> sa.Engine:
+    if file in ("", ":memory:"):
         raise InputError("two processes cannot share a database in memory; give a file")
-    path = Path(url.database).absolute()
+    path = Path(file).expanduser().absolute()
     if path.is_dir():
         raise InputError("this is a folder; give a file, such as gridloop.db")
     if not create and not path.exists():
@@ -165,18 +153,6 @@ def _sqlite(url: sa.URL, create: bool) -> sa.Engine:
     engine = sa.create_engine("sqlite://", creator=connect, poolclass=sa.QueuePool)
     sa.event.listen(engine, "begin", begin)
     return engine
-
-
-def _postgresql(url: sa.URL) -> sa.Engine:
-    settings = {"connect_timeout": 10, "options": f"-c lock_timeout={LOCK_WAIT_S:g}s"}
-    try:
-        return sa.create_engine(
-            url.set(drivername="postgresql+psycopg"),
-            connect_args={key: value for key, value in settings.items() if key not in url.query},
-        )
-    except ImportError:
-        cause = "PostgreSQL needs the extra `postgres`: pip install 'psycopg[binary]'"
-        raise InputError(cause) from None
 
 
 def _describe(error: DBAPIError) -> str:

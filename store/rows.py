@@ -26,10 +26,9 @@ def insert(connection: sa.Connection, batch: Iterable[Rows], **common: object) -
     for rows in batch:
         columns = {**common, **rows.columns}
         merged[rows.table, *columns] += _row_by_row(list(columns.values()))
-    mark = "?" if connection.dialect.paramstyle == "qmark" else "%s"
     for (table, *names), values in merged.items():
         head = f"INSERT INTO {table} ({', '.join(names)}) VALUES "
-        row = f"({','.join([mark] * len(names))})"
+        row = f"({','.join('?' * len(names))})"
         stride = _VALUES_PER_STATEMENT // len(names) * len(names)
         for first in range(0, len(values), stride):
             part = tuple(values[first : first + stride])

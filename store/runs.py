@@ -73,8 +73,6 @@ def begin_run(connection: sa.Connection, run: RunDescription, owner: str) -> int
         **_owner(),
         "owner": owner,
     }
-    if connection.dialect.name == "postgresql":  # two first runs of one case must take turns
-        connection.execute(sa.text("SELECT pg_advisory_xact_lock(hashtext(:case_hash))"), row)
     names = ", ".join(row), ", ".join(f":{name}" for name in row)
     statement = "INSERT INTO runs ({}) VALUES ({}) RETURNING run_id".format(*names)
     run_id = connection.execute(sa.text(statement), row).scalar_one()

@@ -5,6 +5,7 @@ meter's quantity is remembered with a weight, which process noise wears down met
 """
 
 import numpy as np
+from scipy.linalg import blas
 
 from estimator.fitting.process import Link, Process
 from estimator.fitting.readings import Network, Readings
@@ -40,7 +41,10 @@ def predict(
         if link.switched:
             states = solver.minimise(window, states).states
         solver.factor(window, solver.evaluate(window, states))
-        return DensePrior(states[1], solver.last_information)
+        information = solver.last_information
+        if not solver.metering.has_angles:
+            information = _hold_common_angle(information, states[1], network)
+        return DensePrior(states[1], information)
     if link.switched:
         return _sparse(mean, network, np.zeros(len(belief.weight)))
     # Redundant meters share their process noise. Taken one by one they would average it away.
@@ -52,6 +56,21 @@ def predict(
 def first_prior(solver: WindowSolver, mean: Complexes, sigma: float) -> DensePrior | None:
     """The sparse form cannot hold it, and starts with no information."""
     return DensePrior(mean, np.eye(2 * len(mean), order="F") / sigma**2) if solver.dense else None
+
+
+def _hold_common_angle(information: Floats, mean: Complexes, network: Network) -> Floats:
+    """Without angle meters, an island's common angle is arbitrary: it is forgotten, then fixed.
+
+    Left to drift, it would be the one direction in which the cost is nearly flat and yet curved.
+    """
+    firm = float(np.median(information.diagonal()[np.repeat(network.live, 2)]))
+    for island in np.flatnonzero(network.islands.reference >= 0):
+        turn = (1j * mean * (network.islands.label == island)).view(float)
+        force = blas.dsymv(1.0, information, turn)
+        if turn @ force > 0:
+            information = blas.dsyr(-1 / (turn @ force), force, a=information, overwrite_a=1)
+            information = blas.dsyr(firm / (turn @ turn), turn, a=information, overwrite_a=1)
+    return information
 
 
 def _sparse(mean: Complexes, network: Network, weight: Floats) -> SparsePrior:

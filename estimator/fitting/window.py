@@ -61,7 +61,7 @@ class WindowSolver:
         self, metering: Metering, process: Process | None, dense: bool, tolerance: float
     ) -> None:
         kernels.warm()
-        self._metering, self._process, self._tolerance = metering, process, tolerance
+        self.metering, self._process, self._tolerance = metering, process, tolerance
         self._n, self.dense = metering.case.n_bus, dense
         self._pattern = metering.network.pattern
         self._rows = self._pattern.rows
@@ -69,7 +69,7 @@ class WindowSolver:
         self._last: NormalEquations | None = None
 
     def minimise(self, window: Window, start: Complexes, iterations: int = 50) -> Fit:
-        """A factor is used again for as long as each step is a tenth of the one before."""
+        """A factor is used again for as long as each step gains a tenth of the one before."""
         fit = self.evaluate(window, start)
         if not np.isfinite(fit.cost):
             raise NotFinite
@@ -85,9 +85,9 @@ class WindowSolver:
             better = self._descend(window, fit, step, patient=fresh)
             if better is None and fresh:
                 break
-            fresh = better is None or size > 0.1 * previous or size > 0.05
+            fresh = better is None or gain > 0.1 * previous or size > 0.05
             if better is not None:
-                fit, previous = better, size
+                fit, previous = better, gain
         return fit
 
     def _descend(self, window: Window, fit: Fit, step: Complexes, patient: bool) -> Fit | None:
@@ -121,10 +121,10 @@ class WindowSolver:
             ratio = np.divide(
                 states[0], prior.mean, out=np.ones(self._n, complex), where=prior.mean != 0
             )
-            offset = prior.mean * (1 - np.abs(ratio) - 1j * np.angle(ratio))
-            parts = (prior.slope.conj() * offset[self._pattern.columns]).real
+            columns = self._pattern.columns
+            parts = (prior.slope.conj() * (-prior.mean * np.log(ratio))[columns]).real
             residual = np.bincount(self._rows, parts, len(prior.weight))
-            slope = prior.slope * np.exp(1j * np.angle(ratio))[self._pattern.columns]
+            slope = prior.slope / ratio.conj()[columns]
             groups.append((1, Terms(residual, slope, prior.weight)))
         return Fit(states, cost + sum(terms.cost for _, terms in groups), groups, pull)
 
@@ -168,13 +168,13 @@ class WindowSolver:
         reference = network.islands.reference[network.islands.reference >= 0]
         slope, weight = np.zeros(states.size, complex), np.zeros(states.size)
         slope[reference] = 1j * np.exp(1j * np.angle(states[0, reference]))
-        weight[reference] = self._metering.pin_weight
+        weight[reference] = self.metering.pin_weight
         return Terms(weight, slope, weight)
 
     def _bound_terms(self, v: Complexes, bounds: Sequence[float]) -> Terms:
         magnitude = np.abs(v)
         excess = np.where(magnitude > 0, magnitude.clip(*bounds) - magnitude, 0)
-        weight = (excess != 0) * _BOUND_STIFFNESS * self._metering.usual_strength
+        weight = (excess != 0) * _BOUND_STIFFNESS * self.metering.usual_strength
         return Terms(excess, np.exp(1j * np.angle(v)), weight)
 
 

@@ -21,7 +21,7 @@ CaseName = Annotated[
     str, Argument(metavar="CASE", help="A known name, such as case118, or a file.")
 ]
 RunId = Annotated[int | None, Argument(metavar="[RUN]", help="A run's id; by default the newest.")]
-Db = Annotated[str, Option(help="The database: a path or a URL.")]
+Db = Annotated[str, Option(help="The database: a path or a sqlite:/// URL.")]
 Seed = Annotated[int | None, Option(help="Replaces the scenario's seed.")]
 Steps = Annotated[int | None, Option(help="Replaces the scenario's number of steps.")]
 Clock = Annotated[ClockMode | None, Option(case_sensitive=False, help="Replaces its clock.")]

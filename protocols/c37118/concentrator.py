@@ -36,7 +36,7 @@ class Concentrator:
     async def collect(
         self, slot: int, expected: Collection[int], wait_s: float
     ) -> list[Data | None]:
-        """By stream, once the expected ones are in or the wait is over. Later frames are dropped."""
+        """By stream, once the expected ones are in or the wait is over. Latecomers are dropped."""
         if lacking := {stream for stream in expected if slot not in self._waiting[stream]}:
             self._awaited = slot, lacking, asyncio.Event()
             with suppress(TimeoutError):

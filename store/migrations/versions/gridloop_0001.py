@@ -40,7 +40,6 @@ BY_RUN: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
         | {"eigenvalue_ratio": REAL, "lower_bound": REAL},
     ),
     "residuals": ({"estimator": TEXT, "step": INT, "meter": TEXT}, {"value": REAL, "sigmas": REAL}),
-    "alarms": ({"estimator": TEXT, "step": INT, "kind": TEXT, "target": TEXT}, {"statistic": REAL}),
 }
 BY_CASE: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
     "buses": ({"bus": BIG}, {"position": INT, "name": TEXT, "base_kv": REAL}),

@@ -1,0 +1,94 @@
+"""Large grids: our estimators beside power-grid-model's and pandapower's, on the same readings."""
+
+import multiprocessing
+import resource
+from collections.abc import Iterator
+
+import numpy as np
+import psutil
+
+from benchmarks.measuring import meter_plan, noisy, print_table, timed
+from estimator.methods import make_estimator
+from grid.arrays import Complexes
+from grid.case import Case
+from grid.equations import MeterModel
+from grid.network import find_islands
+from grid.powerflow import PowerFlow
+from grid.readers.cases import read_case
+from grid.scan import Scan
+
+CASES = ("case1354pegase", "case2869pegase", "case9241pegase")
+SCANS, FILLING = 14, 4  # the first scans, which fill the window, are not counted
+LOAD_SIGMA, PROCESS_SIGMA = 0.002, 0.001
+
+
+def _moving(case: Case, model: MeterModel, count: int) -> Iterator[tuple[Scan, Complexes]]:
+    rng, flow, v = np.random.default_rng(0), PowerFlow(case, case.topology), None
+    for step in range(count):
+        load = case.buses.load * (1 + LOAD_SIGMA * rng.standard_normal(case.n_bus))
+        v = flow.solve(load, case.generators, v, case.generators.power.real.clip(min=0))
+        yield noisy(model, v, step, rng), v
+
+
+def _rows(name: str) -> Iterator[tuple[object, ...]]:
+    from benchmarks.peer_models import Pandapower, PowerGridModel
+
+    case = read_case(name)
+    meters, islands = meter_plan(case, "flows", "vm", 0.004), find_islands(case, case.topology)
+    scans, truths = zip(*_moving(case, MeterModel(case, meters), SCANS), strict=True)
+    results: dict[str, list[tuple[float, Complexes]]] = {}
+    for label, peer in (("power-grid-model, Newton", PowerGridModel), ("pandapower", Pandapower)):
+        results[label] = []
+        for scan in scans[FILLING:]:
+            model = peer(case, meters, scan.values)
+            if peer is PowerGridModel:
+                model.estimate()  # its first call analyses the topology, as our first scan does
+            results[label].append(timed(model.estimate))
+    for label, method, options in (
+        ("`wls` from flat", "wls", {"tracking": False}),
+        ("`wls` tracking", "wls", {}),
+        ("`sdr-mhe` tracking, M = 2", "sdr-mhe", {"process_sigma": PROCESS_SIGMA}),
+    ):
+        estimator = make_estimator(method, case, meters, **options)
+        runs = [timed(estimator.update, scan) for scan in scans][FILLING:]
+        results[label] = [(ms, estimate.voltage) for ms, estimate in runs]
+    cold = [
+        timed(lambda s: make_estimator("sdr-mhe", case, meters).update(s), s)
+        for s in scans[FILLING:]
+    ]
+    results["`sdr-mhe` cold, set-up included"] = [(ms, estimate.voltage) for ms, estimate in cold]
+
+    peer_ms = np.median([ms for ms, _ in results["power-grid-model, Newton"]])
+    for label, runs in results.items():
+        ms = float(np.median([ms for ms, _ in runs]))
+        errors = [
+            islands.align(v) - truth for (_, v), truth in zip(runs, truths[FILLING:], strict=True)
+        ]
+        yield (
+            case.n_bus,
+            label,
+            ms,
+            float(peer_ms / ms),
+            f"{np.sqrt(np.mean(np.abs(errors) ** 2)):.7f}",
+        )
+
+
+def _memory() -> list[float]:
+    case = read_case(CASES[-1])
+    meters = meter_plan(case, "flows", "vm", 0.004)
+    estimator, resident = make_estimator("sdr-mhe", case, meters, process_sigma=PROCESS_SIGMA), []
+    for scan, _ in _moving(case, MeterModel(case, meters), 200):
+        estimator.update(scan)
+        resident.append(psutil.Process().memory_info().rss / 1e6)
+    return [resident[19], resident[199], resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3]
+
+
+def main() -> None:
+    with multiprocessing.get_context("spawn").Pool(1) as fresh:
+        header = "After 20 scans", "After 200 scans", "Peak"
+        print_table("`sdr-mhe` on case9241pegase, resident MB", header, [fresh.apply(_memory)])
+    print_table(
+        "One scan of flows and voltages",
+        ("Buses", "Estimator", "ms", "Speed against power-grid-model", "RMSE, pu"),
+        (row for name in CASES for row in _rows(name)),
+    )

@@ -1,0 +1,63 @@
+"""One window of the paper's relaxation: the native solver beside cvxpy's."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from benchmarks.measuring import meter_plan, noisy, print_table, timed
+from estimator.fitting.readings import Metering
+from estimator.limits import SDR_BUSES
+from estimator.relaxation.conic import ConicSolver
+from estimator.relaxation.dense import Solver, outer
+from estimator.relaxation.lifting import lift
+from estimator.relaxation.native import NativeSolver
+from grid.equations import MeterModel
+from grid.powerflow import solve_power_flow
+from grid.readers.cases import read_case
+
+WINDOWS = {"case6ww": 40, "case14": 20, "case30": 5, "case57": 3, "case118": 3}
+CLARABEL_BUSES = min(30, SDR_BUSES["clarabel"])  # past this it is far behind SCS
+TIGHT = {"eps_abs": 1e-9, "eps_rel": 1e-9, "max_iters": 200_000}
+
+
+def _row(name: str, windows: int) -> tuple[object, ...]:
+    case, rng = read_case(name), np.random.default_rng(0)
+    meters, truth = meter_plan(case, "flows", "vm2"), solve_power_flow(case)
+    model, metering = MeterModel(case, meters), Metering(case, meters)
+    problems = []
+    for _ in range(windows + 1):
+        scans = [metering.prepare(noisy(model, truth, step, rng)) for step in range(3)]
+        problem = lift(scans, [np.ones(case.n_bus, complex)] * 2, uniform=1.0)
+        guess = truth + 0.01 * rng.standard_normal(2 * case.n_bus).view(complex)
+        problems.append((problem, outer(problem, guess)))
+
+    solvers: dict[str, Solver] = {"native": NativeSolver(), "scs": ConicSolver("scs")}
+    if case.n_bus <= CLARABEL_BUSES:
+        solvers["clarabel"] = ConicSolver("clarabel")
+    ms = {}
+    for key, solver in solvers.items():
+        # The first window, which compiles, is not counted. No solver inherits another's work.
+        times = [
+            timed(solver.solve, replace(problem), 1.0, prior)[0] for problem, prior in problems
+        ]
+        ms[key] = float(np.median(times[1:]))
+    problem, prior = problems[0]
+    ours = solvers["native"].solve(problem, 1.0, prior).objective
+    tight = ConicSolver("scs", **TIGHT).solve(problem, 1.0, prior).objective
+    ratio = min(value for key, value in ms.items() if key != "native") / ms["native"]
+    return (
+        case.n_bus,
+        ms["native"],
+        ms.get("clarabel", "not run"),
+        ms["scs"],
+        ratio,
+        abs(ours / tight - 1),
+    )
+
+
+def main() -> None:
+    print_table(
+        "The paper's relaxation, ms per window",
+        ("Buses", "native", "Clarabel", "SCS", "Speed-up", "Objective against a tight solve"),
+        (_row(*item) for item in WINDOWS.items()),
+    )
