@@ -7,5 +7,6 @@ from numpy.typing import NDArray
 
 Bools = NDArray[np.bool_]
 Ints = NDArray[np.int64]
-Floats = NDArray[np.float64]
-Complexes = NDArray[Any]  # complex128; NumPy's stubs lose that in real-times-complex arithmetic
+# float64 and complex128. NumPy's stubs lose these types in mixed arithmetic and in bincount.
+Floats = NDArray[Any]
+Complexes = NDArray[Any]

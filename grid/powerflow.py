@@ -8,6 +8,7 @@ from scipy.sparse.linalg import splu
 
 from grid.arrays import Bools, Complexes, Floats, Ints
 from grid.case import BusType, Case, Generators, Topology
+from grid.flat import flat_voltage
 from grid.network import bus_admittance, find_islands
 
 TOLERANCE = 1e-10  # per-unit power
@@ -27,7 +28,7 @@ class PowerFlow:
     """Power flows under one topology. A Jacobian's factors are kept while they still converge."""
 
     def __init__(self, case: Case, topology: Topology) -> None:
-        self._case = case
+        self._case, self._topology = case, topology
         self._y = bus_admittance(case, topology)
         self._islands = find_islands(case, topology)
         self._references = np.flatnonzero(case.buses.type == BusType.REFERENCE)
@@ -69,17 +70,27 @@ class PowerFlow:
 
     def _start(self, start: Complexes | None) -> Complexes:
         saved = self._case.buses.voltage
-        saved = np.where(saved == 0, 1, saved)
-        if start is None:
+        if start is None and not self._shifts_are_unsaved():
             return saved
-        v, dark = start.copy(), start == 0
-        neighbours = abs(self._y)
-        while (dark & self._islands.live).any():  # a bus that was dead starts from its neighbours
-            weight = neighbours @ (~dark).astype(float)
-            if not (reached := dark & (weight > 0)).any():
-                break
-            v[reached], dark = (neighbours @ v)[reached] / weight[reached], dark & ~reached
-        return np.where(dark, saved, v)
+        live = self._islands.live
+        if start is not None and (start[live] != 0).all():
+            return np.where(live, start, saved)
+        flat = np.where(live, flat_voltage(self._case, self._topology, self._islands), 1)
+        if start is None:
+            return np.abs(saved) * flat
+        # A bus that was dead starts from its neighbours, allowing for phase shifts between them.
+        relative, dark, neighbours = start / flat, start == 0, abs(self._y)
+        while (reached := dark & ((weight := neighbours @ (~dark * 1.0)) > 0)).any():
+            relative[reached] = (neighbours @ relative)[reached] / weight[reached]
+            dark &= ~reached
+        return np.where(dark, saved, relative * flat)
+
+    def _shifts_are_unsaved(self) -> bool:
+        """Whether the file's angles disagree grossly with a transformer, as flat ones would."""
+        branches, saved = self._case.branches, self._case.buses.voltage
+        across = saved[branches.from_bus] / saved[branches.to_bus] * np.exp(-1j * branches.shift)
+        shifting = self._topology.closed & (np.abs(branches.shift) > 0.4)
+        return bool((np.abs(np.angle(across[shifting])) > 0.4).any())
 
     def _slack(self, weight: Floats, held: Bools) -> sparse.coo_array:
         """One unknown power for each reference bus: how it is spread over the buses."""

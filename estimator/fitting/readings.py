@@ -6,16 +6,15 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from estimator.fitting import kernels
 from estimator.fitting.normal import Pattern, Terms
 from grid.arrays import Complexes, Floats, Ints
 from grid.case import Case
 from grid.equations import MeterModel
+from grid.flat import flat_voltage
 from grid.meters import VOLTAGE_KINDS, Meter
-from grid.network import conducting, find_islands
+from grid.network import find_islands
 from grid.scan import Scan
 
 # Normal equations lose a weak row beside one this much stronger, so no row may be stronger still.
@@ -43,32 +42,7 @@ class Network:
 
     @cached_property
     def flat(self) -> Complexes:
-        """1 pu everywhere, at the angles that the phase shifters give without load."""
-        case, islands = self.model.case, self.islands
-        branches, on = case.branches, conducting(case, self.model.topology)
-        flat = islands.reference_phase[islands.label]
-        if branches.shift[on].any():
-            ends = branches.from_bus[on], branches.to_bus[on]
-            links = np.exp(1j * branches.shift[on]) / np.abs(branches.impedance[on])
-            anchor = np.zeros(case.n_bus)
-            anchor[islands.reference[islands.reference >= 0]] = 1
-            flat = synchronise(sparse.coo_array((links, ends), (case.n_bus,) * 2), anchor)
-        return islands.align(flat)
-
-
-def synchronise(links: sparse.coo_array, start: Floats) -> Complexes:
-    """Unit phasors u whose u_i·conj(u_j) best fit the links' angles, weighted by their sizes.
-
-    They are those of the lowest eigenvector of the links' Laplacian, by inverse iteration.
-    """
-    both = sparse.csc_array(links + links.conj().T)
-    degree = abs(both).sum(axis=0)
-    laplacian = sparse.csc_array(sparse.diags_array(degree * (1 + 1e-10) + 1e-12) - both)
-    factors = splu(laplacian, "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
-    u = start.astype(complex)
-    for _ in range(6):
-        u = factors.solve(u)
-    return np.exp(1j * np.angle(u))
+        return flat_voltage(self.model.case, self.model.topology, self.islands)
 
 
 @dataclass(eq=False)
@@ -167,4 +141,6 @@ def _phasors(meters: Sequence[Meter]) -> tuple[Ints, Ints]:
 
 def present_voltage(v: Complexes, network: Network, anchored: Ints) -> Complexes:
     """`v` as it is published: islands without a measured angle turned to their reference."""
-    return np.where(np.isin(network.islands.label, anchored), v, network.islands.align(v))
+    absolute = np.zeros(len(v), bool)  # by island, of which there are at most as many as buses
+    absolute[anchored] = True
+    return np.where(absolute[network.islands.label], v, network.islands.align(v))

@@ -8,9 +8,11 @@ from pathlib import Path
 from grid.case import Case
 from grid.errors import InputError, nearest
 from grid.readers.matpower import read_m, read_mat
+from grid.readers.pandapower_json import read_pandapower
+from grid.readers.psse import read_raw
 from grid.readers.tables import Tables, build_case
 
-_READERS = {".m": read_m, ".mat": read_mat}
+_READERS = {".m": read_m, ".mat": read_mat, ".raw": read_raw, ".json": read_pandapower}
 # By distribution: where its cases lie. The first to have a name supplies it.
 _COLLECTIONS = {
     "matpower": ("matpower/data", "case*.m"),
@@ -25,7 +27,7 @@ def read_case(case: str | Path, folder: Path = Path()) -> Case:
     if path.suffix == ".py" and path in _named_cases().values():
         data = getattr(importlib.import_module(f"pypower.{path.stem}"), path.stem)()
         matrices = (data[key].astype(float) for key in ("bus", "gen", "branch"))
-        return build_case(path.stem, Tables(data["baseMVA"], *matrices))  # type: ignore[arg-type]
+        return build_case(path.stem, Tables(data["baseMVA"], *matrices))
     if (reader := _READERS.get(path.suffix.lower())) is None:
         raise InputError("a case file's name should end in " + ", ".join(_READERS), path)
     return reader(path)

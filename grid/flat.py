@@ -1,0 +1,37 @@
+"""A flat start that respects phase shifters, so that a 150° transformer is no obstacle."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from grid.arrays import Complexes, Floats
+from grid.case import Case, Topology
+from grid.network import Islands, conducting
+
+
+def flat_voltage(case: Case, topology: Topology, islands: Islands) -> Complexes:
+    """1 pu at every live bus, at the angles that the phase shifters give without load."""
+    branches, on = case.branches, conducting(case, topology)
+    flat = islands.reference_phase[islands.label]
+    if branches.shift[on].any():
+        ends = branches.from_bus[on], branches.to_bus[on]
+        links = np.exp(1j * branches.shift[on]) / np.abs(branches.impedance[on])
+        anchor = np.zeros(case.n_bus)
+        anchor[islands.reference[islands.reference >= 0]] = 1
+        flat = synchronise(sparse.coo_array((links, ends), (case.n_bus,) * 2), anchor)
+    return islands.align(flat)
+
+
+def synchronise(links: sparse.coo_array, start: Floats) -> Complexes:
+    """Unit phasors u whose u_i·conj(u_j) best fit the links' angles, weighted by their sizes.
+
+    They are those of the lowest eigenvector of the links' Laplacian, by inverse iteration.
+    """
+    both = sparse.csc_array(links + links.conj().T)
+    degree = abs(both).sum(axis=0)
+    laplacian = sparse.csc_array(sparse.diags_array(degree * (1 + 1e-10) + 1e-12) - both)
+    factors = splu(laplacian, "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
+    u = start.astype(complex)
+    for _ in range(6):
+        u = factors.solve(u)
+    return np.exp(1j * np.angle(u))
