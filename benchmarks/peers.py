@@ -19,7 +19,7 @@ from grid.scan import Scan
 
 CASES = ("case1354pegase", "case2869pegase", "case9241pegase")
 SCANS, FILLING = 14, 4  # the first scans, which fill the window, are not counted
-LOAD_SIGMA, PROCESS_SIGMA = 0.002, 0.001
+LOAD_SIGMA = 0.002
 
 
 def _moving(case: Case, model: MeterModel, count: int) -> Iterator[tuple[Scan, Complexes]]:
@@ -47,7 +47,9 @@ def _rows(name: str) -> Iterator[tuple[object, ...]]:
     for label, method, options in (
         ("`wls` from flat", "wls", {"tracking": False}),
         ("`wls` tracking", "wls", {}),
-        ("`sdr-mhe` tracking, M = 2", "sdr-mhe", {"process_sigma": PROCESS_SIGMA}),
+        ("`sdr-mhe`, M = 2, process_sigma = 0.1", "sdr-mhe", {"process_sigma": 0.1}),
+        ("`sdr-mhe`, M = 2, process_sigma = 0.01", "sdr-mhe", {"process_sigma": 0.01}),
+        ("`sdr-mhe`, M = 2, load_sigma", "sdr-mhe", {"load_sigma": 1.5 * LOAD_SIGMA}),
     ):
         estimator = make_estimator(method, case, meters, **options)
         runs = [timed(estimator.update, scan) for scan in scans][FILLING:]
@@ -76,7 +78,7 @@ def _rows(name: str) -> Iterator[tuple[object, ...]]:
 def _memory() -> list[float]:
     case = read_case(CASES[-1])
     meters = meter_plan(case, "flows", "vm", 0.004)
-    estimator, resident = make_estimator("sdr-mhe", case, meters, process_sigma=PROCESS_SIGMA), []
+    estimator, resident = make_estimator("sdr-mhe", case, meters), []
     for scan, _ in _moving(case, MeterModel(case, meters), 200):
         estimator.update(scan)
         resident.append(psutil.Process().memory_info().rss / 1e6)

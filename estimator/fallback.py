@@ -1,5 +1,6 @@
 """Publishes an EKF's estimate for any scan that a method has none for in time."""
 
+import atexit
 import logging
 import threading
 from collections import deque
@@ -16,7 +17,7 @@ from grid.scan import Scan
 
 logger = logging.getLogger(__name__)
 
-_STUCK_WAIT_S = 0.25
+_STUCK_WAIT_S, _EXIT_WAIT_S = 0.25, 2.0
 
 
 class WithFallback:
@@ -114,3 +115,11 @@ class _Worker:
                 future.set_exception(outcome)
             else:
                 future.set_result(outcome)
+
+
+@atexit.register
+def _let_solvers_finish() -> None:
+    """One that returns from compiled code while Python shuts down can abort the process."""
+    for thread in threading.enumerate():
+        if thread.name == "solver":
+            thread.join(_EXIT_WAIT_S)

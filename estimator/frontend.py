@@ -26,7 +26,7 @@ def zero_injection_meters(
         idle = (case.buses.load == 0) & buses
         idle[case.generators.bus] = False
         idle[find_islands(case, case.topology).reference.clip(min=0)] = False
-        buses = case.buses.number[idle].tolist()
+        buses = [int(number) for number in case.buses.number[idle]]
     for bus in buses:
         case.bus_index(bus)
     best = min((meter.sigma for meter in meters if meter.kind in ("p", "q")), default=1e-3)

@@ -11,7 +11,6 @@ from estimator.fitting.arrival import Belief, absorb, first_prior, predict
 from estimator.fitting.process import make_process
 from estimator.fitting.readings import Metering, Readings, present_voltage
 from estimator.fitting.window import DensePrior, Prior, Window, WindowSolver
-from estimator.limits import DENSE_BUSES, UKF_BUSES
 from estimator.options import Options
 from estimator.priors import starting_point
 from grid.arrays import Complexes
@@ -21,12 +20,12 @@ from grid.scan import Scan
 
 
 class Ekf:
-    name, dense_buses = "ekf", DENSE_BUSES
+    name = "ekf"
 
     def __init__(self, case: Case, meters: Sequence[Meter], options: Options) -> None:
         self._options, self._metering = options, Metering(case, meters)
         self._process = make_process(self._metering, options)
-        dense = case.n_bus <= self.dense_buses
+        dense = options.is_dense(case.n_bus) or self.name == "ukf"
         self._solver = WindowSolver(self._metering, self._process, dense, options.tolerance)
         self._past: tuple[Readings, Belief] | None = None
         self._anchored = np.zeros(0, np.int64)
@@ -79,7 +78,7 @@ class IteratedEkf(Ekf):
 class Ukf(Ekf):
     """The scaled unscented transform with β = 2, and sigma points √3 deviations out."""
 
-    name, dense_buses = "ukf", UKF_BUSES
+    name = "ukf"
     SPREAD = 3.0
 
     def _correct(self, prior: Prior, mean: Complexes, readings: Readings) -> Belief:

@@ -73,7 +73,7 @@ def check_options(method: str, case: Case, options: Mapping[str, Any]) -> Option
             if not str(bus).isdecimal():
                 raise InputError(f"{bus!r} is not a bus number")
             case.bus_index(int(bus))
-    _check_size(method, case, settings.solver, full)
+    _check_size(method, case, settings, full)
     with located(place="prior"):
         return settings.model_copy(update={"prior": _prior(settings.prior, case.n_bus)})
 
@@ -87,8 +87,8 @@ def _prior(prior: object, n_bus: int) -> object:
     return vector
 
 
-def _check_size(method: str, case: Case, solver: str, full: bool) -> None:
-    most, what = None, method
+def _check_size(method: str, case: Case, options: Options, full: bool) -> None:
+    most, what, solver = None, method, options.solver
     if method == "ukf":
         most = limits.UKF_BUSES
     elif method == "sdr-mhe-paper" and full:
@@ -97,6 +97,8 @@ def _check_size(method: str, case: Case, solver: str, full: bool) -> None:
         most, what = limits.SDR_BUSES[solver], f"{method} with the solver {solver}"
     elif full and method != "wls":
         most, what = limits.DENSE_BUSES, f"{method} with a full F"
+    elif options.covariance == "dense" and method != "wls":
+        most, what = limits.MOST_DENSE_BUSES, f"{method} with a dense covariance"
     if most is not None and case.n_bus > most:
         raise InputError(
             f"{what} holds dense matrices and fits {most} buses, but {case.name} has "

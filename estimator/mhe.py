@@ -13,7 +13,6 @@ from estimator.fitting.arrival import absorb, first_prior, predict
 from estimator.fitting.process import make_process
 from estimator.fitting.readings import Metering, Readings, present_voltage
 from estimator.fitting.window import Fit, Window, WindowSolver
-from estimator.limits import DENSE_BUSES
 from estimator.options import Options
 from estimator.relaxation.starts import Start, Starts, fits
 from grid.arrays import Complexes
@@ -29,7 +28,7 @@ class SdrMhe:
     def __init__(self, case: Case, meters: Sequence[Meter], options: Options) -> None:
         self._options, self._metering = options, Metering(case, meters)
         self._process = make_process(self._metering, options)
-        dense = case.n_bus <= DENSE_BUSES
+        dense = options.is_dense(case.n_bus)
         self._solver = WindowSolver(self._metering, self._process, dense, options.tolerance)
         self._starts = Starts(case.n_bus, options)
         self._always = options.relax == "always" or (options.relax is None and self._starts.dense)
@@ -58,8 +57,8 @@ class SdrMhe:
             f"sdr-mhe/relaxed-{start.form}" if start else "sdr-mhe/tracked",
             reason,
             shown,
-            start and start.eigenvalue_ratio,
-            start and start.lower_bound,
+            start.eigenvalue_ratio if start else None,
+            start.lower_bound if start else None,
         )
 
     def _begin(self, readings: Readings) -> Outcome:
@@ -88,16 +87,14 @@ class SdrMhe:
         if len(states) > self._options.window + 1:
             window, states = self._slide(window, states), states[1:]
         # Under the model, the new scan adds χ² with one degree of freedom for each reading.
-        before = 0.0
-        if window.links:
-            older = replace(window, scans=window.scans[:-1], links=window.links[:-1])
-            before = self._solver.evaluate(older, states[:-1]).cost
+        predicted = self._solver.evaluate(window, states)
+        before = predicted.cost_before_newest
         if self._always and readings.count:
             with suppress(NoEstimate):
                 start, fit = self._from_relaxation(window, states)
                 if fits(fit.cost - before, readings.count):
                     return window, fit, start, None
-        fit = self._solver.minimise(window, states)
+        fit = self._solver.minimise(window, predicted)
         if not readings.count or (fits(fit.cost - before, readings.count) and not link.switched):
             return window, fit, None, None
         return self._reconsider(window, fit, before, "topology" if link.switched else "chi-square")

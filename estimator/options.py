@@ -4,6 +4,7 @@ from typing import Any, Literal
 
 from pydantic import Field
 
+from estimator.limits import DENSE_BUSES
 from grid.validation import Settings
 
 
@@ -20,9 +21,13 @@ class Options(Settings):
     tracking: bool = True
     tolerance: float = Field(1e-8, gt=0)
     relax: Literal["always", "on-demand"] | None = None  # None: by the size of the grid
+    covariance: Literal["dense", "sparse"] | None = None  # None: by the size of the grid
     mu: float = Field(1.0, ge=0, lt=1e30)
     lam: float = Field(0.0075, gt=0, lt=1e30)
     extraction: Literal["eigen", "randomized"] = "eigen"
     solver: Literal["native", "clarabel", "scs", "mosek"] = "native"
     deadline_s: float | None = Field(None, gt=0, le=1e6)  # per scan; None waits for the solver
     seed: int = Field(0, ge=0)  # of a method's own random draws
+
+    def is_dense(self, n_bus: int) -> bool:
+        return self.covariance == "dense" or (self.covariance is None and n_bus <= DENSE_BUSES)

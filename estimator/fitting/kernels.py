@@ -10,6 +10,7 @@ import numpy as np
 from grid.arrays import Complexes, Floats, Ints
 
 QUADRATIC, MAGNITUDE, ANGLE, LINEAR = range(4)
+index = np.uint64  # spares each access the check for a negative index
 
 
 def _compiled(function: Callable[..., None]) -> Any:
@@ -34,9 +35,9 @@ def linearise(
     """Re[(a·v) conj(b·v)], |b·v|, arg(turn·b·v) or Re(turn·b·v) by row, with its slope."""
     for row in range(len(form)):
         av = bv = on_a = on_b = 0j
-        for k in range(indptr[row], indptr[row + 1]):
-            av += a[k] * v[columns[k]]
-            bv += b[k] * v[columns[k]]
+        for k in range(index(indptr[row]), index(indptr[row + 1])):
+            av += a[k] * v[index(columns[k])]
+            bv += b[k] * v[index(columns[k])]
         squared = bv.real * bv.real + bv.imag * bv.imag
         if form[row] == QUADRATIC:
             value[row], on_a, on_b = av.real * bv.real + av.imag * bv.imag, bv, av
@@ -50,7 +51,7 @@ def linearise(
         else:
             turned = turn[row] * bv
             value[row], on_b = np.arctan2(turned.imag, turned.real), 1j * bv * (1 / squared)
-        for k in range(indptr[row], indptr[row + 1]):
+        for k in range(index(indptr[row]), index(indptr[row + 1])):
             slope[k] = on_a * a[k].conjugate() + on_b * b[k].conjugate()
 
 
@@ -59,14 +60,15 @@ def add_gain(indptr: Ints, slope: Complexes, weight: Floats, slots: Ints, blocks
     """Adds JᵀWJ to its 2×2 blocks. `slots` names the block of each pair within each row."""
     pair = 0
     for row in range(len(weight)):
-        first, last = indptr[row], indptr[row + 1]
+        first, last = index(indptr[row]), index(indptr[row + 1])
         if weight[row] == 0:
-            pair += (last - first) * (last - first + 1) // 2
+            entries = indptr[row + 1] - indptr[row]
+            pair += entries * (entries + 1) // 2
             continue
         for i in range(first, last):
             re, im = weight[row] * slope[i].real, weight[row] * slope[i].imag
             for j in range(i, last):
-                slot = slots[pair]
+                slot = index(slots[pair])
                 blocks[slot, 0] += re * slope[j].real
                 blocks[slot, 1] += re * slope[j].imag
                 blocks[slot, 2] += im * slope[j].real
@@ -78,8 +80,38 @@ def add_gain(indptr: Ints, slope: Complexes, weight: Floats, slots: Ints, blocks
 def add_pull(indptr: Ints, columns: Ints, slope: Complexes, force: Floats, pull: Complexes) -> None:
     """Adds Jᵀ·force."""
     for row in range(len(force)):
-        for k in range(indptr[row], indptr[row + 1]):
-            pull[columns[k]] += force[row] * slope[k]
+        for k in range(index(indptr[row]), index(indptr[row + 1])):
+            pull[index(columns[k])] += force[row] * slope[k]
+
+
+@_compiled
+def carry(
+    indptr: Ints,
+    columns: Ints,
+    slope: Complexes,
+    offset: Complexes,
+    ratio: Complexes,
+    value: Floats,
+    carried: Complexes,
+) -> None:
+    """J·offset, and the slopes of J·diag(ratio)."""
+    for row in range(len(value)):
+        for k in range(index(indptr[row]), index(indptr[row + 1])):
+            value[row] += (slope[k].conjugate() * offset[index(columns[k])]).real
+            carried[k] = slope[k] * ratio[index(columns[k])].conjugate()
+
+
+@_compiled
+def move(v: Complexes, step: Complexes, moved: Complexes) -> None:
+    """Takes each step in polar form, unless it is large beside its voltage."""
+    for i in range(len(v)):
+        squared = v[i].real * v[i].real + v[i].imag * v[i].imag
+        if step[i].real * step[i].real + step[i].imag * step[i].imag >= 4 * squared:
+            moved[i] = v[i] + step[i]
+        else:
+            relative = step[i] * v[i].conjugate() * (1 / squared)
+            turn = complex(np.cos(relative.imag), np.sin(relative.imag))
+            moved[i] = v[i] * (1 + relative.real) * turn
 
 
 @cache
@@ -89,3 +121,5 @@ def warm() -> None:
     linearise(ints, ints, complexes, complexes, ints, complexes, complexes, floats, complexes)
     add_gain(ints, complexes, floats, ints, np.zeros((0, 4)))
     add_pull(ints, ints, complexes, floats, complexes)
+    carry(ints, ints, complexes, complexes, complexes, floats, complexes)
+    move(complexes, complexes, complexes)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -44,7 +45,7 @@ class Pattern(NamedTuple):
         return self.columns[first], self.columns[second]
 
 
-@dataclass(slots=True)
+@dataclass
 class Terms:
     """Weighted rows, linearised: their cost is Σ weight·(residual − Re(conj(slope)·dv))²."""
 
@@ -52,9 +53,13 @@ class Terms:
     slope: Complexes
     weight: Floats
 
-    @property
+    @cached_property
+    def force(self) -> Floats:
+        return self.weight * self.residual
+
+    @cached_property
     def cost(self) -> float:
-        return float((self.weight * self.residual) @ self.residual)
+        return float(self.force @ self.residual)
 
 
 Groups = Sequence[tuple[int, Terms]]  # each with the position of its pattern
@@ -70,8 +75,9 @@ class NormalEquations:
         unique, slots = np.unique(np.concatenate(keys), return_inverse=True)
         self._diagonal, *self._slots = np.split(slots, np.cumsum([len(k) for k in keys[:-1]]))
         self._blocks = np.zeros((len(unique), 4))
-        rows = 2 * (unique % nodes)[:, None] + [0, 0, 1, 1]
-        columns = 2 * (unique // nodes)[:, None] + [0, 1, 0, 1]
+        self._weights: list[tuple[int, Floats]] = []
+        rows: Ints = 2 * (unique % nodes)[:, None] + np.array([0, 0, 1, 1])
+        columns: Ints = 2 * (unique // nodes)[:, None] + np.array([0, 1, 0, 1])
         self.matrix: DenseChain | SparseMatrix
         if dense_block is None:
             self.matrix = SparseMatrix(2 * nodes, rows.ravel(), columns.ravel())
@@ -82,27 +88,37 @@ class NormalEquations:
         """JᵀW·r."""
         pull = np.zeros(self._nodes, complex)
         for index, terms in groups:
-            force = terms.weight * terms.residual
-            kernels.add_pull(*self._patterns[index], terms.slope, force, pull)
+            kernels.add_pull(*self._patterns[index], terms.slope, terms.force, pull)
         return pull
 
     def factor(self, groups: Groups, information: Floats | None = None, damping: float = 0) -> None:
         """`information` is a dense prior's, on the first block."""
         blocks, diagonal = self._blocks, self._diagonal
         blocks.fill(0)
+        self._weights = [(index, terms.weight) for index, terms in groups]
         for index, terms in groups:
             indptr = self._patterns[index].indptr
             kernels.add_gain(indptr, terms.slope, terms.weight, self._slots[index], blocks)
-        size = blocks[diagonal, 0] + blocks[diagonal, 3]
+        size = blocks.ravel()[4 * diagonal] + blocks.ravel()[4 * diagonal + 3]
         if information is not None:
             size[: len(information) // 2] += information.diagonal().reshape(-1, 2).sum(axis=1)
         if np.isfinite(size.max()):
             for boost in (1, 1e2, 1e4, 1e7, 1e10):
                 extra = boost * (_RELATIVE_DAMPING * size + _LEAST_DAMPING) + damping * size
-                blocks[diagonal, ::3] += extra[:, None]
+                blocks.ravel()[4 * diagonal] += extra
+                blocks.ravel()[4 * diagonal + 3] += extra
                 if self.matrix.factor(blocks.ravel(), information):
                     return
+        self._weights = []
         raise NotFinite
+
+    def weighs_like(self, groups: Groups) -> bool:
+        """Whether the latest factor had these groups, pins aside, each weight within a tenth."""
+        known = self._weights[:-1]
+        return [index for index, _ in known] == [index for index, _ in groups] and all(
+            old is terms.weight or (np.abs(terms.weight - old) <= 0.1 * old).all()
+            for (_, old), (_, terms) in zip(known, groups, strict=True)
+        )
 
     def solve(self, pull: Complexes) -> Complexes:
         return self.matrix.solve(pull.view(float)).view(complex)
@@ -116,7 +132,7 @@ class SparseMatrix:
         self._solver: Any = None
 
     def factor(self, values: Floats, information: Floats | None) -> bool:
-        self._upper.data = values[self._source]
+        values.take(self._source, out=self._upper.data, mode="clip")
         try:
             if self._solver is None:
                 self._solver = qdldl.Solver(self._upper, upper=True)

@@ -4,7 +4,7 @@
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import blas
@@ -16,6 +16,7 @@ from estimator.fitting.process import Link, Process
 from estimator.fitting.readings import Metering, Network, Readings
 from grid.arrays import Complexes, Floats
 
+_REST_WINDOWS = 10
 _BOUND_STIFFNESS = 1e6  # times the weight of a voltage reading
 
 
@@ -53,6 +54,15 @@ class Fit:
     groups: list[tuple[int, Terms]]
     prior_pull: Complexes | None
 
+    @property
+    def cost_before_newest(self) -> float:
+        """Without the newest scan and the link to it. 0 where the prior is all that is left."""
+        length = len(self.states)
+        newest = sum(
+            terms.cost for index, terms in self.groups if index in (length, 2 * length - 1)
+        )
+        return self.cost - newest if length > 1 else 0.0
+
 
 class WindowSolver:
     """Keeps the analysed pattern of each length of window."""
@@ -64,24 +74,25 @@ class WindowSolver:
         self.metering, self._process, self._tolerance = metering, process, tolerance
         self._n, self.dense = metering.case.n_bus, dense
         self._pattern = metering.network.pattern
-        self._rows = self._pattern.rows
         self._equations: dict[tuple[int, bool], NormalEquations] = {}
         self._last: NormalEquations | None = None
+        self._rest = 0
 
-    def minimise(self, window: Window, start: Complexes, iterations: int = 50) -> Fit:
+    def minimise(self, window: Window, start: Complexes | Fit, iterations: int = 50) -> Fit:
         """A factor is used again for as long as each step gains a tenth of the one before."""
-        fit = self.evaluate(window, start)
+        fit = start if isinstance(start, Fit) else self.evaluate(window, start)
         if not np.isfinite(fit.cost):
             raise NotFinite
-        fresh, previous = True, np.inf
+        kept = self._keeps_factor(fit)
+        fresh, previous = not kept, np.inf
         for _ in range(iterations):
             if fresh:
+                self._rest = _REST_WINDOWS if kept else self._rest
                 self.factor(window, fit)
             step, gain = self.step(fit)
             size = np.abs(step).max() / max(1, np.abs(fit.states).max())
             if size < self._tolerance or 0 <= gain < 1e-13 * fit.cost:
-                fit.states = fit.states + step
-                break
+                return replace(fit, states=fit.states + step)
             better = self._descend(window, fit, step, patient=fresh)
             if better is None and fresh:
                 break
@@ -89,6 +100,19 @@ class WindowSolver:
             if better is not None:
                 fit, previous = better, gain
         return fit
+
+    def _keeps_factor(self, fit: Fit) -> bool:
+        """A sparse window starts with the last one's factor if its weights are much the same.
+
+        When that does not see a window through, the next few do not try.
+        """
+        self._rest -= 1
+        if self.dense or len(fit.states) == 1 or self._rest > 0:
+            return False
+        equations = self._analyse(len(fit.states))
+        if kept := equations.weighs_like(fit.groups):
+            self._last = equations
+        return kept
 
     def _descend(self, window: Window, fit: Fit, step: Complexes, patient: bool) -> Fit | None:
         enough = fit.cost * (1 + 1e-12)
@@ -117,15 +141,7 @@ class WindowSolver:
             force = blas.dsymv(1.0, prior.information, offset)
             cost, pull = float(force @ offset), force.view(complex)
         elif isinstance(prior, SparsePrior):
-            # In polar form, so that turning every bus alike costs nothing.
-            ratio = np.divide(
-                states[0], prior.mean, out=np.ones(self._n, complex), where=prior.mean != 0
-            )
-            columns = self._pattern.columns
-            parts = (prior.slope.conj() * (-prior.mean * np.log(ratio))[columns]).real
-            residual = np.bincount(self._rows, parts, len(prior.weight))
-            slope = prior.slope / ratio.conj()[columns]
-            groups.append((1, Terms(residual, slope, prior.weight)))
+            groups.append((1, self._prior_terms(prior, states[0])))
         return Fit(states, cost + sum(terms.cost for _, terms in groups), groups, pull)
 
     def factor(self, window: Window, fit: Fit) -> None:
@@ -163,6 +179,14 @@ class WindowSolver:
             self._equations[key] = NormalEquations(nodes, patterns, n if self.dense else None)
         return self._equations[key]
 
+    def _prior_terms(self, prior: SparsePrior, v: Complexes) -> Terms:
+        """Linear in log v, so that turning every bus alike costs nothing."""
+        ratio = np.divide(prior.mean, v, out=np.ones(self._n, complex), where=v != 0)
+        offset = prior.mean * (np.log(np.abs(ratio)) + 1j * np.angle(ratio))
+        residual, slope = np.zeros(len(prior.weight)), np.empty_like(prior.slope)
+        kernels.carry(*self._pattern, prior.slope, offset, ratio, residual, slope)
+        return Terms(residual, slope, prior.weight)
+
     def _pins(self, network: Network, states: Complexes) -> Terms:
         """Rows for the matrix alone that keep each island from turning as a whole."""
         reference = network.islands.reference[network.islands.reference >= 0]
@@ -173,13 +197,13 @@ class WindowSolver:
 
     def _bound_terms(self, v: Complexes, bounds: Sequence[float]) -> Terms:
         magnitude = np.abs(v)
-        excess = np.where(magnitude > 0, magnitude.clip(*bounds) - magnitude, 0)
+        excess = np.where(magnitude > 0, magnitude.clip(bounds[0], bounds[1]) - magnitude, 0)
         weight = (excess != 0) * _BOUND_STIFFNESS * self.metering.usual_strength
         return Terms(excess, np.exp(1j * np.angle(v)), weight)
 
 
 def _moved(v: Complexes, step: Complexes) -> Complexes:
     """v + step to first order, but along arcs, so that turning buses does not stretch them."""
-    arcs = np.abs(step) < 2 * np.abs(v)
-    relative = np.divide(step, v, out=np.zeros_like(v), where=arcs)
-    return np.where(arcs, v * (1 + relative.real) * np.exp(1j * relative.imag), v + step)
+    moved = np.empty_like(v)
+    kernels.move(v.ravel(), step.ravel(), moved.ravel())
+    return moved

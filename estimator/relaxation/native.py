@@ -58,7 +58,7 @@ class NativeSolver:
     def __init__(self) -> None:
         self._cached: tuple[bytes, _Rows] | None = None
 
-    def solve(self, problem: Lifted, mu: float, prior: Complexes, gap: float = 1e-8) -> Relaxed:
+    def solve(self, problem: Lifted, mu: float, prior: Complexes, gap: float = 1e-7) -> Relaxed:
         """`gap` is relative. With μ = 0, `prior` is only where the search starts."""
         key = b"".join(x.tobytes() for x in (problem.a, problem.b, problem.weight))
         if self._cached is None or self._cached[0] != key:
@@ -71,7 +71,9 @@ class NativeSolver:
         if not np.isfinite(floor):
             raise NotFinite
         if mu > 0:
-            matrix, _, objective, bound = _newton(rows, c, floor, mu, prior, 0 * c, gap)
+            # The solution without V ⪰ 0 is the first guess.
+            y = (c - rows.r @ rows.entries.take(prior)) / (1 + mu / rows.s**2)
+            matrix, _, objective, bound = _newton(rows, c, floor, mu, prior, y, gap)
             if objective - bound > 1e-3 * objective + 1e-12 * (weighted @ weighted):
                 raise NoEstimate("the relaxation did not converge")
             return Relaxed(matrix, objective, bound, "native")

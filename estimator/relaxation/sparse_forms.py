@@ -6,9 +6,10 @@ from scipy import sparse
 
 from estimator.fitting import kernels
 from estimator.fitting.normal import NormalEquations, Pattern, Terms
-from estimator.fitting.readings import Network, synchronise
+from estimator.fitting.readings import Network
 from estimator.relaxation.lifting import ROOT2, Lifted
 from grid.arrays import Complexes, Floats
+from grid.flat import synchronise
 
 
 def spectral(problem: Lifted, network: Network) -> Complexes:
@@ -43,12 +44,31 @@ def spectral(problem: Lifted, network: Network) -> Complexes:
 def low_rank(
     problem: Lifted, network: Network, rank: int, iterations: int, rng: np.random.Generator
 ) -> tuple[Complexes, float]:
-    """V = X·Xᴴ with a few columns, by Levenberg-Marquardt. Returns v and the eigenvalue ratio.
+    """V = X·Xᴴ with a few columns. Returns v, and the eigenvalue ratio at the full rank.
 
-    The spare columns let angles pass each other, which is what a rank-one search cannot do.
+    The spare columns let angles pass each other, which a rank-one search cannot do. They are then
+    given up one at a time, since cutting them all at once can tear the solution.
     """
-    (indptr, columns), rows = problem.pattern, problem.pattern.rows
-    weight, _ = _tempered(problem.weight, np.bincount(rows, np.abs(problem.b) ** 2), 1e2)
+    x = 0.2 * rng.standard_normal((problem.size, 2 * rank)).view(complex)
+    x[:, 0] += problem.bordered(network.flat)
+    ratios = []
+    while x.shape[1] > 1:
+        x = _fit_columns(problem, x, iterations)
+        left, singular, _ = np.linalg.svd(x, full_matrices=False)
+        ratios.append(float(singular[1] / singular[0]) ** 2)
+        kept = (left * singular)[:, :-1]
+        x = (
+            kept
+            * (np.linalg.norm(x, axis=1) / np.linalg.norm(kept, axis=1).clip(min=1e-12))[:, None]
+        )
+    return problem.voltage(x[:, 0]), ratios[0]
+
+
+def _fit_columns(problem: Lifted, x: Complexes, iterations: int) -> Complexes:
+    """Levenberg-Marquardt."""
+    (indptr, columns), rank = problem.pattern, x.shape[1]
+    gain = np.bincount(problem.pattern.rows, np.abs(problem.b) ** 2)
+    weight, _ = _tempered(problem.weight, gain, 1e2)
     wide = Pattern(rank * indptr, (rank * columns[:, None] + np.arange(rank)).ravel())
     equations = NormalEquations(rank * problem.size, [wide])
     form, turn = np.zeros(len(weight), np.int64), np.ones(len(weight), complex)
@@ -61,24 +81,21 @@ def low_rank(
             )
         return Terms(problem.target - value.sum(axis=0), slope.T.ravel(), weight)
 
-    x = 0.2 * rng.standard_normal((problem.size, 2 * rank)).view(complex)
-    x[:, 0] += problem.bordered(network.flat)
-    now, damping, history = terms(x), 1e-2, []
+    now, damping, history = terms(x), 1e-3, []
     for _ in range(iterations):
         equations.factor([(0, now)], damping=damping)
-        moved = x + equations.solve(equations.pull([(0, now)])).reshape(x.shape)
-        # A second step with the same factor follows the curve of the valley.
-        moved = moved + equations.solve(equations.pull([(0, terms(moved))])).reshape(x.shape)
-        if (trial := terms(moved)).cost < now.cost:
+        moved, trial = x, now
+        for _ in range(3):  # further steps with the same factor follow the curve of the valley
+            moved = moved + equations.solve(equations.pull([(0, trial)])).reshape(x.shape)
+            trial = terms(moved)
+        if trial.cost < now.cost:
             x, now, damping = moved, trial, damping / 4
         else:
             damping *= 5
         history.append(now.cost)
         if len(history) > 12 and history[-12] < 1.01 * now.cost:
             break
-    left, singular, _ = np.linalg.svd(x, full_matrices=False)
-    v = np.linalg.norm(x, axis=1) * np.exp(1j * np.angle(left[:, 0]))
-    return problem.voltage(v), float(singular[1] / singular[0]) ** 2
+    return x
 
 
 def _tempered(weight: Floats, gain: Floats, spread: float) -> tuple[Floats, float]:

@@ -18,6 +18,8 @@ from estimator.relaxation.sparse_forms import low_rank, spectral
 from grid.arrays import Complexes
 
 FALSE_ALARM = 1e-4
+# μ of the dense form, in weights of a typical reading. A lone scan has no guess worth leaning on.
+_WINDOW_MU, _SCAN_MU = 0.1, 1e-3
 
 
 def fits(cost: float, freedom: int) -> bool:
@@ -47,7 +49,8 @@ class Starts:
         problem, network = lift(scans, products), scans[0].network
         if not self.dense:
             return Start(spectral(problem, network) * network.live, "sparse")
-        mu = 1e-3 * float(np.median(problem.weight[problem.weight > 0]))
+        typical = float(np.median(problem.weight[problem.weight > 0]))
+        mu = typical * (_WINDOW_MU if products else _SCAN_MU)
         relaxed = self._solver.solve(problem, mu, outer(problem, guess), gap=1e-3)
         v, ratio = extract(problem, relaxed)
         # Each bus's own entry gives its magnitude better than one eigenvector does.
