@@ -4,6 +4,7 @@ import logging
 import os
 import signal
 import sys
+import threading
 from collections.abc import Callable
 from typing import NoReturn
 
@@ -55,6 +56,12 @@ def conclude(work: Callable[[], object], complain: Callable[[str], None]) -> NoR
         status = 1
     except KeyboardInterrupt:
         status = INTERRUPTED
+    except SystemExit as ending:
+        status = int(ending.code or 0)
+    if any(thread.name == "solver" for thread in threading.enumerate()):
+        # It is past its deadline, and everything is stored. It must not hold up or abort the exit.
+        sys.stdout.flush()
+        os._exit(status)
     sys.exit(status)
 
 

@@ -3,7 +3,6 @@
 import json
 import os
 import platform
-import socket
 import time
 from collections.abc import Sequence
 from contextlib import suppress
@@ -116,7 +115,7 @@ def is_dead(run: dict[str, Any]) -> bool:
     if time.time() - run["heartbeat_s"] > _PRESUMED_DEAD_S:
         return True
     try:
-        local = run["host"] == socket.gethostname()
+        local = run["host"] == platform.node()
         return local and psutil.Process(run["pid"]).status() == psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
         return True
@@ -174,7 +173,7 @@ def _case_rows(case: Case) -> list[Rows]:
 
 
 def _owner() -> dict[str, object]:
-    return {"host": socket.gethostname(), "pid": os.getpid(), "heartbeat_s": time.time()}
+    return {"host": platform.node(), "pid": os.getpid(), "heartbeat_s": time.time()}
 
 
 def _now() -> str:

@@ -47,6 +47,7 @@ class RtuDevice(modbus.Device):
         await self._cross_link()
         if not (self.layout.rtu.breaker_controls or self.layout.setpoints):
             raise modbus.Refusal
+        changes: list[dict[str, object]]
         if table == modbus.COILS:
             changes = [
                 {"action": "reclose" if closed else "trip", "branch": branch + 1}

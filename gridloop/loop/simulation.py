@@ -141,10 +141,13 @@ class _Simulation:
             sample = self._plant.advance()
             publish = self._prepare(sample)
             ready = time.monotonic()
-            lead_s = 3 * (ready - began) + 0.02
+            lead_s = max(1.5 * (ready - began), min(0.1 + 3 * (ready - began), period_s / 2))
             await asyncio.sleep(due - ready)
             publish()
-            writer.write(self._rows(sample, 1e3 * max(ready - due, 0)))
+            try:  # clients come first
+                await asyncio.sleep(min(0.002, period_s / 8))
+            finally:
+                writer.write(self._rows(sample, 1e3 * max(ready - due, 0)))
             on_step(step)
         with suppress(TimeoutError):
             wait_s = period_s + _LAST_STEP_WAIT_S * self.control.joined.is_set()

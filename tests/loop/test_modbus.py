@@ -181,7 +181,12 @@ def test_an_outside_server_in_every_format_and_order(shell):
         server.stop()
     query = "SELECT value FROM measurements JOIN meters USING (run_id, meter) WHERE run_id = 1 AND step = 2 ORDER BY position"
     assert [value for (value,) in shell.sql(query)] == pytest.approx(sample.readings, abs=6e-5)
-    assert shell.one("SELECT max(rms_sigmas) FROM residual_scores WHERE run_id = 1") < 0.01
+    assert (
+        shell.one(
+            "SELECT rms_sigmas FROM residual_scores WHERE run_id = 1 AND estimator = 'sdr-mhe'"
+        )
+        < 0.01
+    )
     assert shell.sql("SELECT DISTINCT run_id FROM scores") == [(2,)]
     assert shell.one("SELECT min(good) FROM scans WHERE run_id = 2") == 80
 

@@ -1,0 +1,41 @@
+"""A real `gridloop run`, watched from outside."""
+
+import sqlite3
+import subprocess
+import sys
+import tempfile
+import time
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import psutil
+
+
+@dataclass
+class Watched:
+    database: sqlite3.Connection
+    seconds: float
+    resident_mb: dict[str, list[float]]  # by side, sampled through the run
+
+
+@contextmanager
+def watched_run(*arguments: object, every_s: float = 0.1) -> Iterator[Watched]:
+    with tempfile.TemporaryDirectory() as folder:
+        command = [sys.executable, "-m", "gridloop", "run", *map(str, arguments)]
+        began, resident = time.monotonic(), defaultdict(list)
+        process = psutil.Popen(
+            command, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE
+        )
+        while process.poll() is None:
+            with suppress(psutil.Error, IndexError):
+                for own in (process, *process.children()):
+                    side = "run" if own is process else own.cmdline()[-1]
+                    resident[side].append(own.memory_info().rss / 1e6)
+            time.sleep(every_s)
+        if process.returncode:
+            raise RuntimeError(process.stderr.read().decode())
+        with closing(sqlite3.connect(Path(folder, "gridloop.db"))) as database:
+            yield Watched(database, time.monotonic() - began, resident)

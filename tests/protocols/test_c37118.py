@@ -1,0 +1,183 @@
+import asyncio
+import cmath
+import random
+import re
+import socket
+import subprocess
+from dataclasses import replace
+
+import pytest
+
+from protocols.c37118.client import PmuClient
+from protocols.c37118.concentrator import Concentrator
+from protocols.c37118.configuration import Channel, Configuration, ConfigurationReader, Station
+from protocols.c37118.data import Data, DataCodec, Reading, StreamReader
+from protocols.c37118.frames import Command, Frame, Kind, Splitter
+from protocols.c37118.server import PmuServer
+from protocols.ports import bind_ports
+from tests.commands import reference_data, table
+
+TIME_US = 1_700_000_000_250_000
+READINGS = [
+    Reading(0, [cmath.rect(130_000, 2.5), cmath.rect(400, -0.3)], 59.95),
+    Reading(0x2000, [cmath.rect(20_000, -3)], 50.02),
+]
+
+
+def configuration(format):
+    def channel(name, scale):
+        return Channel(name, name == "I", 1.0 if format & 2 else scale)
+
+    first = Station("=1+1", 5, format, (channel("V", 10.0), channel("I", 0.1)), 60)
+    return Configuration(
+        7, 16_777_215, (first, Station("B", 6, format, (channel("V", 1.0),), 50)), 30
+    )
+
+
+def stream(format, kind=Kind.CFG2):
+    own = configuration(format)
+    return [*own.frames(kind, 1), DataCodec(own).encode(TIME_US, READINGS)]
+
+
+def tshark(capture, *flags):
+    return subprocess.check_output(
+        ["tshark", "-r", capture, *flags], text=True, stderr=subprocess.DEVNULL
+    )
+
+
+def phasors_by_tshark(capture, *flags):
+    found = re.findall(
+        r"Phasor #\d+: \".*\",\s*([\d.]+)\w\s*∠\s*(-?[\d.]+)°", tshark(capture, *flags, "-V")
+    )
+    return [cmath.rect(float(size), float(angle) * cmath.pi / 180) for size, angle in found]
+
+
+def test_tshark_reads_every_frame_type_and_format(tmp_path):
+    frames = [Frame(Kind.COMMAND, 7, 1, 0, command.to_bytes(2)) for command in Command]
+    frames += [Frame(Kind.HEADER, 7, 1, 0, b"hello"), *configuration(0).frames(Kind.CFG1, 1)]
+    cases = [(format, kind) for format in (0, 1, 2, 3, 8, 11) for kind in (Kind.CFG2, Kind.CFG3)]
+    frames += [frame for case in cases for frame in stream(*case)]
+    dump = "".join(f"0000 {frame.encode().hex(' ')}\n" for frame in frames)
+    capture = tmp_path / "ours.pcap"
+    subprocess.run(
+        ["text2pcap", "-q", "-T", "4712,40000", "-", capture], input=dump, text=True, check=True
+    )
+    fields = tshark(
+        capture, "-T", "fields", "-e", "synphasor.checksum.status", "-e", "synphasor.frtype"
+    )
+    assert [(row.split()[0], int(row.split()[1], 0)) for row in fields.splitlines()] == [
+        ("1", f.kind) for f in frames
+    ]
+    sent = [phasor for reading in READINGS for phasor in reading.phasors]
+    assert phasors_by_tshark(capture) == pytest.approx(sent * len(cases), rel=3e-4)
+
+
+@pytest.mark.parametrize("transport", ["tcp", "udp"])
+def test_real_captures_however_they_are_split(transport, shell):
+    capture = reference_data(f"c37118/C37.118_1PMU_{transport.upper()}.pcap")
+    payload = tshark(capture, "-Y", "synphasor", "-T", "fields", "-e", f"{transport}.payload")
+    data, wanted, rng = bytes.fromhex(payload), phasors_by_tshark(capture), random.Random(0)
+    assert len(wanted) > 500
+    for longest in (1, 7, 500, len(data)):
+        splitter, reader, found, at = Splitter(), StreamReader(), [], 0
+        while at < len(data):
+            size = rng.randint(1, longest)
+            found += filter(None, map(reader.read, splitter.feed(data[at : at + size])))
+            at += size
+        assert [p for d in found for r in d.readings for p in r.phasors] == pytest.approx(
+            wanted, rel=2e-5, abs=1e-3
+        )
+    (shell.folder / "raw").write_bytes(data)
+    assert [
+        float(row["magnitude"]) for row in table(shell.run("pmu-dump", "raw").stdout)
+    ] == pytest.approx(list(map(abs, wanted)), abs=1e-3)
+    assert "packet capture" in shell.refuse("pmu-dump", capture)
+
+
+def test_dump_skips_damage_and_keeps_names_as_text(shell):
+    config, data = (frame.encode() for frame in stream(3))
+    (shell.folder / "raw").write_bytes(
+        data + config + b"\xaa\x01\xff\xff" + data[:-1] + b"x" + data
+    )
+    done = shell.run("pmu-dump", "raw")
+    assert f"skipped {4 + len(data)} damaged bytes, and 1 frames" in done.stderr
+    rows = [(r["time"], r["station"], r["channel"], r["valid"]) for r in table(done.stdout)]
+    assert rows == [
+        ("1700000000.250000", *rest)
+        for rest in (("'=1+1", "V", "1"), ("'=1+1", "I", "1"), ("B", "V", "0"))
+    ]
+
+
+def test_fuzzed_frames_never_crash_the_reader():
+    rng, reader, splitter, decoded = random.Random(1), StreamReader(), Splitter(), 0
+    for _ in range(4000):
+        for frame in stream(rng.randrange(16), rng.choice([Kind.CFG2, Kind.CFG3])):
+            at = rng.randrange(len(frame.body))
+            body = (
+                frame.body[:at]
+                + rng.randbytes(n := rng.randrange(4))
+                + frame.body[at + n + (rng.random() < 0.1) :]
+            )
+            sent = replace(frame, body=body)
+            assert splitter.feed(rng.randbytes(3) + sent.encode(), final=True) == [sent]
+            decoded += reader.read(sent) is not None
+    assert decoded > 1000 and reader.unreadable > 500
+
+
+def test_a_long_cfg3_goes_in_fragments():
+    own = replace(configuration(3), stations=configuration(3).stations * 1000)
+    reader = ConfigurationReader()
+    assert [reader.read(frame) for frame in own.frames(Kind.CFG3, 1)] == [None, None, own]
+
+
+@pytest.mark.parametrize("format", [0, 1])
+def test_an_integer_overflow_is_absent_not_wrapped(format):
+    codec = DataCodec(configuration(format))
+    back = codec.decode(codec.encode(TIME_US, [READINGS[0], Reading(0, [70_000], 50)]))
+    assert cmath.isnan(back.readings[1].phasors[0])
+
+
+def test_a_frame_serves_its_own_slot_or_none():
+    async def collect():
+        concentrator = Concentrator(3, TIME_US, 0.02)
+        frames = [Data(configuration(3), TIME_US + late, []) for late in (20_000, 27_000, 40_000)]
+        for index, frame in enumerate(frames):
+            concentrator.offer(index, frame)
+        assert await concentrator.collect(1, range(3), 0.01) == [frames[0], None, None]
+        concentrator.offer(1, frames[0])
+        assert await concentrator.collect(2, range(3), 0.01) == [None, None, frames[2]]
+
+    asyncio.run(collect())
+
+
+@pytest.mark.parametrize("transport", ["tcp", "udp"])
+def test_a_client_outlasts_garbage_stalled_neighbours_and_a_restart(transport):
+    async def converse():
+        (sock,), got = bind_ports("127.0.0.1", 0, [transport]), asyncio.Queue()
+        address, frame = sock.getsockname(), stream(3)[1].encode()
+        client = PmuClient((transport, *address), 7, got.put_nowait, 0.2)
+        async with (
+            asyncio.timeout(60),
+            PmuServer(sock, configuration(3), "", False) as server,
+            client,
+        ):
+            with socket.socket(type=sock.type) as rude:
+                rude.connect(address)
+                rude.send(
+                    Frame(Kind.COMMAND, 7, 0, 0, Command.ON.to_bytes(2)).encode()
+                    + random.Random(0).randbytes(900)
+                )
+                for _ in range(2):
+                    for _ in range(3000):
+                        server.send(frame)
+                        await asyncio.sleep(0)
+                    server.drop_clients()
+                    await asyncio.sleep(0.1)
+                    while not got.empty():
+                        got.get_nowait()
+                    while got.empty():
+                        server.send(frame)
+                        await asyncio.sleep(0.01)
+                    assert got.get_nowait().time_us == TIME_US
+
+    asyncio.run(converse())
