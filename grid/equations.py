@@ -10,7 +10,7 @@ Each meter has two sparse rows a and b, and the quadratic form q(v) = Re[(a·v) 
     im         current     current     √q
     va, ia     as vm, im               arg(b·v)
 
-Values, Jacobian and the relaxation's H with q = Tr(H·vvᴴ) all follow from the pair.
+Values, Jacobian and the relaxation's H, with q = Tr(H·vvᴴ), all follow from the pair.
 """
 
 from collections.abc import Sequence

@@ -53,7 +53,9 @@ def _tables_only(text: str) -> str:
     try:
         found = json.loads(text)["_object"]
         found = json.loads(found) if isinstance(found, str) else found
-        kept = {key: value for key, value in found.items() if isinstance(value, int | float)}
+        kept: dict[str, Any] = {
+            key: value for key, value in found.items() if isinstance(value, int | float)
+        }
         kept |= {key: str(found[key]) for key in ("version", "format_version") if key in found}
         for key, value in found.items():
             if isinstance(value, dict) and value.get("_class") == "DataFrame":

@@ -7,14 +7,16 @@ import re
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import islice
 from pathlib import Path
 
 from grid.errors import InputError, nearest
 from grid.readers.text import read_text
 
-LIMIT_BYTES = 1_000_000_000
+LIMIT_BYTES = 500_000_000
 REMARKS = ("comment", "comments", "note", "notes", "remark", "description")
+_TEXT_COLUMNS = ("name", "value", *REMARKS)
 _TITLE_LINES = 30
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 _PLAIN = re.compile(r"[+-]?\d+([eE][+-]?\d+)?")
@@ -94,7 +96,6 @@ class Sheet:
             if name and self.positions[name] != position:
                 raise InputError(f"two columns are named {name!r}", self.path, f"line {self.line}")
         self._unnamed = [position for position, name in enumerate(self._names) if not name]
-        self._mark: str | None = None
 
     @contextmanager
     def located(self) -> Iterator[None]:
@@ -121,8 +122,9 @@ class Sheet:
         reader = csv.reader(lines, delimiter=self._delimiter, skipinitialspace=True)
         try:
             for cells in reader:
-                joined = "".join(cells).strip()
-                if joined and not joined.startswith("#"):
+                # In a column of text, or as in #N/A, the sign starts no remark.
+                whole = len(cells) >= len(self._names) and self._names[0] in _TEXT_COLUMNS
+                if "".join(cells).strip() and (whole or not cells[0].lstrip().startswith("#")):
                     yield self._header_line + reader.line_num, cells
         except csv.Error as error:
             raise InputError(f"what follows is not CSV ({error}); is a quote left open?") from None
@@ -146,23 +148,29 @@ class Sheet:
             raise InputError(f"{column} is {cell!r}; it should be a number")
         return value
 
+    @cached_property
+    def _marks(self) -> tuple[set[str], set[str]]:
+        """The decimal marks and the thousands separators of the numbers that leave no doubt."""
+        decimal, grouping = set(), set()
+        for _, cells in islice(self._records(), 20_000):
+            for text in map(_tidy, cells):
+                marks = [mark for mark, form in _FORMS.items() if form.fullmatch(text)]
+                if len(marks) == 1 and any(map(str.isdigit, text)):
+                    decimal.update(marks)
+                    grouping.update({*text} & {*_FORMS} - {*marks})
+        return decimal, grouping
+
     def _decimal_mark(self, cell: str, column: str) -> str:
         """Whether 1.234 and 1,234 are near 1 or near 1000. The rest of the file must tell."""
-        if self._mark is None:
-            seen = set()
-            for _, cells in islice(self._records(), 20_000):
-                for text in map(_tidy, cells):
-                    marks = [mark for mark, form in _FORMS.items() if form.fullmatch(text)]
-                    if len(marks) == 1 and any(map(str.isdigit, text)):
-                        seen.update(marks)
-            self._mark = "".join(sorted(seen))
-        if len(self._mark) == 1:
-            return self._mark
-        if not self._mark and "." in cell and self._delimiter != ";":
-            return "."
+        own, other = (".", ",") if "." in cell else (",", ".")
+        decimal, grouping = self._marks
+        if decimal == {own} or (not decimal and own == "." and self._delimiter != ";"):
+            return own
+        if decimal == {other} and own in grouping:
+            return other
         raise InputError(
             f"{column} is {cell!r}, and the file does not show whether that mark is a decimal "
-            "or a thousands separator; use one decimal mark, and write a fourth decimal"
+            "or a thousands separator; leave the separator out, or write a fourth decimal"
         )
 
 

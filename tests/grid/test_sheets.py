@@ -69,11 +69,18 @@ def test_measurements_as_people_save_them(tmp_path, text, encoding):
         (CLEAN.replace("9.5", "9.5x"), "line 5: value is '9.5x'"),
         (CLEAN[:-12], "line 8: this row has 6 cells"),
         ("kind;bus;value;sigma\np;70;1.234;2\n", "line 2: .*decimal or a thousands separator"),
+        ("kind;bus;value;sigma\nvm;70;1.020;0,01\n", "line 2: .*decimal or a thousands separator"),
     ],
 )
 def test_bad_measurements(tmp_path, text, message):
     with pytest.raises(InputError, match=f"file.csv: {message}"):
         read_measurements(written(tmp_path, text), CASE)
+
+
+def test_a_hash_sign_starts_a_remark_but_not_a_name(tmp_path):
+    text = "name;kind;bus;value;sigma\n# a remark\n#1;p;70;1.020;1.000,5\n"
+    (meter,), (scan,) = read_measurements(written(tmp_path, text), CASE)
+    assert (meter.name, meter.sigma, scan.values[0]) == ("#1", 1000.5, 1020)
 
 
 def test_written_measurements_read_back_exactly(tmp_path):
