@@ -79,6 +79,18 @@ def test_more_rtus_than_one_port_has_units(shell):
     assert assert_readings_are_the_plants(shell, "ieee14", *changes) == {"good"}
 
 
+def test_currents_and_phasors_over_modbus(shell):
+    changes = (
+        "case=case6ww",
+        'meters.1.kinds=["im", "ia"]',
+        'meters.3.kinds=["vm", "va"]',
+        "steps=5",
+    )
+    shell.run("run", "ieee14", *(f"--set={change}" for change in changes))
+    assert assert_readings_are_the_plants(shell, "ieee14", *changes) == {"good"}
+    assert shell.one("SELECT max(rmse) FROM scores") < 0.005
+
+
 def test_lossy_links_in_lockstep(shell):
     shell.run("run", "lossy-links")
     assert assert_readings_are_the_plants(shell, "lossy-links") == {"good", "missing", "stale"}

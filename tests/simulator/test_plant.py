@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from grid.errors import InputError
 from grid.network import bus_admittance, find_islands
 from scenarios.setup import load_setup
 from simulator.plant import Plant
@@ -52,3 +53,63 @@ def test_events_under_load_dynamics():
     assert power[2][1] == pytest.approx(-0.217 - 0.127j)
     assert samples[3].reported.tap[7] == 1.05
     assert [s.voltage[7] == 0 for s in samples] == [False] * 4 + [True]
+
+
+@pytest.mark.parametrize(
+    ("fault", "expected"),
+    [
+        ('kind="bias", sigmas=5', lambda z, k: z[k] + 0.05),
+        ('kind="drift", sigmas=2', lambda z, k: z[k] + 0.02 * (k - 1)),
+        ('kind="stuck"', lambda z, k: z[2]),
+        ('kind="reversed"', lambda z, k: -z[k]),
+        ('kind="scale"', lambda z, k: 1000 * z[k]),
+        ('kind="replay", lag=2', lambda z, k: z[k - 2]),
+    ],
+)
+def test_a_faulty_meter(fault, expected):
+    _, honest = simulate("ieee14", 7)
+    _, samples = simulate(
+        "ieee14", 7, f'faults=[{{{fault}, meters=["p_branch1_*"], start=2, stop=6}}]'
+    )
+    wanted = np.array([sample.readings for sample in honest])
+    wanted[2:6, 0] = [expected(wanted[:, 0], step) for step in range(2, 6)]
+    np.testing.assert_allclose([sample.readings for sample in samples], wanted)
+    assert [[lie.target for lie in s.lies] for s in samples] == [[]] * 2 + [
+        ["p_branch1_from"]
+    ] * 4 + [[]]
+
+
+def test_spikes_wander_and_heavy_tails_reach_far():
+    _, samples = simulate("ieee14", 2, 'faults=[{kind="spike", share=0.05}]')
+    assert [abs(lie.sigmas) for lie in samples[0].lies] == pytest.approx([20] * 4)
+    assert {lie.target for lie in samples[0].lies} != {lie.target for lie in samples[1].lies}
+    plant, samples = simulate("ieee14", 50, 'faults=[{kind="heavy-tails", share=1}]')
+    errors = np.abs(
+        [plant.model.residuals(s.readings, s.voltage) / plant.model.sigma for s in samples]
+    )
+    assert np.median(errors) < 1 and errors.max() > 10
+
+
+def test_false_data_fits_a_shifted_state_and_a_breaker_lies():
+    faults = 'faults=[{kind="false-data", buses=[5], va_deg=4, ramp_steps=2}, {kind="breaker", branch=3}]'
+    plant, samples = simulate("ieee14", 3, faults, "noise.distribution=none")
+    for sample, degrees in zip(samples, (2, 4, 4), strict=True):
+        shown = sample.voltage * np.exp(1j * np.radians(degrees) * (np.arange(14) == 4))
+        np.testing.assert_allclose(sample.readings, plant.model.values(shown), atol=1e-12)
+        assert plant.topology.closed[2] and not sample.reported.closed[2]
+
+
+def test_profiles_drive_the_loads(tmp_path):
+    (tmp_path / "p.csv").write_text("time;bus 4 MW\n00:00;40,5\n00:01;52,5\n")
+    changes = (
+        f"dynamics.profiles='{tmp_path / 'p.csv'}'",
+        "dynamics.load_sigma=0",
+        "dynamics.step_s=30",
+    )
+    plant, samples = simulate("closed-loop", 3, "steps=3", *changes)
+    y = bus_admittance(plant.case, plant.topology)
+    assert [(s.voltage * (y @ s.voltage).conj())[3].real for s in samples] == pytest.approx(
+        [-0.405, -0.465, -0.525]
+    )
+    with pytest.raises(InputError, match="covers 3 steps, and the run has 4"):
+        simulate("closed-loop", 1, "steps=4", *changes)
