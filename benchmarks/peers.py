@@ -1,7 +1,6 @@
 """Large grids: our estimators beside power-grid-model's and pandapower's, on the same readings."""
 
 import multiprocessing
-import resource
 from collections.abc import Iterator
 
 import numpy as np
@@ -82,12 +81,12 @@ def _memory() -> list[float]:
     for scan, _ in _moving(case, MeterModel(case, meters), 200):
         estimator.update(scan)
         resident.append(psutil.Process().memory_info().rss / 1e6)
-    return [resident[19], resident[199], resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3]
+    return [resident[19], resident[199], max(resident)]
 
 
 def main() -> None:
     with multiprocessing.get_context("spawn").Pool(1) as fresh:
-        header = "After 20 scans", "After 200 scans", "Peak"
+        header = "After 20 scans", "After 200 scans", "Most after any scan"
         print_table("`sdr-mhe` on case9241pegase, resident MB", header, [fresh.apply(_memory)])
     print_table(
         "One scan of flows and voltages",

@@ -6,7 +6,6 @@ import numpy as np
 
 from benchmarks.measuring import meter_plan, noisy, print_table, timed
 from estimator.fitting.readings import Metering
-from estimator.limits import SDR_BUSES
 from estimator.relaxation.conic import ConicSolver
 from estimator.relaxation.dense import Solver, outer
 from estimator.relaxation.lifting import lift
@@ -16,7 +15,8 @@ from grid.powerflow import solve_power_flow
 from grid.readers.cases import read_case
 
 WINDOWS = {"case6ww": 40, "case14": 20, "case30": 5, "case57": 3, "case118": 3}
-CLARABEL_BUSES = min(30, SDR_BUSES["clarabel"])  # past this it is far behind SCS
+TURNS = {"case6ww": 9, "case14": 3}
+CLARABEL_BUSES = 30  # past this it is far behind SCS
 TIGHT = {"eps_abs": 1e-9, "eps_rel": 1e-9, "max_iters": 200_000}
 
 
@@ -34,13 +34,15 @@ def _row(name: str, windows: int) -> tuple[object, ...]:
     solvers: dict[str, Solver] = {"native": NativeSolver(), "scs": ConicSolver("scs")}
     if case.n_bus <= CLARABEL_BUSES:
         solvers["clarabel"] = ConicSolver("clarabel")
-    ms = {}
-    for key, solver in solvers.items():
-        # The first window, which compiles, is not counted. No solver inherits another's work.
-        times = [
-            timed(solver.solve, replace(problem), 1.0, prior)[0] for problem, prior in problems
-        ]
-        ms[key] = float(np.median(times[1:]))
+    # Solvers take turns, so that a slow spell of the machine falls on all of them. The first
+    # window of a turn, which may compile, is not counted. No solver inherits another's work.
+    times: dict[str, list[float]] = {key: [] for key in solvers}
+    for _ in range(TURNS.get(name, 1)):
+        for key, solver in solvers.items():
+            times[key] += [timed(solver.solve, replace(p), 1.0, prior)[0] for p, prior in problems][
+                1:
+            ]
+    ms = {key: float(np.median(own)) for key, own in times.items()}
     problem, prior = problems[0]
     ours = solvers["native"].solve(problem, 1.0, prior).objective
     tight = ConicSolver("scs", **TIGHT).solve(problem, 1.0, prior).objective

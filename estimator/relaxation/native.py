@@ -12,10 +12,11 @@ iteration is also the proof of its result.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import blas, lapack
+from scipy.linalg import lapack
 
 from estimator.errors import NoEstimate, NotFinite
-from estimator.relaxation.lifting import ROOT2, Entries, Lifted
+from estimator.relaxation.lifting import Lifted
+from estimator.relaxation.newton_step import Derivative, OrthonormalRows, newton_direction
 from grid.arrays import Complexes, Floats
 
 _ITERATIONS = 80
@@ -30,39 +31,15 @@ class Relaxed:
     solver: str
 
 
-class _Rows:
-    """The orthonormal rows of one operator and its weights."""
-
-    def __init__(self, problem: Lifted) -> None:
-        self.entries, operator = problem.operator
-        self.root = np.sqrt(problem.weight)
-        scaled = self.root[:, None] * operator.toarray()
-        if not np.isfinite(scaled).all():
-            raise NotFinite
-        u, s, r = np.linalg.svd(scaled, full_matrices=False)
-        kept = s > 1e-12 * s[0]
-        if not kept.any():
-            raise NoEstimate("there are no readings")
-        self.u, self.s, self.r = u[:, kept], s[kept], np.ascontiguousarray(r[kept])
-        n, i, j = self.entries.size, self.entries.i, self.entries.j
-        # Where each coordinate lies among the floats of the upper triangle, in Fortran's order.
-        self.places = np.concatenate(
-            [2 * (n + 1) * np.arange(n), 2 * (j * n + i), 2 * (j * n + i) + 1]
-        )
-        off = np.arange(len(self.entries)) >= n
-        self.spread = self.r * np.where(off, 1 / ROOT2, 1)
-        self.gather = self.r * np.where(off, ROOT2, 1)
-
-
 class NativeSolver:
     def __init__(self) -> None:
-        self._cached: tuple[bytes, _Rows] | None = None
+        self._cached: tuple[bytes, OrthonormalRows] | None = None
 
     def solve(self, problem: Lifted, mu: float, prior: Complexes, gap: float = 1e-7) -> Relaxed:
         """`gap` is relative. With μ = 0, `prior` is only where the search starts."""
         key = b"".join(x.tobytes() for x in (problem.a, problem.b, problem.weight))
         if self._cached is None or self._cached[0] != key:
-            self._cached = key, _Rows(problem)
+            self._cached = key, OrthonormalRows(problem)
         rows = self._cached[1]
         weighted = rows.root * problem.target
         reachable = weighted @ rows.u
@@ -80,7 +57,9 @@ class NativeSolver:
         return _proximal(rows, c, floor, prior, gap)
 
 
-def _proximal(rows: _Rows, c: Floats, floor: float, matrix: Complexes, gap: float) -> Relaxed:
+def _proximal(
+    rows: OrthonormalRows, c: Floats, floor: float, matrix: Complexes, gap: float
+) -> Relaxed:
     """μ = 0, as the limit of problems that are each centred on the solution of the one before."""
     mu, y, cost = 0.1 * float(np.median(rows.s)) ** 2, 0 * c, np.inf
     for _ in range(_PROXIMAL_STEPS):
@@ -94,7 +73,13 @@ def _proximal(rows: _Rows, c: Floats, floor: float, matrix: Complexes, gap: floa
 
 
 def _newton(
-    rows: _Rows, c: Floats, floor: float, mu: float, prior: Complexes, y: Floats, gap: float
+    rows: OrthonormalRows,
+    c: Floats,
+    floor: float,
+    mu: float,
+    prior: Complexes,
+    y: Floats,
+    gap: float,
 ) -> tuple[Complexes, Floats, float, float]:
     """The matrix, the dual point, the objective and its lower bound."""
     softness, stiffness = mu / rows.s**2, rows.s**2
@@ -122,10 +107,8 @@ def _newton(
         excess = (stiffness * gradient) @ gradient  # the objective minus the bound
         if excess <= gap * bound or iteration == _ITERATIONS or gradient @ gradient < 1e-12 * noise:
             break
-        hessian = _hessian(rows, values, vectors, split)
-        hessian.T.ravel()[:: len(y) + 1] += softness + 1e-14
-        _, direction, failed = lapack.dposv(hessian, gradient, overwrite_a=1)
-        if failed:
+        direction = newton_direction(rows, Derivative(values, vectors, split), softness, gradient)
+        if direction is None:
             break
         slope, length = gradient @ direction, 1.0
         for _ in range(40):
@@ -141,35 +124,3 @@ def _newton(
     change = transposed.T - prior
     objective = floor + (stiffness * misfit) @ misfit + mu * np.vdot(change, change).real
     return transposed.T, y, float(objective), max(float(objective - excess), 0.0)
-
-
-def _hessian(rows: _Rows, values: Floats, q: Complexes, split: int) -> Floats:
-    """R·Π₊′·Rᵀ, where Π₊′(H) = Q (Ω ∘ QᴴHQ) Qᴴ. Only the smaller side of the spectrum is summed."""
-    mirrored = split < len(values) - split
-    if mirrored:  # Π₊(X) = X + Π₊(−X)
-        values, q, split = -values[::-1], q[:, ::-1], len(values) - split
-    if split == len(values):
-        return np.eye(len(rows.s), order="F") * mirrored
-    top = values[split:, None]
-    omega = np.ones((len(top), len(values)))
-    omega[:, :split] = 2 * top / (top - values[:split])
-    images = _images(rows.entries, q[:, split:].conj(), q)
-    images *= np.sqrt(omega)
-    flat = images.reshape(len(images), -1).view(float)
-    curvature = blas.dsyrk(-1.0 if mirrored else 1.0, flat.T, trans=1)
-    hessian = blas.dgemm(1.0, rows.r.T, blas.dsymm(1.0, curvature, rows.r.T), trans_a=1)
-    if mirrored:
-        hessian.T.ravel()[:: len(hessian) + 1] += 1
-    return hessian
-
-
-def _images(entries: Entries, left: Complexes, q: Complexes) -> Complexes:
-    """leftᵀ·E·Q for the basis matrix E of each coordinate."""
-    n, i, j = entries.size, entries.i, entries.j
-    images = np.empty((len(entries), left.shape[1], n), complex)
-    np.multiply(left[:, :, None], q[:, None, :], out=images[:n])
-    left = left / ROOT2
-    forth, back = left[i, :, None] * q[j, None, :], left[j, :, None] * q[i, None, :]
-    np.add(forth, back, out=images[n : n + len(i)])
-    np.multiply(forth - back, 1j, out=images[n + len(i) :])
-    return images

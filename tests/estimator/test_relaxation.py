@@ -59,6 +59,16 @@ def test_native_solver_against_the_problem_as_printed(seed):
     ).objective == pytest.approx(wanted, rel=1e-3)
 
 
+def test_conjugate_gradients_reach_the_same_objective(monkeypatch):
+    case, rng = gridloop.read_case("case30"), np.random.default_rng(0)
+    meters, v = meters_at(case, ("vm2",)), gridloop.solve_power_flow(case)
+    problem = lift([Metering(case, meters).prepare(read(case, meters, v, rng=rng))], uniform=1.0)
+    prior = outer(problem, v + 0.01 * rng.standard_normal(30))
+    direct = NativeSolver().solve(problem, 1.0, prior).objective
+    monkeypatch.setattr("estimator.relaxation.newton_step._DIRECT_BUSES", 0)
+    assert NativeSolver().solve(problem, 1.0, prior).objective == pytest.approx(direct, rel=1e-6)
+
+
 def test_static_relaxation_against_clarabel():
     problem = lift(
         [Metering(CASE, METERS).prepare(read(CASE, METERS, V, rng=np.random.default_rng(0)))]
