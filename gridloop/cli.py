@@ -1,5 +1,6 @@
 """The command line. Every error that a user can cause is printed here, in one line."""
 
+import io
 import logging
 import os
 import signal
@@ -45,6 +46,8 @@ def conclude(work: Callable[[], object], complain: Callable[[str], None]) -> NoR
     logging.getLogger("pymodbus").setLevel(logging.CRITICAL)
     signal.signal(signal.SIGINT, signal.default_int_handler)
     signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name need not fit the terminal's encoding
+        sys.stdout.reconfigure(errors="backslashreplace")
     status = 0
     try:
         work()

@@ -196,8 +196,11 @@ class _Raw:
         return self._buses[number]
 
     def _skip(self, name: str) -> None:
-        if sum(1 for _ in self._section()) and name:
-            self.warnings.add(f"its {name} are ignored")
+        for record in self._section():
+            if name:
+                self.warnings.add(f"its {name} are ignored")
+            else:  # a damaged end of section would otherwise shift all that follow
+                record(0, None)
 
     def _section(self) -> Iterator[_Record]:
         """Up to a line with a lone 0. A line with Q ends every section."""

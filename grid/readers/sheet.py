@@ -15,7 +15,7 @@ from grid.errors import InputError, nearest
 from grid.readers.text import read_text
 
 LIMIT_BYTES = 500_000_000
-REMARKS = ("comment", "comments", "note", "notes", "remark", "description")
+REMARKS = ("comment", "comments", "note", "notes", "remark", "remarks", "description")
 _TEXT_COLUMNS = ("name", "value", *REMARKS)
 _TITLE_LINES = 30
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
@@ -134,7 +134,7 @@ class Sheet:
             return math.nan
         text = cell if _FORMS["."].fullmatch(cell) else _tidy(cell)
         marks = [mark for mark, form in _FORMS.items() if form.fullmatch(text)]
-        if len(marks) == 2 and _PLAIN.fullmatch(text):
+        if len(marks) == 2 and (_PLAIN.fullmatch(text) or not any(map(str.isdigit, text))):
             mark = "."
         elif len(marks) == 2:
             mark = self._decimal_mark(cell, column)

@@ -1,9 +1,12 @@
 """The one place where a user's file becomes text."""
 
 import codecs
+import logging
 from pathlib import Path
 
 from grid.errors import InputError
+
+logger = logging.getLogger(__name__)
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -41,6 +44,7 @@ def read_text(path: Path, limit_bytes: int) -> str:
     try:
         text = data.decode(_encoding(data))
     except UnicodeDecodeError:
+        logger.warning("%s is not UTF-8; its letters are read as Windows-1252", path)
         text = data.decode("cp1252", errors="replace")
     text = text.rstrip("\x1a").lstrip("\ufeff")
     if "\0" in text:
