@@ -12,6 +12,7 @@ from estimator.priors import starting_point
 from estimator.relaxation.starts import fits
 from grid.arrays import Complexes
 from grid.case import Case
+from grid.flat import unloaded_magnitudes
 from grid.meters import Meter
 from grid.scan import Scan
 
@@ -31,9 +32,10 @@ class Wls:
         else:
             start = np.where(last == 0, network.flat, last) * network.live
         fit = self._solver.minimise(window, start[None])
-        if last is not None and not fits(fit.cost, readings.count - 2 * len(start) + 1):
-            # Otherwise one bad scan could hold every later one in a false minimum.
-            again = self._solver.minimise(window, network.flat[None])
+        if not fits(fit.cost, readings.count - 2 * len(start) + 1):
+            # Taps can make 1 pu a poor start, and one bad scan must not trap every later one.
+            magnitudes = unloaded_magnitudes(self._metering.case, network.model.topology)
+            again = self._solver.minimise(window, (magnitudes * network.flat)[None])
             fit = again if again.cost < 0.99 * fit.cost else fit
         if self._options.tracking:
             self._last = fit.states[0]

@@ -22,6 +22,15 @@ def flat_voltage(case: Case, topology: Topology, islands: Islands) -> Complexes:
     return islands.align(flat)
 
 
+def unloaded_magnitudes(case: Case, topology: Topology) -> Floats:
+    """The magnitudes near 1 pu that best fit the tap ratios, stiff branches counting most."""
+    on, identity = conducting(case, topology), sparse.eye_array(case.n_bus, format="csr")
+    across = identity[case.branches.from_bus[on]] - identity[case.branches.to_bus[on]]
+    weighted = across.T @ sparse.diags_array(1 / np.abs(case.branches.impedance[on]))
+    laplacian = sparse.csc_array(weighted @ across + 1e-3 * identity)
+    return np.exp(splu(laplacian).solve(weighted @ np.log(topology.tap[on])))
+
+
 def synchronise(links: sparse.coo_array, start: Floats) -> Complexes:
     """Unit phasors u whose u_i·conj(u_j) best fit the links' angles, weighted by their sizes.
 

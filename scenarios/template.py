@@ -8,7 +8,7 @@ format = 1
 case = {case}
 seed = 0
 steps = 24
-estimators = ["sdr-mhe", "ekf", "wls"]
+estimators = ["sdr-mhe", "wls", {{ method = "ekf", prior = "relaxation" }}]
 
 [clock]
 mode = "lockstep" # as fast as possible; "realtime" follows the wall clock

@@ -12,7 +12,7 @@ import psutil
 import pytest
 
 from grid.readers.cases import find_case
-from tests.commands import ROOT, free_port, table, wait_for
+from tests.commands import ROOT, free_port, reference_data, table, wait_for
 
 LONG = "ieee14", "--steps", 100_000, "--set", 'estimators=["ekf"]'
 
@@ -143,6 +143,12 @@ def test_a_users_own_case_file(shell, name):
     scores = dict(shell.sql("SELECT estimator, rmse FROM scores"))
     assert scores["sdr-mhe"] < scores["wls"] < 0.005
     assert len(table(shell.run("powerflow", "my grid.m").stdout)) == int(name[4:])
+
+
+def test_a_raw_file_with_stiff_tapped_windings(shell):
+    shell.run("new", "mine", "--case", reference_data("psse/case4_3wtf_vnom0_cw2.raw"))
+    shell.run("run", "mine.toml")
+    assert shell.one("SELECT max(rmse) FROM scores") < 0.005
 
 
 def test_an_export_solved_offline_gives_the_stored_estimates(shell):
