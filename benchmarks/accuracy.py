@@ -23,8 +23,9 @@ DAY = {"`sdr-mhe`": 'method="sdr-mhe"', "`wls`": 'method="wls"'} | {
     for method in ("ekf", "iekf")
     for label, option in {
         "": "",
+        ", load_sigma = 0.008": ", load_sigma=0.008",
         ", load_sigma = 0.01": ", load_sigma=0.01",
-        ", load_sigma = 0.02": ", load_sigma=0.02",
+        ", load_sigma = 0.013": ", load_sigma=0.013",
         ", process_sigma = 0.002": ", process_sigma=0.002",
     }.items()
 }

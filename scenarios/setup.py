@@ -128,9 +128,9 @@ def _assumptions(scenario: Scenario, case: Case, transitions: list[Complexes]) -
     if dynamics.model == "linear":
         f = transitions[0] if len(transitions) == 1 else _Cycle(transitions)
         return {"transition": f, "process_sigma": dynamics.isotropic_sigma}
-    # A daily shape moves by about a tenth in an hour, and a profile is allowed as much.
+    # The daily shapes move by about 5% in a typical hour, and a profile is allowed as much.
     moving = dynamics.daily_shape != "flat" or dynamics.profiles is not None
-    drift = min(0.1 * scenario.step_s / 3600, 0.3) * moving
+    drift = min(0.05 * scenario.step_s / 3600, 0.3) * moving
     weather = 0.25 * math.sqrt(min(scenario.step_s / 3600, 1)) / case.base_mva
     capacity: dict[int, float] = {}
     for plant in dynamics.renewables:
