@@ -6,8 +6,8 @@ from benchmarks.measuring import print_table
 from benchmarks.processes import watched_run
 
 RUNS = (
-    ("case300", 30, 20),
-    ("case_ACTIVSg500", 30, 20),
+    ("case300", 30, 60),
+    ("case_ACTIVSg500", 30, 60),
     ("case1354pegase", 30, 20),
     ("case118", 60, 600),
 )
