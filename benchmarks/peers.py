@@ -86,7 +86,7 @@ def _memory() -> list[float]:
 
 def main() -> None:
     with multiprocessing.get_context("spawn").Pool(1) as fresh:
-        header = "After 20 scans", "After 200 scans", "Most after any scan"
+        header = "After 20 scans", "After 200 scans", "Most"
         print_table("`sdr-mhe` on case9241pegase, resident MB", header, [fresh.apply(_memory)])
     print_table(
         "One scan of flows and voltages",
