@@ -1,1 +1,1 @@
-"""One module per command. Each imports its numerics when it runs, so that help is quick."""
+"""The commands. Each imports its numerics when it runs, so that help is quick."""
