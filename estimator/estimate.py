@@ -1,11 +1,32 @@
 """What every estimator offers and returns."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Protocol
+from dataclasses import dataclass, field, replace
+from typing import Literal, Protocol
+
+import numpy as np
 
 from grid.arrays import Bools, Complexes
+from grid.case import Topology
 from grid.scan import Scan
+
+AlarmKind = Literal["meter", "critical", "suspect", "breaker", "innovation", "chi-square"]
+
+
+@dataclass(frozen=True)
+class Alarm:
+    """Something in a scan that noise does not explain. docs/bad-data.md describes the kinds."""
+
+    kind: AlarmKind
+    target: str  # a meter's name, "branch7", "bus4" or "grid"
+    sigmas: float  # the evidence, in standard deviations
+    expected: float | None = None  # what the meter should have read; 1 or 0 for a breaker
+    meter: int | None = None  # that meter's position, from 0
+
+    @property
+    def rejected(self) -> bool:
+        """Whether the estimate was made without this reading, or against this breaker's report."""
+        return self.kind in ("meter", "critical", "breaker")
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +43,16 @@ class Estimate:
     eigenvalue_ratio: float | None = None  # second over first, of a relaxed solution
     lower_bound: float | None = None  # on the cost that was relaxed
     unobserved: Bools | None = None  # by bus: this scan's readings do not determine it
+    alarms: tuple[Alarm, ...] = ()
+    topology: Topology | None = None  # where a breaker's report was overruled
+
+    def as_used(self, scan: Scan) -> Scan:
+        """`scan` without the readings that were rejected, and with the breakers as believed."""
+        if not self.alarms:
+            return scan
+        values = scan.values.copy()
+        values[[a.meter for a in self.alarms if a.rejected and a.meter is not None]] = np.nan
+        return replace(scan, values=values, topology=self.topology or scan.topology)
 
 
 class Estimator(Protocol):

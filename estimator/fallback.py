@@ -33,6 +33,7 @@ class WithFallback:
         self._primary, self._ekf, self._reseed = primary, ekf, reseed
         self._deadline_s, self._worker = deadline_s, _Worker(self, backlog)
         self._seed: tuple[Scan, Estimate] | None = None
+        self._blamed: Estimate | None = None
         self._warned = False
 
     def update(self, scan: Scan) -> Estimate:
@@ -55,13 +56,21 @@ class WithFallback:
             self._seed = scan, estimate
             return estimate
         if self._reseed:
-            if (seed := self._seed) is not None:
-                self._seed = None
-                self._ekf.seed(seed[0], seed[1].voltage)
-            backup = self._ekf.update(scan)
+            backup = self._stand_in(scan)
         if backup is None:
             raise NotFinite
         return replace(backup, reason=reason)
+
+    def _stand_in(self, scan: Scan) -> Estimate:
+        """What the method last rejected stays rejected, and the estimate says so."""
+        if (seed := self._seed) is not None:
+            self._seed, self._blamed = None, seed[1]
+            self._ekf.seed(seed[1].as_used(seed[0]), seed[1].voltage)
+        if self._blamed is None:
+            return self._ekf.update(scan)
+        alarms = tuple(a for a in self._blamed.alarms if a.rejected and a.meter is not None)
+        standing = replace(self._blamed, alarms=alarms, topology=None)
+        return replace(self._ekf.update(standing.as_used(scan)), alarms=alarms)
 
     def attempt(self, scan: Scan) -> Estimate:
         try:

@@ -30,7 +30,8 @@ def zero_injection_meters(
     for bus in buses:
         case.bus_index(bus)
     best = min((meter.sigma for meter in meters if meter.kind in ("p", "q")), default=1e-3)
-    return [Meter(kind, _CONSTRAINT_SHARE * best, bus) for bus in buses for kind in ("p", "q")]
+    sigma = _CONSTRAINT_SHARE * best
+    return [Meter(kind, sigma, bus, trusted=True) for bus in buses for kind in ("p", "q")]
 
 
 class Frontend:
@@ -55,9 +56,8 @@ class Frontend:
         except NoEstimate as failure:
             estimate = Estimate(self._last, "held", failure.reason)
         self._last = estimate.voltage.copy()
-        return replace(
-            estimate, voltage=self._last.copy(), unobserved=self._observer.unobserved(scan)
-        )
+        unobserved = self._observer.unobserved(estimate.as_used(scan))
+        return replace(estimate, voltage=self._last.copy(), unobserved=unobserved)
 
     def _checked(self, scan: Scan) -> Scan:
         values = np.asarray(scan.values, float)

@@ -6,10 +6,11 @@ import numpy as np
 from scipy import linalg
 
 from estimator.errors import NoEstimate, NotFinite
-from estimator.estimate import Estimate
+from estimator.estimate import Alarm, Estimate
 from estimator.fitting.arrival import Belief, absorb, first_prior, predict
 from estimator.fitting.process import make_process
 from estimator.fitting.readings import Metering, Readings, present_voltage
+from estimator.fitting.significance import excess, fits
 from estimator.fitting.window import DensePrior, Prior, Window, WindowSolver
 from estimator.options import Options
 from estimator.priors import starting_point
@@ -59,7 +60,16 @@ class Ekf:
         self._past = readings, belief
         self._process.transition.learn(belief.mean)
         self._anchored = np.union1d(self._anchored, readings.anchored)
-        return Estimate(present_voltage(belief.mean, network, self._anchored), self.name)
+        v = present_voltage(belief.mean, network, self._anchored)
+        tested = self._options.bad_data and past is not None and past[0].network is network
+        return Estimate(v, self.name, alarms=self._test(prior, belief, readings) if tested else ())
+
+    def _test(self, prior: Prior, belief: Belief, readings: Readings) -> tuple[Alarm, ...]:
+        """The normalised innovation squared is the cost at the corrected state."""
+        window = Window(prior, [readings], [], readings.network)
+        cost = self._solver.evaluate(window, belief.mean[None]).cost
+        alarm = Alarm("innovation", "grid", excess(cost, readings.count))
+        return () if fits(cost, readings.count) else (alarm,)
 
     def _correct(self, prior: Prior, mean: Complexes, readings: Readings) -> Belief:
         return absorb(self._solver, prior, readings, mean)

@@ -24,7 +24,9 @@ METHODS = {
     "iekf": ("kalman", "IteratedEkf"),
     "ukf": ("kalman", "Ukf"),
     "wls": ("wls", "Wls"),
+    "lav": ("lav", "Lav"),
 }
+_STATIC = ("wls", "lav")
 
 
 def make_estimator(method: str, case: Case, meters: Sequence[Meter], **options: Any) -> Estimator:
@@ -41,6 +43,8 @@ def make_estimator(method: str, case: Case, meters: Sequence[Meter], **options: 
     )
     if method.startswith("sdr"):
         built = _guarded(built, case, everything, settings, reseed=method == "sdr-mhe")
+    if method != "sdr-mhe":  # which has its own, across the window
+        built = _screened(built, case, everything, settings)
     return Frontend(built, case, meters, constraints)
 
 
@@ -48,8 +52,8 @@ def adopt_estimator(
     own: Estimator, case: Case, meters: Sequence[Meter], **options: Any
 ) -> Estimator:
     """A user's estimator with the checks and the fallback of ours. `options` tune that EKF."""
-    guarded = _guarded(own, case, meters, check_options("ekf", case, options), reseed=False)
-    return Frontend(guarded, case, meters, ())
+    settings = check_options("ekf", case, options)
+    return Frontend(_guarded(own, case, meters, settings, reseed=False), case, meters, ())
 
 
 def check_options(method: str, case: Case, options: Mapping[str, Any]) -> Options:
@@ -95,14 +99,14 @@ def _check_size(method: str, case: Case, options: Options, full: bool) -> None:
         most, what = limits.SDR_FULL_F_BUSES, f"{method} with a full F"
     elif method in ("sdr", "sdr-mhe-paper"):
         most, what = limits.SDR_BUSES[solver], f"{method} with the solver {solver}"
-    elif full and method != "wls":
+    elif full and method not in _STATIC:
         most, what = limits.DENSE_BUSES, f"{method} with a full F"
-    elif options.covariance == "dense" and method != "wls":
+    elif options.covariance == "dense" and method not in _STATIC:
         most, what = limits.MOST_DENSE_BUSES, f"{method} with a dense covariance"
     if most is not None and case.n_bus > most:
         raise InputError(
             f"{what} holds dense matrices and fits {most} buses, but {case.name} has "
-            f"{case.n_bus}; sdr-mhe, ekf, iekf and wls fit any size with a diagonal F"
+            f"{case.n_bus}; sdr-mhe, ekf, iekf, wls and lav fit any size with a diagonal F"
         )
 
 
@@ -113,8 +117,15 @@ def _guarded(
     from estimator.kalman import Ekf
 
     # It must not depend on the solver that it stands in for.
-    local = (
-        options.model_copy(update={"prior": None}) if isinstance(options.prior, str) else options
-    )
+    prior = None if isinstance(options.prior, str) else options.prior
+    local = options.model_copy(update={"prior": prior, "bad_data": False})
     backlog = 1 if reseed else options.window + 1
     return WithFallback(primary, Ekf(case, meters, local), options.deadline_s, backlog, reseed)
+
+
+def _screened(
+    method: Estimator, case: Case, meters: Sequence[Meter], options: Options
+) -> Estimator:
+    from estimator.detection.screened import Screened
+
+    return Screened(method, case, meters, options) if options.bad_data else method

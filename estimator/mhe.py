@@ -3,25 +3,32 @@
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
-from itertools import accumulate
+from typing import NamedTuple
 
 import numpy as np
 
+from estimator.detection.detector import Detector, Finding
 from estimator.errors import NoEstimate
 from estimator.estimate import Estimate
 from estimator.fitting.arrival import absorb, first_prior, predict
 from estimator.fitting.process import make_process
 from estimator.fitting.readings import Metering, Readings, present_voltage
+from estimator.fitting.significance import fits
 from estimator.fitting.window import Fit, Window, WindowSolver
 from estimator.options import Options
-from estimator.relaxation.starts import Start, Starts, fits
+from estimator.relaxation.starts import Start, Starts
 from grid.arrays import Complexes
 from grid.case import Case
 from grid.meters import Meter
 from grid.scan import Scan
-from grid.transition import advance, compose
+from grid.transition import advance, products_of
 
-Outcome = tuple[Window, Fit, Start | None, str | None]  # the last is why a relaxation ran
+
+class Outcome(NamedTuple):
+    window: Window
+    fit: Fit
+    start: Start | None = None
+    reason: str | None = None  # why the scan was examined alone
 
 
 class SdrMhe:
@@ -31,23 +38,28 @@ class SdrMhe:
         dense = options.is_dense(case.n_bus)
         self._solver = WindowSolver(self._metering, self._process, dense, options.tolerance)
         self._starts = Starts(case.n_bus, options)
+        self._detector = None
+        if options.bad_data is not False:
+            self._detector = Detector(self._metering, self._starts, options)
         self._always = options.relax == "always" or (options.relax is None and self._starts.dense)
         self._first = options.prior
         self._past: tuple[Window, Complexes] | None = None
         self._anchored = np.zeros(0, np.int64)
 
     def update(self, scan: Scan) -> Estimate:
-        readings = self._metering.prepare(scan)
+        detector = self._detector
+        readings = (detector or self._metering).prepare(scan)
         past, self._past = self._past, None  # a scan that fails leaves nothing half done behind
         if past is None:
             window, fit, start, reason = self._begin(readings)
-        elif not np.array_equal(readings.network.live, _scans(past[0])[-1].network.live):
+        elif not np.array_equal(readings.network.live, past[0].newest.network.live):
             window, fit, start, reason = self._restart(readings, "topology")
         else:
             window, fit, start, reason = self._advance(*past, readings)
         self._past, restarted = (window, fit.states), window.prior is None and not window.links
         self._process.transition.learn(fit.states[-1], restarted)
-        self._anchored = np.union1d(self._anchored[: 0 if restarted else None], readings.anchored)
+        anchored = self._anchored[: 0 if restarted else None]
+        self._anchored = np.union1d(anchored, window.newest.anchored)
         shown = {
             r.step: present_voltage(v, r.network, self._anchored)
             for r, v in zip(_scans(window), fit.states, strict=True)
@@ -59,6 +71,8 @@ class SdrMhe:
             shown,
             start.eigenvalue_ratio if start else None,
             start.lower_bound if start else None,
+            alarms=detector.alarms if detector else (),
+            topology=detector.topology if detector else None,
         )
 
     def _begin(self, readings: Readings) -> Outcome:
@@ -66,38 +80,45 @@ class SdrMhe:
         if first is None or (isinstance(first, str) and first == "relaxation"):
             return self._restart(readings, "start")
         mean = readings.network.flat if isinstance(first, str) else first * readings.network.live
+        if self._detector and readings.count:
+            readings = self._detector.alone(readings, mean).verdict.window.newest
         prior = first_prior(self._solver, mean, self._options.prior_sigma)
         window = Window(prior, [readings], [], readings.network, self._options.vm_bounds)
-        return window, self._solver.minimise(window, mean[None]), None, None
+        return Outcome(window, self._solver.minimise(window, mean[None]))
 
-    def _restart(
-        self, readings: Readings, reason: str, found: tuple[Start, Fit] | None = None
-    ) -> Outcome:
+    def _restart(self, readings: Readings, reason: str) -> Outcome:
         """Forgets the past."""
-        start, fit = found or self._starts.best(self._solver, readings)
-        window = Window(None, [readings], [], readings.network, self._options.vm_bounds)
-        if window.vm_bounds is not None:
-            fit = self._solver.minimise(window, fit.states)
-        return window, fit, start, reason
+        if self._detector:
+            return self._adopt(
+                replace(self._detector.alone(readings, None), restart=reason), reason
+            )
+        start, fit = self._starts.best(self._solver, readings)
+        return self._bounded(Outcome(Window.alone(readings), fit, start, reason))
 
-    def _advance(self, window: Window, states: Complexes, readings: Readings) -> Outcome:
-        link = self._process.link(_scans(window)[-1], readings)
+    def _advance(self, window: Window, states: Complexes, whole: Readings) -> Outcome:
+        detector, link = self._detector, self._process.link(window.newest, whole)
+        readings = detector.without_rejected(whole) if detector else whole
         window = replace(window, scans=[*window.scans, readings], links=[*window.links, link])
         states = np.vstack([states, advance(link.f, states[-1])])
         if len(states) > self._options.window + 1:
             window, states = self._slide(window, states), states[1:]
-        # Under the model, the new scan adds χ² with one degree of freedom for each reading.
         predicted = self._solver.evaluate(window, states)
-        before = predicted.cost_before_newest
-        if self._always and readings.count:
-            with suppress(NoEstimate):
-                start, fit = self._from_relaxation(window, states)
-                if fits(fit.cost - before, readings.count):
-                    return window, fit, start, None
-        fit = self._solver.minimise(window, predicted)
-        if not readings.count or (fits(fit.cost - before, readings.count) and not link.switched):
-            return window, fit, None, None
-        return self._reconsider(window, fit, before, "topology" if link.switched else "chi-square")
+        before, reason = predicted.cost_before_newest, "topology" if link.switched else "chi-square"
+        if not readings.count:
+            return Outcome(window, self._solver.minimise(window, predicted))
+        if not (detector and detector.startled(predicted)):
+            tracked = self._track(window, predicted)
+            # Under the model, the new scan adds χ² with one degree of freedom for each reading.
+            sound = fits(tracked.fit.cost - before, readings.count)
+            sound &= tracked.start is not None or not link.switched
+            if sound and (
+                not detector or detector.confirms(self._solver, window, tracked.fit, whole)
+            ):
+                return tracked
+            if not detector:
+                return self._reconsider(window, tracked.fit, before, reason)
+        finding = detector.review(self._solver, window.ending_in(whole), predicted, link.switched)
+        return self._adopt(finding, reason)
 
     def _slide(self, window: Window, states: Complexes) -> Window:
         """Moves the oldest scan into the arrival cost, so that it counts exactly once."""
@@ -106,8 +127,16 @@ class SdrMhe:
         prior = predict(self._solver, self._process, belief, window.links[0], second.network)
         return Window(prior, window.scans[1:], window.links[1:], second.network, window.vm_bounds)
 
+    def _track(self, window: Window, predicted: Fit) -> Outcome:
+        if self._always:
+            with suppress(NoEstimate):
+                start, fit = self._from_relaxation(window, predicted.states)
+                if fits(fit.cost - predicted.cost_before_newest, window.newest.count):
+                    return Outcome(window, fit, start)
+        return Outcome(window, self._solver.minimise(window, predicted))
+
     def _from_relaxation(self, window: Window, tracked: Complexes) -> tuple[Start, Fit]:
-        products = list(accumulate((link.f for link in window.links), lambda t, f: compose(f, t)))
+        products = products_of(link.f for link in window.links)
         start = self._starts.for_window(_scans(window), products, tracked[0])
         v = _turned_like(start.voltage, tracked[0], _scans(window)[0])
         return start, self._solver.minimise(
@@ -116,14 +145,23 @@ class SdrMhe:
 
     def _reconsider(self, window: Window, fit: Fit, before: float, reason: str) -> Outcome:
         """Asks the newest scan alone. If the past costs more than noise explains, it is dropped."""
-        readings = _scans(window)[-1]
-        alone = Window(None, [readings], [], readings.network)
+        readings, alone = window.newest, Window.alone(window.newest)
         nearby = self._solver.minimise(alone, fit.states[-1:], iterations=15)
         start, static = self._starts.best(self._solver, readings, nearby.cost)
-        unknowns = min(2 * int(readings.network.live.sum()), readings.count)
-        if fits(fit.cost - before - static.cost, unknowns):
-            return window, fit, None, reason
-        return self._restart(readings, reason, (start, static))
+        if fits(fit.cost - before - static.cost, readings.unknowns):
+            return Outcome(window, fit, None, reason)
+        return self._bounded(Outcome(alone, static, start, reason))
+
+    def _adopt(self, finding: Finding, reason: str) -> Outcome:
+        verdict = finding.verdict
+        outcome = Outcome(verdict.window, verdict.fit, finding.start, finding.restart or reason)
+        return self._bounded(outcome) if finding.restart else outcome
+
+    def _bounded(self, alone: Outcome) -> Outcome:
+        if self._options.vm_bounds is None:
+            return alone
+        window = replace(alone.window, vm_bounds=self._options.vm_bounds)
+        return alone._replace(window=window, fit=self._solver.minimise(window, alone.fit.states))
 
 
 def _scans(window: Window) -> list[Readings]:

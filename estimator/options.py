@@ -18,6 +18,7 @@ class Options(Settings):
     prior_sigma: float = Field(0.5, gt=0, lt=1e6)
     zero_injection: bool | list[int] = False
     vm_bounds: list[float] | None = Field(None, min_length=2, max_length=2)
+    bad_data: bool | None = None  # None: on for sdr-mhe alone
     tracking: bool = True
     tolerance: float = Field(1e-8, gt=0)
     relax: Literal["always", "on-demand"] | None = None  # None: by the size of the grid

@@ -7,7 +7,6 @@ V is the window's oldest state, and T_s the product of the transitions up to sca
 
 from collections import deque
 from collections.abc import Sequence
-from itertools import accumulate
 
 import numpy as np
 
@@ -23,7 +22,7 @@ from grid.arrays import Complexes
 from grid.case import Case
 from grid.meters import Meter
 from grid.scan import Scan
-from grid.transition import advance, compose
+from grid.transition import advance, products_of
 
 
 class PaperMhe:
@@ -44,7 +43,7 @@ class PaperMhe:
             raise WindowNotFull
         if self._oldest is None:
             self._oldest = self._first_prior(scans[0])
-        products = list(accumulate(self._links, lambda product, f: compose(f, product)))
+        products = products_of(self._links)
         problem = lift(scans, products, uniform=options.lam)
         prior = outer(problem, self._oldest)
         relaxed = self._solver.solve(problem, options.mu, prior)

@@ -31,6 +31,7 @@ class Meter:
     branch: int | None = None  # its 1-based row in the case
     end: End | None = None
     name: str = ""
+    trusted: bool = False  # a known value, such as a zero injection: never rejected as bad data
 
     def __post_init__(self) -> None:
         if self.kind not in KINDS:
@@ -47,6 +48,10 @@ class Meter:
     @property
     def place(self) -> str:
         return f"bus{self.bus}" if self.branch is None else f"branch{self.branch}_{self.end}"
+
+    @property
+    def label(self) -> str:
+        return self.name or f"{self.kind}_{self.place}"
 
     def bus_index(self, case: Case) -> int:
         """The bus where this meter stands. Raises `InputError` if the case lacks its place."""
@@ -65,7 +70,7 @@ def named(meters: Iterable[Meter]) -> tuple[Meter, ...]:
         raise InputError(f"two meters are named {twice[0]!r}; give each its own name")
 
     def free_name(meter: Meter) -> str:
-        name = stem = f"{meter.kind}_{meter.place}"
+        name = stem = meter.label
         while name in taken:
             taken[stem] += 1
             name = f"{stem}_{taken[stem]}"

@@ -1,6 +1,8 @@
 """The matrix F of v[k+1] = F v[k], held as a vector where it is diagonal."""
 
 import reprlib
+from collections.abc import Iterable
+from itertools import accumulate
 
 import numpy as np
 from scipy import sparse
@@ -45,3 +47,8 @@ def compose(later: Complexes, earlier: Complexes) -> Complexes:
     if later.ndim == earlier.ndim == 1:
         return later * earlier
     return as_matrix(later) @ as_matrix(earlier)
+
+
+def products_of(transitions: Iterable[Complexes]) -> list[Complexes]:
+    """F₀, F₁F₀, F₂F₁F₀ and so on."""
+    return list(accumulate(transitions, lambda product, f: compose(f, product)))

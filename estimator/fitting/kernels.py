@@ -85,6 +85,48 @@ def add_pull(indptr: Ints, columns: Ints, slope: Complexes, force: Floats, pull:
 
 
 @_compiled
+def add_variance(
+    indptr: Ints, slope: Complexes, slots: Ints, blocks: Floats, variance: Floats
+) -> None:
+    """Adds the diagonal of J·Σ·Jᵀ, with Σ in the 2×2 blocks that `add_gain` fills."""
+    pair = 0
+    for row in range(len(variance)):
+        last = index(indptr[row + 1])
+        for i in range(index(indptr[row]), last):
+            for j in range(i, last):
+                slot = index(slots[pair])
+                re = blocks[slot, 0] * slope[j].real + blocks[slot, 1] * slope[j].imag
+                im = blocks[slot, 2] * slope[j].real + blocks[slot, 3] * slope[j].imag
+                variance[row] += (1 if i == j else 2) * (slope[i].real * re + slope[i].imag * im)
+                pair += 1
+
+
+@_compiled
+def invert_subset(
+    indptr: Ints, rows: Ints, lower: Floats, below: Floats, diagonal: Floats, place: Ints
+) -> None:
+    """Takahashi's recurrence: the inverse of (I + L)·D·(I + L)ᵀ, on the pattern of L alone.
+
+    `below` starts as 0, `diagonal` as 1/D, and the scratch array `place` as −1.
+    """
+    for column in range(len(diagonal) - 1, -1, -1):
+        first, last = indptr[column], indptr[column + 1]
+        for k in range(first, last):
+            place[rows[k]] = k
+        for k in range(first, last):
+            total = diagonal[rows[k]] * lower[k]
+            for entry in range(index(indptr[rows[k]]), index(indptr[rows[k] + 1])):
+                other = place[index(rows[entry])]
+                if other >= 0:
+                    total += below[entry] * lower[index(other)]
+                    below[index(other)] -= below[entry] * lower[k]
+            below[k] -= total
+        for k in range(first, last):
+            diagonal[column] -= lower[k] * below[k]
+            place[rows[k]] = -1
+
+
+@_compiled
 def carry(
     indptr: Ints,
     columns: Ints,
@@ -123,3 +165,11 @@ def warm() -> None:
     add_pull(ints, ints, complexes, floats, complexes)
     carry(ints, ints, complexes, complexes, complexes, floats, complexes)
     move(complexes, complexes, complexes)
+
+
+@cache
+def warm_variances() -> None:
+    """The same for the kernels that only detection needs."""
+    ints, floats = np.zeros(0, np.int64), np.zeros(0)
+    add_variance(ints, np.zeros(0, complex), ints, np.zeros((0, 4)), floats)
+    invert_subset(ints, ints, floats, floats, floats, ints)

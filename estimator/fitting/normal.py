@@ -3,15 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-import qdldl
 from scipy import sparse
-from scipy.linalg import blas, lapack
 
 from estimator.errors import NotFinite
 from estimator.fitting import kernels
+from estimator.fitting.matrices import DenseChain, SparseMatrix
 from grid.arrays import Complexes, Floats, Ints
 
 # Added to the matrix alone, so it moves no minimum: it holds what no row determines.
@@ -123,67 +122,11 @@ class NormalEquations:
     def solve(self, pull: Complexes) -> Complexes:
         return self.matrix.solve(pull.view(float)).view(complex)
 
-
-class SparseMatrix:
-    def __init__(self, size: int, rows: Ints, columns: Ints) -> None:
-        upper = np.flatnonzero(rows <= columns)
-        self._upper = sparse.csc_matrix((upper + 1.0, (rows[upper], columns[upper])), (size, size))
-        self._source = self._upper.data.astype(np.int64) - 1
-        self._solver: Any = None
-
-    def factor(self, values: Floats, information: Floats | None) -> bool:
-        values.take(self._source, out=self._upper.data, mode="clip")
-        try:
-            if self._solver is None:
-                self._solver = qdldl.Solver(self._upper, upper=True)
-            else:
-                self._solver.update(self._upper, upper=True)
-        except RuntimeError:  # a zero pivot
-            return False
-        return True
-
-    def solve(self, right: Floats) -> Floats:
-        return self._solver.solve(right)
-
-
-class DenseChain:
-    """Cholesky factors of a block tridiagonal matrix. Only upper triangles are kept."""
-
-    def __init__(self, size: int, block: int, rows: Ints, columns: Ints) -> None:
-        self._shape = size // block, 2 * block, block
-        link, row = np.divmod(rows, block)
-        self._target = np.ravel_multi_index((link, columns - link * block, row), self._shape)
-        self._factors: list[Floats] = []
-        self._couplings: list[Floats] = []
-        self.last_information = np.zeros((0, 0))  # of the last block, the others marginalised
-
-    def factor(self, values: Floats, information: Floats | None) -> bool:
-        storage, n = np.zeros(self._shape), self._shape[2]
-        storage.ravel()[self._target] = values
-        self._factors, self._couplings = [], []
-        for index, link in enumerate(storage):
-            own, last = link[:n].T, index == len(storage) - 1
-            if index:
-                own = blas.dsyrk(-1.0, self._couplings[-1], 1.0, own, trans=1, overwrite_c=1)
-            elif information is not None:
-                own += information
-            self.last_information = own
-            upper, failed = lapack.dpotrf(own, clean=0, overwrite_a=not last)
-            if failed:
-                return False
-            self._factors.append(upper)
-            if not last:
-                self._couplings.append(blas.dtrsm(1.0, upper, link[n:].T, trans_a=1, overwrite_b=1))
-        return True
-
-    def solve(self, right: Floats) -> Floats:
-        x = right.reshape(len(self._factors), -1).copy()
-        for s, upper in enumerate(self._factors):
-            if s:
-                x[s] -= x[s - 1] @ self._couplings[s - 1]
-            x[s] = blas.dtrsv(upper, x[s], trans=1)
-        for s in reversed(range(len(x))):
-            if s < len(self._couplings):
-                x[s] -= self._couplings[s] @ x[s + 1]
-            x[s] = blas.dtrsv(self._factors[s], x[s])
-        return x.ravel()
+    def variances(self, groups: Groups) -> list[Floats]:
+        """By group and row, that of the fitted value: the diagonal of J·(JᵀWJ)⁻¹·Jᵀ."""
+        inverse = self.matrix.inverse().reshape(-1, 4)
+        found = [np.zeros(len(terms.weight)) for _, terms in groups]
+        for (index, terms), variance in zip(groups, found, strict=True):
+            indptr = self._patterns[index].indptr
+            kernels.add_variance(indptr, terms.slope, self._slots[index], inverse, variance)
+        return found

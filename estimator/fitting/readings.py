@@ -2,14 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from estimator.fitting import kernels
 from estimator.fitting.normal import Pattern, Terms
-from grid.arrays import Complexes, Floats, Ints
+from grid.arrays import Bools, Complexes, Floats, Ints
 from grid.case import Case
 from grid.equations import MeterModel
 from grid.flat import flat_voltage
@@ -33,6 +33,7 @@ class Network:
         ).astype(np.int64)
         self.gain = np.bincount(self.pattern.rows, np.abs(model.b.data) ** 2, len(model.meters))
         self.active = self.live[model.bus] & (self.gain > 0)
+        self.idle = np.flatnonzero(~self.active & ~model.is_angle)
 
     def linearise(self, v: Complexes, form: Ints, turn: Complexes) -> tuple[Floats, Complexes]:
         value, slope = np.empty(len(form)), np.empty(len(self.pattern.columns), complex)
@@ -56,6 +57,15 @@ class Readings:
     form: Ints
     turn: Complexes
     polar_weight: Floats  # of the same readings as plain magnitudes and angles
+    idle_sigmas: Floats  # what meters on open branches and dead buses read, in σ; otherwise 0
+
+    def stray(self, limit: float) -> Bools:
+        """The readings that show life where the topology has none."""
+        return np.abs(self.idle_sigmas) > limit
+
+    def scaled(self, factor: Floats | Bools) -> "Readings":
+        """With each weight multiplied by its factor; 0 leaves a reading out."""
+        return replace(self, weight=self.weight * factor, polar_weight=self.polar_weight * factor)
 
     def terms(self, v: Complexes) -> Terms:
         value, slope = self.network.linearise(v, self.form, self.turn)
@@ -64,6 +74,16 @@ class Readings:
     @cached_property
     def count(self) -> int:
         return int(np.count_nonzero(self.weight))
+
+    @property
+    def freedom(self) -> int:
+        """The degrees of freedom of its χ², when it is fitted alone."""
+        return self.count - 2 * int(self.network.live.sum()) + 1
+
+    @property
+    def unknowns(self) -> int:
+        """At most so many of the state's can be read from it."""
+        return min(2 * int(self.network.live.sum()), self.count)
 
     @cached_property
     def anchored(self) -> Ints:
@@ -80,6 +100,7 @@ class Metering:
         model = self.network.model
         self.has_angles = bool(model.is_angle.any())
         self._magnitudes, self._angles = _phasors(meters if self.has_angles else ())
+        self.trusted = np.array([meter.trusted for meter in meters], bool)
         self._no_turn = np.ones(len(meters), complex)
         self._is_voltage = np.isin(model.kind, VOLTAGE_KINDS)
         self.usual_strength = self._weak_strength(model.sigma)
@@ -87,9 +108,15 @@ class Metering:
         self.pin_weight = 1e-3 if self.has_angles else 1e3 * self.usual_strength
 
     def prepare(self, scan: Scan) -> Readings:
-        if (model := self.network.model.under(scan.topology)) is not self.network.model:
-            self.network = Network(model)
+        readings = self.suppose(scan)
+        self.network = readings.network
+        return readings
+
+    def suppose(self, scan: Scan) -> Readings:
+        """Without following its topology, which may be only a guess."""
         network = self.network
+        if (model := network.model.under(scan.topology)) is not network.model:
+            network = Network(model)
         sigma = model.sigma if scan.sigma is None else scan.sigma
         weak = self.usual_strength if scan.sigma is None else self._weak_strength(sigma)
         present = ~np.isnan(scan.values) & network.active
@@ -106,7 +133,10 @@ class Metering:
             weight = weight.copy()
             weight[across] = 1 / (np.hypot(target[along], sigma[along]) * sigma[across]) ** 2
             weight = self.limit(weight, network, weak)
-        return Readings(scan.step, network, target, weight, form, turn, polar_weight)
+        idle = np.zeros(len(target))
+        if len(rows := network.idle):
+            idle[rows] = np.nan_to_num(scan.values[rows] / sigma[rows])
+        return Readings(scan.step, network, target, weight, form, turn, polar_weight, idle)
 
     def limit(self, weight: Floats, network: Network, weak: float | None = None) -> Floats:
         ceiling = _STRENGTH_RANGE * (weak or self.usual_strength)

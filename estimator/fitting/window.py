@@ -11,7 +11,8 @@ from scipy.linalg import blas
 
 from estimator.errors import NotFinite
 from estimator.fitting import kernels
-from estimator.fitting.normal import DenseChain, NormalEquations, Pattern, Terms
+from estimator.fitting.matrices import DenseChain
+from estimator.fitting.normal import Groups, NormalEquations, Pattern, Terms
 from estimator.fitting.process import Link, Process
 from estimator.fitting.readings import Metering, Network, Readings
 from grid.arrays import Complexes, Floats
@@ -46,6 +47,18 @@ class Window:
     network: Network  # of the first state
     vm_bounds: Sequence[float] | None = None
 
+    @classmethod
+    def alone(cls, readings: Readings) -> "Window":
+        return cls(None, [readings], [], readings.network)
+
+    @property
+    def newest(self) -> Readings:
+        assert self.scans[-1] is not None
+        return self.scans[-1]
+
+    def ending_in(self, readings: Readings) -> "Window":
+        return replace(self, scans=[*self.scans[:-1], readings])
+
 
 @dataclass(eq=False)
 class Fit:
@@ -53,6 +66,14 @@ class Fit:
     cost: float
     groups: list[tuple[int, Terms]]
     prior_pull: Complexes | None
+
+    def group(self, index: int) -> Terms:
+        return next(terms for own, terms in self.groups if own == index)
+
+    @property
+    def newest(self) -> Terms:
+        """The rows of the newest scan, which must have readings."""
+        return self.group(len(self.states))
 
     @property
     def cost_before_newest(self) -> float:
@@ -117,12 +138,12 @@ class WindowSolver:
     def _descend(self, window: Window, fit: Fit, step: Complexes, patient: bool) -> Fit | None:
         enough = fit.cost * (1 + 1e-12)
         for halvings in range(20 if patient else 1):
-            trial = self.evaluate(window, _moved(fit.states, step / 2**halvings))
+            trial = self.evaluate(window, moved(fit.states, step / 2**halvings))
             if trial.cost <= enough:
                 return trial
             if patient and halvings < 4 and np.isfinite(trial.cost):
                 # A good step can still upset very strong rows to second order. One more mends that.
-                trial = self.evaluate(window, _moved(trial.states, self.step(trial)[0]))
+                trial = self.evaluate(window, moved(trial.states, self.step(trial)[0]))
                 if trial.cost < fit.cost:
                     return trial
         return None
@@ -159,6 +180,11 @@ class WindowSolver:
             pull[: self._n] += fit.prior_pull
         step = self._last.solve(pull)
         return step.reshape(fit.states.shape), float(step.view(float) @ pull.view(float))
+
+    def variances(self, groups: Groups) -> list[Floats]:
+        """Of these rows' fitted values, by the latest factor."""
+        assert self._last is not None
+        return self._last.variances(groups)
 
     @property
     def last_information(self) -> Floats:
@@ -202,8 +228,8 @@ class WindowSolver:
         return Terms(excess, np.exp(1j * np.angle(v)), weight)
 
 
-def _moved(v: Complexes, step: Complexes) -> Complexes:
+def moved(v: Complexes, step: Complexes) -> Complexes:
     """v + step to first order, but along arcs, so that turning buses does not stretch them."""
-    moved = np.empty_like(v)
-    kernels.move(v.ravel(), step.ravel(), moved.ravel())
-    return moved
+    result = np.empty_like(v)
+    kernels.move(v.ravel(), step.ravel(), result.ravel())
+    return result

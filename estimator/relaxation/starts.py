@@ -1,30 +1,24 @@
 """Starting points for Gauss-Newton that need no starting point themselves."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import chdtri
 
 from estimator.errors import NoEstimate
-from estimator.fitting.readings import Readings
+from estimator.fitting.readings import Network, Readings
+from estimator.fitting.significance import fits
 from estimator.fitting.window import Fit, Window, WindowSolver
 from estimator.limits import RELAX_ALWAYS_BUSES
 from estimator.options import Options
 from estimator.relaxation.dense import extract, make_solver, outer
-from estimator.relaxation.lifting import lift
+from estimator.relaxation.lifting import Lifted, lift
 from estimator.relaxation.sparse_forms import low_rank, spectral
 from grid.arrays import Complexes
 
-FALSE_ALARM = 1e-4
 # μ of the dense form, in weights of a typical reading. A lone scan has no guess worth leaning on.
 _WINDOW_MU, _SCAN_MU = 0.1, 1e-3
-
-
-def fits(cost: float, freedom: int) -> bool:
-    """The χ² test."""
-    return bool(cost <= chdtri(max(freedom, 1), FALSE_ALARM))
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,17 +35,20 @@ class Starts:
         self._solver = make_solver(options.solver if self.dense else "native")
         self._rng = np.random.default_rng(options.seed)
         self._low_ranks = ((4, 150), (6, 300)) if n_bus <= 500 else ((3, 60),)
+        self.forms = 1 + len(self._low_ranks)
 
     def for_window(
         self, scans: Sequence[Readings], products: Sequence[Complexes], guess: Complexes
     ) -> Start:
         """For the oldest scan. `guess` only settles what no reading does."""
-        problem, network = lift(scans, products), scans[0].network
+        mu = _WINDOW_MU if products else _SCAN_MU
+        return self._relax(lift(scans, products), scans[0].network, mu, guess)
+
+    def _relax(self, problem: Lifted, network: Network, mu: float, guess: Complexes) -> Start:
         if not self.dense:
             return Start(spectral(problem, network) * network.live, "sparse")
         typical = float(np.median(problem.weight[problem.weight > 0]))
-        mu = typical * (_WINDOW_MU if products else _SCAN_MU)
-        relaxed = self._solver.solve(problem, mu, outer(problem, guess), gap=1e-3)
+        relaxed = self._solver.solve(problem, typical * mu, outer(problem, guess), gap=1e-3)
         v, ratio = extract(problem, relaxed)
         # Each bus's own entry gives its magnitude better than one eigenvector does.
         magnitude = np.sqrt(relaxed.matrix.diagonal().real[: len(v)].clip(min=1e-6))
@@ -66,28 +63,28 @@ class Starts:
         Costlier forms are tried until a fit passes the χ² test, or two end at the same cost, or
         one ends at the `known` cost: then the readings are at fault, not the start.
         """
-        window = Window(None, [scan], [], scan.network)
-        freedom = scan.count - 2 * int(scan.network.live.sum()) + 1
+        window = Window.alone(scan)
         best: tuple[Start, Fit] | None = None
-        for start in self._candidates(scan):
+        for form in range(self.forms):
             with suppress(NoEstimate):
+                start = self.for_scan(scan, form)
                 fit = solver.minimise(window, start.voltage[None])
                 agrees = abs(fit.cost - known) <= 1e-4 * fit.cost
                 if best is None or fit.cost < best[1].cost * (1 - 1e-6):
                     best = start, fit
-                if agrees or fits(fit.cost, freedom):
+                if agrees or fits(fit.cost, scan.freedom):
                     break
                 known = min(known, fit.cost)
         if best is None:
             raise NoEstimate("no start led to a fit")
         return best
 
-    def _candidates(self, scan: Readings) -> Iterator[Start]:
-        network = scan.network
-        if not lift([scan]).weight.any():
-            return
-        with suppress(NoEstimate):
-            yield self.for_window([scan], [], network.flat)
-        for rank, iterations in self._low_ranks:
-            v, ratio = low_rank(lift([scan]), network, rank, iterations, self._rng)
-            yield Start(v * network.live, "low-rank", ratio)
+    def for_scan(self, scan: Readings, form: int) -> Start:
+        """Of the `forms`, 0 is the cheapest."""
+        network, problem = scan.network, lift([scan])
+        if not problem.weight.any():
+            raise NoEstimate("no reading has a lifted form")
+        if not form:
+            return self._relax(problem, network, _SCAN_MU, network.flat)
+        v, ratio = low_rank(problem, network, *self._low_ranks[form - 1], self._rng)
+        return Start(v * network.live, "low-rank", ratio)

@@ -1,0 +1,54 @@
+"""The classic arrangement: each scan is tested alone, and the method gets what passed."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from estimator.detection.detector import Detector
+from estimator.errors import NoEstimate
+from estimator.estimate import Estimate, Estimator
+from estimator.fitting.readings import Metering, Readings
+from estimator.fitting.significance import fits
+from estimator.fitting.window import Window
+from estimator.options import Options
+from estimator.relaxation.starts import Starts
+from grid.arrays import Complexes
+from grid.case import Case
+from grid.meters import Meter
+from grid.scan import Scan
+
+
+class Screened:
+    def __init__(
+        self, method: Estimator, case: Case, meters: Sequence[Meter], options: Options
+    ) -> None:
+        self._method = method
+        self._detector = Detector(Metering(case, meters), Starts(case.n_bus, options), options)
+        self._last: Complexes | None = None
+
+    def update(self, scan: Scan) -> Estimate:
+        detector = self._detector
+        if (whole := detector.prepare(scan)).count:
+            last, self._last = self._last, None
+            with suppress(NoEstimate):  # the method may still make something of it
+                self._last = self._test(whole, last)
+        found = Estimate(
+            np.zeros(0, complex), "", alarms=detector.alarms, topology=detector.topology
+        )
+        estimate = self._method.update(found.as_used(scan))
+        return replace(estimate, alarms=found.alarms + estimate.alarms, topology=found.topology)
+
+    def _test(self, whole: Readings, last: Complexes | None) -> Complexes:
+        detector, solver = self._detector, self._detector.static
+        if last is None or not np.array_equal(last != 0, whole.network.live):
+            return detector.alone(whole, None).verdict.fit.states[0]
+        window = Window.alone(detector.without_rejected(whole))
+        if not detector.startled(fit := solver.evaluate(window, last[None])):
+            fit = solver.minimise(window, fit)
+            if fits(fit.cost, window.newest.freedom) and detector.confirms(
+                solver, window, fit, whole
+            ):
+                return fit.states[0]
+        return detector.alone(whole, last).verdict.fit.states[0]
