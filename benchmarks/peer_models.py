@@ -11,8 +11,9 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 import power_grid_model as pgm
-from pandapower.estimation import estimate
+from pandapower.estimation import estimate, remove_bad_data
 
+from estimator.fitting.significance import residual_limit
 from grid.arrays import Complexes, Floats
 from grid.case import BusType, Case
 from grid.meters import Meter
@@ -99,6 +100,8 @@ class Pandapower:
         buses, ohms = pp.create_buses(net, case.n_bus, kv), kv**2 / base
         pp.create_ext_grid(net, int(np.argmax(case.buses.type == BusType.REFERENCE)))
         pp.create_loads(net, buses, 1.0)
+        shunt = case.buses.shunt * base
+        pp.create_shunts(net, buses[shunt != 0], -shunt.imag[shunt != 0], shunt.real[shunt != 0])
         line, z = ~branches.transformer, branches.impedance
         pp.create_lines_from_parameters(
             net,
@@ -146,5 +149,18 @@ class Pandapower:
     def estimate(self) -> Complexes:
         with warnings.catch_warnings(action="ignore"):
             estimate(self._net, init="flat", tolerance=TOLERANCE, zero_injection=None)
+        return self._voltage()
+
+    def remove_bad_data(self) -> tuple[Complexes, list[int]]:
+        """With our own limit, since its default of 3 also removes healthy readings."""
+        before = self._net.measurement.index
+        with warnings.catch_warnings(action="ignore"):
+            limit = residual_limit(len(before))
+            for _ in range(10):  # each call gives up after 11 removals
+                if remove_bad_data(self._net, rn_max_threshold=limit):
+                    break
+        return self._voltage(), before.difference(self._net.measurement.index).tolist()
+
+    def _voltage(self) -> Complexes:
         result = self._net.res_bus_est
         return result.vm_pu.to_numpy() * np.exp(1j * np.radians(result.va_degree.to_numpy()))

@@ -11,7 +11,7 @@ from gridloop.siblings import pin_siblings
 pin_siblings()
 
 if TYPE_CHECKING:
-    from estimator.estimate import Estimate
+    from estimator.estimate import Alarm, Estimate
     from estimator.methods import make_estimator
     from grid.case import Case, Topology
     from grid.equations import MeterModel
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from grid.scan import Scan
 
 __all__ = [
+    "Alarm",
     "Case",
     "Estimate",
     "InputError",
@@ -37,6 +38,7 @@ __all__ = [
 ]
 
 _HOMES = {
+    "Alarm": "estimator.estimate",
     "Case": "grid.case",
     "Estimate": "estimator.estimate",
     "InputError": "grid.errors",

@@ -9,6 +9,7 @@ _VIEWS = {
     "scores": "rmse, max_error",
     "smoothed_scores": "rmse AS smoothed_rmse",
     "residual_scores": "rms_sigmas AS residual_rms_sigmas, max_sigmas AS residual_max_sigmas",
+    "detection": 'alarmed_scans, false_alarm_scans, "precision", recall, mean_delay_steps',
 }
 _COUNTS = """SELECT
     (SELECT count(*) FROM scans WHERE run_id = :run AND skipped = 1) AS skipped_steps,
@@ -38,3 +39,18 @@ def worst_residuals(database: Database, run_id: int, limit: int) -> list[dict[st
         run=run_id,
         most=limit,
     )
+
+
+def alarm_summary(database: Database, run_id: int) -> list[dict[str, Any]]:
+    """One entry for each estimator, kind and target, the most lasting first."""
+    return database.query(
+        "SELECT estimator, kind, target, min(step) AS first_step, max(step) AS last_step, "
+        "count(*) AS scans, max(abs(sigmas)) AS max_sigmas FROM alarms WHERE run_id = :run "
+        "GROUP BY estimator, kind, target ORDER BY scans DESC, max_sigmas DESC, estimator, target",
+        run=run_id,
+    )
+
+
+def fault_delays(database: Database, run_id: int) -> list[dict[str, Any]]:
+    query = "SELECT * FROM fault_detection WHERE run_id = :run ORDER BY fault, estimator"
+    return database.query(query, run=run_id)

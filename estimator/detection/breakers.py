@@ -5,7 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from estimator.detection.identification import READMISSION_LIMIT, Verdict, identify
+from estimator.detection.identification import READMISSION_LIMIT, identify
+from estimator.detection.verdict import Verdict
 from estimator.errors import NoEstimate
 from estimator.fitting.window import Window, WindowSolver
 from grid.arrays import Bools, Complexes, Floats, Ints
@@ -13,6 +14,7 @@ from grid.case import Branches, Topology
 from grid.network import branch_admittances
 from grid.scan import Scan
 
+CLEAR_MARGIN = 1.2  # in rejected readings
 _TRIALS, _HOPS = 3, 3
 
 
@@ -29,7 +31,7 @@ def overrule(solver: WindowSolver, scan: Scan, verdict: Verdict) -> Verdict | No
         closed[branch] ^= True
         readings = solver.metering.suppose(replace(scan, topology=Topology(closed, now.tap)))
         live = readings.network.live
-        margin = 0 if closed[branch] == reported.closed[branch] else 1.2 * verdict.limit**2
+        margin = 0 if closed[branch] == reported.closed[branch] else CLEAR_MARGIN * verdict.limit**2
         # A dead bus reads 0 on every meter but those of its voltage, which may be only one.
         margin *= 1 if np.array_equal(live, network.live) else 0.5
         with suppress(NoEstimate):

@@ -10,10 +10,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from estimator.detection import residuals
-from estimator.detection.breakers import overrule
-from estimator.detection.identification import READMISSION_LIMIT, Verdict, identify, judge
-from estimator.detection.rivals import rivals
+from estimator.detection.breakers import CLEAR_MARGIN, overrule
+from estimator.detection.identification import READMISSION_LIMIT, identify
 from estimator.detection.search import convincing, search
+from estimator.detection.swaps import swaps
+from estimator.detection.verdict import Verdict, judge
 from estimator.estimate import Alarm, AlarmKind
 from estimator.fitting import kernels
 from estimator.fitting.readings import Metering, Network, Readings
@@ -29,6 +30,7 @@ _SHARES_LAST_SCANS = 25
 _MOST_BREAKERS = 3  # in one scan
 _STARTLING = 1e3  # times the last prediction's cost
 _CRITICAL_SHARE = 1e-3
+_TIE = 4.0  # in cost: odds of 7 to 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +65,7 @@ class Detector:
 
     def prepare(self, scan: Scan) -> Readings:
         """Under the topology as it is believed to be."""
-        self._scan, self.alarms = scan, ()
+        self._scan, self.alarms, self._rivals = scan, (), list[int]()
         reported = scan.topology or self._metering.case.topology
         self._believed = {b: s for b, s in self._believed.items() if s[0] != reported.closed[b]}
         return self._metering.prepare(replace(scan, topology=self.topology or scan.topology))
@@ -165,6 +167,8 @@ class Detector:
             branch = int(np.argmax(old != new))
             if self._believed.pop(branch, None) is None:
                 self._believed[branch] = bool(new[branch]), np.sqrt(verdict.score - better.score)
+                if verdict.score - better.score < CLEAR_MARGIN * verdict.limit**2:
+                    self._rivals += np.flatnonzero(verdict.rejected & ~better.rejected).tolist()
             self._metering.network, verdict = better.whole.network, better
         return start, verdict
 
@@ -198,8 +202,8 @@ class Detector:
         self._rejected = verdict.rejected | (self._rejected & (verdict.whole.weight == 0))
         self._stray = verdict.stray
         self._kinds = {meter: self._kinds[meter] for meter in self._kinds if self._rejected[meter]}
+        self._kinds |= dict.fromkeys([*swaps(solver, verdict, _TIE), *self._rivals], "suspect")
         marks: dict[AlarmKind, Bools] = {
-            "suspect": rivals(solver, verdict),
             "meter": verdict.rejected | verdict.stray,
             "critical": critical,
         }

@@ -4,44 +4,19 @@ A robust fit proposes a set. The test by normalised residuals then adds to it an
 until every reading that is in passes and every one that is out fails.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from estimator.detection import residuals
+from estimator.detection.swaps import swaps
+from estimator.detection.verdict import Verdict, judge
 from estimator.fitting.readings import Readings
-from estimator.fitting.significance import fits, residual_limit
-from estimator.fitting.window import Fit, Window, WindowSolver
+from estimator.fitting.significance import residual_limit
+from estimator.fitting.window import Window, WindowSolver
 from grid.arrays import Bools, Complexes, Floats
 
 READMISSION_LIMIT = 3.5  # lower than that for rejection, so that a small fault does not flicker
-_CAUCHY_SIGMAS = 2.5
-_USUAL_SPREAD = 1.3  # beyond it, the meters' σ are taken to be understated alike
-_ROBUST_STEPS, _ROUNDS = 30, 20
-
-
-@dataclass(frozen=True, eq=False)
-class Verdict:
-    whole: Readings  # the newest scan
-    rejected: Bools
-    window: Window  # without them
-    fit: Fit
-    shares: list[Floats]
-    sigmas: Floats  # normalised residuals
-    limit: float
-
-    @property
-    def stray(self) -> Bools:
-        return self.whole.stray(self.limit)
-
-    @property
-    def score(self) -> float:
-        """Its cost, with each rejection priced like the largest residual that still passes."""
-        return self.fit.cost + self.limit**2 * int(self.rejected.sum() + self.stray.sum())
-
-    @property
-    def fits_alone(self) -> bool:
-        return fits(self.fit.cost, self.window.newest.freedom)
+CAUCHY_SIGMAS = 2.5
+_ROBUST_STEPS, _ROUNDS, _SWAPS = 30, 20, 8
 
 
 def identify(
@@ -50,66 +25,76 @@ def identify(
     """With `suspects`, `states` already fit the other readings, and no robust fit is needed."""
     whole, testable = window.newest, (window.newest.weight > 0) & ~solver.metering.trusted
     if suspects is None:
-        states = robust_fit(solver, window, states)
-    sigmas = _sigmas(whole, states[-1])
-    scale = max(1.0, residuals.spread(sigmas[testable]) / _USUAL_SPREAD)
+        states = _robust_fit(solver, window, states)
+    sigmas = whole.sigmas(states[-1])
+    scale = _understatement(sigmas[testable], whole)
     limit = scale * residual_limit(whole.count)
-    back = limit if suspects is None else scale * READMISSION_LIMIT
-    rejected = testable & (sigmas > limit if suspects is None else suspects)
+    if suspects is not None:
+        return _settle(
+            solver, window, states, suspects & testable, limit, scale * READMISSION_LIMIT
+        )
+    best = _settle(solver, window, states, testable & (sigmas > limit), limit, limit)
+    # A bad reading with much leverage can win the robust fit, and have its witnesses rejected.
+    offers = swaps(solver, best, 2 * limit**2).items()
+    gains = {
+        other: sum(limit**2 - max(c, 0) / 2 for c in freed.values()) for other, freed in offers
+    }
+    for other, freed in sorted(offers, key=lambda offer: -gains[offer[0]])[:_SWAPS]:
+        if (len(freed) > 1 or min(freed.values()) < -1) and best.rejected[list(freed)].all():
+            rejected = best.rejected.copy()
+            rejected[list(freed)], rejected[other] = False, True
+            trial = _settle(solver, window, best.fit.states, rejected, limit, limit)
+            best = trial if trial.score < best.score else best
+    return best
+
+
+def _understatement(sigmas: Floats, whole: Readings) -> float:
+    """By how much all meters are noisier than their σ says; 1 unless the scan clearly shows it.
+
+    The limits grow with it, or a wrong σ would have a large part of the meters rejected.
+    """
+    freedom = max(whole.freedom, 1)
+    ratio = residuals.spread(sigmas) * np.sqrt(whole.count / freedom)
+    return float(ratio) if ratio > 1.2 + 4 / np.sqrt(freedom) else 1.0
+
+
+def _settle(
+    solver: WindowSolver,
+    window: Window,
+    states: Complexes,
+    rejected: Bools,
+    out: float,
+    back: float,
+) -> Verdict:
+    """Rejects normalised residuals above `out`, and takes back those below `back`."""
     tried: dict[bytes, Verdict] = {}
     while len(tried) < _ROUNDS and rejected.tobytes() not in tried:
-        verdict = tried[rejected.tobytes()] = judge(solver, window, states, rejected, limit)
-        size, states = np.abs(verdict.sigmas) * testable, verdict.fit.states
-        if (worst := _locally_largest(size * ~rejected, whole) & (size > limit)).any():
+        verdict = tried[rejected.tobytes()] = judge(solver, window, states, rejected, out)
+        size, states = np.abs(verdict.sigmas) * ~solver.metering.trusted, verdict.fit.states
+        if (worst := _locally_largest(size * ~rejected, window.newest) & (size > out)).any():
             rejected = rejected | worst
         else:
             rejected = rejected & (size > back)
-    price = back**2
-    return min(tried.values(), key=lambda v: v.fit.cost + price * v.rejected.sum())
+    return min(tried.values(), key=lambda v: v.fit.cost + back**2 * v.rejected.sum())
 
 
-def judge(
-    solver: WindowSolver, window: Window, states: Complexes, rejected: Bools, limit: float
-) -> Verdict:
-    """The fit without `rejected`, and what it says of each reading."""
-    whole = window.newest
-    if np.count_nonzero(rejected) >= whole.count:  # something must be left to fit
-        rejected = np.zeros_like(rejected)
-    window = window.ending_in(whole.scaled(~rejected))
-    fit = solver.minimise(window, states, iterations=25)
-    shares = residuals.shares(solver, window, fit, whole)
-    sigmas = residuals.normalised(fit, whole, rejected, shares[0])
-    return Verdict(whole, rejected, window, fit, shares, sigmas, limit)
-
-
-def robust_fit(solver: WindowSolver, window: Window, states: Complexes) -> Complexes:
+def _robust_fit(solver: WindowSolver, window: Window, states: Complexes) -> Complexes:
     """Minimises Σ c²·log(1 + r²/c²) over the newest readings, by reweighting.
 
     c starts wide enough to hold most residuals and narrows step by step, so that the fit is drawn
     towards the majority before it lets go of anything.
     """
-    whole, width, settled = window.newest, np.inf, 0
+    whole, tested, width, settled = window.newest, ~solver.metering.trusted, np.inf, 0
     for _ in range(_ROBUST_STEPS):
-        factor, width, narrowest = cauchy_factor(solver, whole, states[-1], width / 2)
-        states = solver.minimise(window.ending_in(whole.scaled(factor)), states, 1).states
-        if (settled := settled + narrowest) == 3:
+        sigmas = whole.sigmas(states[-1]) * tested
+        if settled == 3 or not len(present := sigmas[tested & (whole.weight > 0)]):
             break
+        floor = CAUCHY_SIGMAS * max(1.0, residuals.spread(present))
+        narrower = max(min(width / 2, float(np.quantile(present, 0.85))), floor)
+        width, settled = narrower, settled + (narrower == floor and floor > 0.35 * width)
+        reweighted = window.ending_in(whole.scaled(1 / (1 + (sigmas / width) ** 2)))
+        states = solver.minimise(reweighted, states, 1).states
     return states
-
-
-def cauchy_factor(
-    solver: WindowSolver, whole: Readings, v: Complexes, widest: float = np.inf
-) -> tuple[Floats, float, bool]:
-    """What the loss multiplies each weight by at `v`, its width c, and if c can narrow no more."""
-    sigmas = _sigmas(whole, v) * ~solver.metering.trusted
-    present = sigmas[(whole.weight > 0) & ~solver.metering.trusted]
-    floor = _CAUCHY_SIGMAS * max(1.0, residuals.spread(present))
-    width = max(min(widest, float(np.quantile(present, 0.85)) if len(present) else 0), floor)
-    return 1 / (1 + (sigmas / width) ** 2), width, width == floor and floor > 0.7 * widest
-
-
-def _sigmas(whole: Readings, v: Complexes) -> Floats:
-    return np.abs(whole.terms(v).residual) * np.sqrt(whole.weight)
 
 
 def _locally_largest(size: Floats, readings: Readings) -> Bools:

@@ -4,35 +4,40 @@ from contextlib import suppress
 
 import numpy as np
 
-from estimator.detection.identification import Verdict, cauchy_factor, identify
+from estimator.detection.identification import CAUCHY_SIGMAS, identify
+from estimator.detection.verdict import Verdict
 from estimator.errors import NoEstimate
 from estimator.fitting.readings import Readings
 from estimator.fitting.significance import fits, residual_limit
 from estimator.fitting.window import Window, WindowSolver
 from estimator.relaxation.starts import Start, Starts
-from grid.arrays import Complexes
+from grid.arrays import Complexes, Floats
 from grid.network import conducting
 
-_IGNORED = 0.02  # a reading whose weight the loss cuts to less is left out of the relaxation
+# Residuals beside the usual of their kind: one that a relaxation ignores, and one that wrecks it.
+_IGNORED, _GROSS = 7, 300
 _MOST_REJECTED = 0.15
 
 
 def search(
     solver: WindowSolver, starts: Starts, whole: Readings, known: Verdict | None = None
 ) -> tuple[Start | None, Verdict]:
-    """Each form of the relaxation by least squares, then reweighted under the robust loss.
+    """Each form of the relaxation by least squares, and reweighted under the robust loss.
 
     It ends when a verdict is convincing, or another form finds the same one. There is no start
     if the `known` verdict stays the best.
     """
-    used, best = None, known
+    used, best, wary = None, known, _tempered(whole, whole.network.flat)
+    gross = (_sizes(whole, whole.network.flat) > _GROSS).any()
+    attempts = ("wary", "refined", "plain") if gross else ("plain", "wary", "refined")
     for form in range(starts.forms):
         before = best
-        for attempt in range(3):
-            at = best.fit.states[0] if best and attempt == 2 else whole.network.flat
-            factor = cauchy_factor(solver, whole, at)[0] if attempt else np.ones(len(whole.weight))
+        for attempt in attempts:
             with suppress(NoEstimate):
-                start = starts.for_scan(whole.scaled(factor * (factor > _IGNORED)), form)
+                if attempt == "refined" and best is not None:
+                    start = starts.for_scan(_tempered(whole, best.fit.states[0]), form)
+                else:
+                    start = starts.for_scan(whole if attempt == "plain" else wary, form)
                 verdict = _refine(solver, whole, start.voltage)
                 if best is None or verdict.score < best.score * (1 + 1e-6) + 1e-9:
                     used, best = start, verdict
@@ -57,6 +62,20 @@ def convincing(verdict: Verdict) -> bool:
         and (np.abs(np.abs(v[network.live]) - 1) < 0.3).all()
         and (np.abs(np.angle(across[on])) < np.pi / 4).all()
     )
+
+
+def _sizes(whole: Readings, v: Complexes) -> Floats:
+    """Each residual at `v` over the width of the loss, which holds most of those of its kind."""
+    sizes, kind = whole.sigmas(v), whole.network.model.kind
+    for own in np.unique(kind[whole.weight > 0]):
+        rows = (kind == own) & (whole.weight > 0)
+        sizes[rows] /= max(CAUCHY_SIGMAS, float(np.quantile(sizes[rows], 0.85)))
+    return sizes
+
+
+def _tempered(whole: Readings, v: Complexes) -> Readings:
+    sizes = _sizes(whole, v)
+    return whole.scaled((sizes < _IGNORED) / (1 + sizes**2))
 
 
 def _refine(solver: WindowSolver, whole: Readings, v: Complexes) -> Verdict:

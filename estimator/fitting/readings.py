@@ -71,6 +71,10 @@ class Readings:
         value, slope = self.network.linearise(v, self.form, self.turn)
         return Terms(self.target - value, slope, self.weight)
 
+    def sigmas(self, v: Complexes) -> Floats:
+        """The size of each residual."""
+        return np.abs(self.terms(v).residual) * np.sqrt(self.weight)
+
     @cached_property
     def count(self) -> int:
         return int(np.count_nonzero(self.weight))

@@ -7,7 +7,7 @@ from typer import Option
 
 from grid.errors import InputError
 from gridloop.commands import options as common
-from gridloop.commands.output import note, print_scores, progress
+from gridloop.commands.output import note, progress
 from gridloop.loop.addresses import DEFAULT_PORT, LOOPBACK, Addresses
 
 ListenHost = Annotated[str, Option("--host", help="The address to listen on.")]
@@ -36,6 +36,7 @@ def run(
 ) -> None:
     """Start the simulator and the estimator, and print the scores."""
     setup = common.load(scenario, changes, seed, steps, clock, period)
+    from gridloop.commands.scoreboard import print_scores
     from gridloop.loop.supervisor import supervise
     from store.database import Database
 
@@ -107,6 +108,7 @@ def estimate(
 ) -> None:
     """Run the estimator alone. With a simulator, that sets the seed, the steps and the clock."""
     plan = common.load(scenario, changes, seed, steps, clock, period).plan
+    from gridloop.commands.scoreboard import print_scores
     from gridloop.loop import estimation
     from store.database import Database
 

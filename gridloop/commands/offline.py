@@ -11,7 +11,7 @@ from typer import Argument, Option
 
 from grid.errors import InputError, located
 from gridloop.commands import options as common
-from gridloop.commands.output import progress, write_csv
+from gridloop.commands.output import check_target, progress, write_csv, writing
 from gridloop.errors import RunError
 
 if TYPE_CHECKING:
@@ -38,7 +38,7 @@ def solve(
     case: common.CaseName,
     file: Annotated[Path, Argument(help="A measurement file.")],
     method: Annotated[
-        str, Option(help="sdr-mhe, sdr-mhe-paper, sdr, ekf, iekf, ukf or wls.")
+        str, Option(help="sdr-mhe, sdr-mhe-paper, sdr, ekf, iekf, ukf, wls or lav.")
     ] = "sdr-mhe",
     scenario: Annotated[
         str | None, Option(help="Take the method's options from this scenario.")
@@ -46,11 +46,15 @@ def solve(
     changes: Annotated[
         list[str] | None, Option("--set", metavar="KEY=VALUE", help="Sets an option.")
     ] = None,
+    alarms: Annotated[
+        Path | None, Option(metavar="FILE", help="Write every alarm to this CSV file.")
+    ] = None,
 ) -> None:
     """Estimate from a measurement file, and print the voltages as CSV."""
     from estimator.methods import check_options, make_estimator
     from grid.readers.cases import read_case
     from grid.readers.measurements import read_measurements
+    from gridloop.commands.alarms import warn_of, write_alarms
     from gridloop.loop.bench import bus_flags
     from scenarios.files import apply_changes
 
@@ -59,6 +63,9 @@ def solve(
     apply_changes(options, changes or ())
     check_options(method, grid, options)
     meters, scans = read_measurements(file, grid)
+    raised = []
+    if alarms is not None:
+        check_target(alarms, file, Path(case))
     with located(file), progress(len(scans)) as on_step:
         estimator, results = make_estimator(method, grid, meters, **options), []
         for index, scan in enumerate(scans):
@@ -68,7 +75,12 @@ def solve(
                     "step %d: %s stands in (%s)", scan.step, estimate.path, estimate.reason
                 )
             results.append((scan.step, estimate.voltage, bus_flags(estimate)))
+            raised += [(scan, alarm) for alarm in estimate.alarms]
             on_step(index)
+    warn_of(raised, meters)
+    if alarms is not None:
+        with writing(alarms), alarms.open("w", encoding="utf-8", newline="") as listing:
+            write_alarms(listing, raised)
     flagged = {
         (flags[index], row[0])
         for _, voltage, flags in results

@@ -4,13 +4,13 @@ import sys
 
 from grid.errors import InputError
 from gridloop.commands import options as common
-from gridloop.commands.output import print_scores
 
 
 def score(
     run: common.RunId = None, db: common.Db = common.DEFAULT_DB, as_json: common.Json = False
 ) -> None:
     """Print a run's scores."""
+    from gridloop.commands.scoreboard import print_scores
     from store.database import Database
 
     with Database(db) as database:

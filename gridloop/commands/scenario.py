@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 from grid.errors import InputError
 from gridloop.commands import options as common
-from gridloop.commands.output import note, write_csv
+from gridloop.commands.output import note, write_csv, writing
 from gridloop.loop.addresses import DEFAULT_PORT
 
 
@@ -45,11 +45,8 @@ def new(
         raise InputError(str(error), case) from None
     if not is_case_name(case) and not Path(case).expanduser().is_absolute():
         case = Path(os.path.relpath(Path(case).resolve(), path.resolve().parent)).as_posix()
-    try:
-        with path.open("x", encoding="utf-8") as file:
-            file.write(scenario_text(case, grid.n_bus))
-    except OSError as error:
-        raise InputError(f"cannot write it: {str(error.strerror).lower()}", path) from None
+    with writing(path), path.open("x", encoding="utf-8") as file:
+        file.write(scenario_text(case, grid.n_bus))
     note(f"wrote {path}; next: gridloop run {path}")
 
 

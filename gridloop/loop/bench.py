@@ -101,6 +101,12 @@ class Bench:
             "flag": bus_flags(estimate)
         }
         rows = [Rows("solves", own | solve | times), Rows("estimates", own | voltages)]
+        if alarms := estimate.alarms:
+            keys = "target", "kind", "sigmas", "expected"
+            columns = {key: [getattr(alarm, key) for alarm in alarms] for key in keys}
+            rows.append(
+                Rows("alarms", own | columns | {"rejected": [int(a.rejected) for a in alarms]})
+            )
         # Each step is stored once, when the window has moved past all the scans that bear on it.
         if len(estimate.smoothed) == self._windows[name] > 0:
             oldest = min(estimate.smoothed)
@@ -108,7 +114,10 @@ class Bench:
                 Rows("smoothed", own | voltage_columns(case, oldest, estimate.smoothed[oldest]))
             )
         if self._model is not None:
-            self._model, present = self._model.under(scan.topology), ~np.isnan(scan.values)
+            self._model, present = (
+                self._model.under(estimate.topology or scan.topology),
+                ~np.isnan(scan.values),
+            )
             residual = self._model.residuals(scan.values, estimate.voltage)[present]
             sigmas = residual / self._model.sigma[present]
             rows.append(
