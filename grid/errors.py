@@ -42,3 +42,7 @@ def nearest(word: str, known: Iterable[str]) -> str:
     if close:
         return f"did you mean {close[0]!r}?"
     return "choose from " + ", ".join(choices[:20]) + (", ..." if len(choices) > 20 else "")
+
+
+def missing_extra(what: str, extra: str) -> str:
+    return f"{what} needs the extra {extra!r}; in gridloop's folder, run pip install '.[{extra}]'"

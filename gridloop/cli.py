@@ -1,7 +1,6 @@
 """The command line. Every error that a user can cause is printed here, in one line."""
 
 import io
-import logging
 import os
 import signal
 import sys
@@ -12,8 +11,9 @@ from typing import NoReturn
 import typer
 
 from grid.errors import InputError
-from gridloop.commands import loop, offline, pmu_dump, results, scenario
+from gridloop.commands import campaign, loop, offline, pages, pmu_dump, results, scenario
 from gridloop.errors import RunError
+from gridloop.process import prepare_process
 from store.errors import StoreError
 
 INTERRUPTED = 130
@@ -25,9 +25,9 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 for command in (
-    *(loop.run, loop.simulate, loop.estimate),
+    *(loop.run, loop.simulate, loop.estimate, campaign.campaign),
     *(scenario.scenarios, scenario.new, scenario.check, scenario.points),
-    *(results.score, results.export),
+    *(results.score, results.export, pages.report, pages.watch),
     *(offline.powerflow, offline.solve, pmu_dump.pmu_dump),
 ):
     app.command()(command)
@@ -39,11 +39,7 @@ def main() -> None:
 
 def conclude(work: Callable[[], object], complain: Callable[[str], None]) -> NoReturn:
     """Does `work` as a whole process, and exits with its status."""
-    # The matrices are small, and the two sides of a run need a core each.
-    for library in ("OPENBLAS", "MKL", "OMP"):
-        os.environ.setdefault(f"{library}_NUM_THREADS", "1")
-    logging.basicConfig(format="warning: %(message)s", level=logging.WARNING)
-    logging.getLogger("pymodbus").setLevel(logging.CRITICAL)
+    prepare_process()
     signal.signal(signal.SIGINT, signal.default_int_handler)
     signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name need not fit the terminal's encoding

@@ -9,6 +9,7 @@ from typing import Any
 
 from grid.errors import InputError, located, nearest
 from grid.readers.text import read_text
+from scenarios.schema.scenario import DEFAULT_METHODS
 
 SHIPPED = Path(__file__).parent / "shipped"
 LIMIT_BYTES = 20_000_000
@@ -106,6 +107,10 @@ def _assign(node: Any, path: list[str], value: Any) -> None:
     head, *rest = path
     slots: list[Any]
     if isinstance(node, dict):
+        if head == "estimators" and rest:
+            node.setdefault(head, list(DEFAULT_METHODS))
+        if rest == ["+"]:
+            node.setdefault(head, [])
         if head not in node and rest and (rest[0].isdigit() or rest[0] == "*"):
             raise InputError(f"the scenario has no [[{head}]] to change")
         if head == "estimators" and isinstance(node.get(head), list):
@@ -113,6 +118,9 @@ def _assign(node: Any, path: list[str], value: Any) -> None:
         slots = [head]
         node.setdefault(head, {})
     elif isinstance(node, list):
+        if head == "+":
+            node.append({})
+            head = str(len(node))
         slots = _entries(node, head)
     else:
         raise InputError(f"there is a plain value, not a table, before {head!r}")

@@ -27,6 +27,8 @@ def make_plan(
             listed += place_meters(rule, ratings, folder)
     meters = [entry.meter for entry in listed]
     streams = _streams(scenario, ratings, meters)
+    if (scale := scenario.noise.scale) != 1:
+        meters = [replace(meter, sigma=scale * meter.sigma) for meter in meters]
     simulated = bool(meters)
     points: list[OutsidePoint] = []
     outside_streams = []

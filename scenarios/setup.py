@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
@@ -25,6 +25,7 @@ from scenarios.schema.scenario import FORMAT, Scenario
 @dataclass(frozen=True, eq=False)
 class Setup:
     source: str
+    data: dict[str, Any]  # the file's keys, after any changes
     scenario: Scenario
     plan: Plan
     transitions: list[Complexes]  # F by step, repeating
@@ -34,6 +35,11 @@ class Setup:
     def settings(self) -> dict[str, Any]:
         """Every key with its value, defaults included."""
         return self.scenario.model_dump(mode="json")
+
+    def with_seed(self, seed: int) -> "Setup":
+        """Nothing that is worked out before a run depends on the seed."""
+        scenario = self.scenario.model_copy(update={"seed": seed})
+        return replace(self, data=self.data | {"seed": seed}, scenario=scenario)
 
     def meters_of(self, fault: Fault) -> Ints:
         """The simulated meters that a fault may strike. Names may hold * and ?."""
@@ -80,7 +86,7 @@ def load_setup(name: str | Path, changes: Iterable[str] = ()) -> Setup:
         plan = make_plan(
             file.name, scenario, case, file.folder, _assumptions(scenario, case, transitions)
         )
-        setup = Setup(file.source, scenario, plan, transitions, profiles)
+        setup = Setup(file.source, file.data, scenario, plan, transitions, profiles)
         _check_disturbances(setup)
     return setup
 

@@ -1,10 +1,6 @@
 """Opens a database by path or URL, and turns its failures into plain messages."""
 
-import math
-import os
-import re
-import sqlite3
-import time
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,12 +10,15 @@ import sqlalchemy as sa
 from sqlalchemy.exc import DBAPIError
 
 from grid.errors import InputError, located
+from store import postgres, sqlite
 from store.errors import StoreError
 from store.versions import REVISIONS, migrate, read_revision
 
 LOCK_WAIT_S = 10.0
 _MENDS = {
     "locked": f"another program held it for over {LOCK_WAIT_S:g} s; end that transaction",
+    "lock timeout": f"another program held it for over {LOCK_WAIT_S:g} s; end that transaction",
+    "password": "give it in the URL, in PGPASSWORD or in ~/.pgpass",
     "full": "free some disk space",
     "not a database": "choose another --db",
     "readonly": "make it and its folder writable, or choose another --db",
@@ -31,14 +30,19 @@ class Database:
     """With `create`, it is made if absent and must be writable. Without, it must exist."""
 
     def __init__(self, target: str | Path, create: bool = False) -> None:
-        self.label = _file_of(str(target))
+        self._server = postgres.Server.at(str(target))
+        self._scratch: tempfile.TemporaryDirectory[str] | None = None
+        self.label = self._server.label if self._server else sqlite.file_of(str(target))
         with located(self.label):
-            self.engine = _engine(self.label, create)
+            if self._server is None:
+                self.engine = sqlite.open_engine(self.label, create, LOCK_WAIT_S)
+            else:
+                self.engine = self._server.open_engine(LOCK_WAIT_S)
             try:
                 self._prepare(create)
             except DBAPIError as error:
                 self.close()
-                raise InputError(_describe(error)) from None
+                raise InputError(self._describe(error)) from None
             except BaseException:
                 self.close()
                 raise
@@ -51,11 +55,15 @@ class Database:
 
     def close(self) -> None:
         self.engine.dispose()
+        if self._scratch is not None:
+            self._scratch.cleanup()
 
     @contextmanager
     def reading(self) -> Iterator[sa.Connection]:
         """One consistent view. It never holds up a writer."""
         with self._explained(), self.engine.connect() as connection:
+            if self._server is not None:
+                connection.execution_options(isolation_level="REPEATABLE READ")
             yield connection
 
     @contextmanager
@@ -78,7 +86,7 @@ class Database:
         try:
             yield
         except DBAPIError as error:
-            cause = f"{self.label}: {_describe(error)}. What was committed before is kept"
+            cause = f"{self.label}: {self._describe(error)}. What was committed before is kept"
             raise StoreError(cause) from None
 
     def _prepare(self, create: bool) -> None:
@@ -86,75 +94,38 @@ class Database:
             revision = read_revision(connection)
         if revision is None and not create:
             raise InputError("this database is empty; `gridloop run paper` makes a first run")
-        if create:
-            self._use_write_ahead_log()
-        if create or revision != REVISIONS[-1]:
+        if create and self._server is None:
+            sqlite.use_write_ahead_log(self.engine, LOCK_WAIT_S)
+        if not create and revision == REVISIONS[-1]:
+            return
+        try:
             with self._write_transaction() as connection:
                 if revision != REVISIONS[-1]:
+                    exclusively(connection)
                     migrate(connection)
                 # Changes nothing, but fails now if writing would fail later.
                 connection.execute(sa.text("UPDATE runs SET status = status WHERE run_id < 0"))
+        except DBAPIError as error:
+            if create or self._server or self._scratch or "readonly" not in str(error.orig):
+                raise
+            self._migrate_a_copy()
 
-    def _use_write_ahead_log(self) -> None:
-        """It lets readers and a writer work at once. SQLite does not wait to switch, so we do."""
-        deadline = time.monotonic() + LOCK_WAIT_S
-        while True:
-            try:
-                with self.engine.connect().execution_options(bare=True) as connection:
-                    connection.exec_driver_sql("PRAGMA journal_mode = WAL")
-                return
-            except DBAPIError as error:
-                if "locked" not in str(error.orig) or time.monotonic() > deadline:
-                    raise
-                time.sleep(0.02)
+    def _migrate_a_copy(self) -> None:
+        """An older file that may only be read is still worth reading."""
+        self._scratch = tempfile.TemporaryDirectory(prefix="gridloop-")
+        sqlite.copy(self.engine, file := Path(self._scratch.name, "copy.db"))
+        self.engine.dispose()
+        self.engine = sqlite.open_engine(str(file), False, LOCK_WAIT_S)
+        self._prepare(create=False)
 
-
-def _file_of(target: str) -> str:
-    if not re.match(r"[\w+]{2,}://", target):
-        return target
-    if not (found := re.fullmatch(r"sqlite(?:\+pysqlite)?:///([^?]*)", target)):
-        raise InputError("it should be a path, or a URL like sqlite:///gridloop.db", "--db")
-    return found[1]
+    def _describe(self, error: DBAPIError) -> str:
+        cause = str(error.orig).strip().splitlines()[0]
+        if self._server is not None:
+            cause = self._server.without_password(cause)
+        return cause + next((f"; {mend}" for sign, mend in _MENDS.items() if sign in cause), "")
 
 
-def _engine(file: str, create: bool) -> sa.Engine:
-    if file in ("", ":memory:"):
-        raise InputError("two processes cannot share a database in memory; give a file")
-    path = Path(file).expanduser().absolute()
-    if path.is_dir():
-        raise InputError("this is a folder; give a file, such as gridloop.db")
-    if not create and not path.exists():
-        raise InputError("no such database; give --db, or make a run first")
-    if not path.parent.is_dir():
-        raise InputError(f"cannot write the database: there is no folder {path.parent}")
-    if path.exists() and path.stat().st_size == 1:  # SQLite takes this for empty, and overwrites
-        raise InputError("file is not a database; choose another --db")
-    uri = path.as_uri()
-    if not create and not os.access(path.parent, os.W_OK) and not Path(f"{path}-wal").exists():
-        uri += "?immutable=1"  # otherwise even a reader needs to make files beside it
-
-    def connect() -> sqlite3.Connection:
-        connection = sqlite3.connect(
-            uri, uri=True, timeout=LOCK_WAIT_S, isolation_level=None, check_same_thread=False
-        )
-        connection.execute("PRAGMA synchronous = NORMAL")
-        try:
-            connection.execute("SELECT sqrt(1)")
-        except sqlite3.OperationalError:  # built without its mathematical functions
-            connection.create_function("sqrt", 1, lambda x: x and math.sqrt(x), deterministic=True)
-        return connection
-
-    def begin(connection: sa.Connection) -> None:
-        # A writer takes the lock first: SQLite does not wait when a reader turns into one.
-        options = connection.get_execution_options()
-        if not options.get("bare"):
-            connection.exec_driver_sql("BEGIN IMMEDIATE" if options.get("writes") else "BEGIN")
-
-    engine = sa.create_engine("sqlite://", creator=connect, poolclass=sa.QueuePool)
-    sa.event.listen(engine, "begin", begin)
-    return engine
-
-
-def _describe(error: DBAPIError) -> str:
-    cause = str(error.orig).strip().splitlines()[0]
-    return cause + next((f"; {mend}" for sign, mend in _MENDS.items() if sign in cause), "")
+def exclusively(connection: sa.Connection) -> None:
+    """Makes this write transaction wait for others that ask the same. SQLite's always do."""
+    if connection.dialect.name == "postgresql":
+        connection.exec_driver_sql("SELECT pg_advisory_xact_lock(hashtext('gridloop'))")

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import sqlalchemy as sa
+from sqlalchemy.exc import DBAPIError
 
 # Many rows to a statement: twice as fast as one each, and far fewer turns at Python's lock.
 _VALUES_PER_STATEMENT = 3000
@@ -27,12 +28,30 @@ def insert(connection: sa.Connection, batch: Iterable[Rows], **common: object) -
         columns = {**common, **rows.columns}
         merged[rows.table, *columns] += _row_by_row(list(columns.values()))
     for (table, *names), values in merged.items():
-        head = f"INSERT INTO {table} ({', '.join(names)}) VALUES "
-        row = f"({','.join('?' * len(names))})"
-        stride = _VALUES_PER_STATEMENT // len(names) * len(names)
-        for first in range(0, len(values), stride):
-            part = tuple(values[first : first + stride])
-            connection.exec_driver_sql(head + ",".join([row] * (len(part) // len(names))), part)
+        write = _copy if connection.dialect.name == "postgresql" else _insert_values
+        write(connection, f"{table} ({', '.join(names)})", len(names), values)
+
+
+def _insert_values(connection: sa.Connection, target: str, width: int, values: list[Any]) -> None:
+    row, stride = f"({','.join('?' * width)})", _VALUES_PER_STATEMENT // width * width
+    for first in range(0, len(values), stride):
+        part = tuple(values[first : first + stride])
+        rows = ",".join([row] * (len(part) // width))
+        connection.exec_driver_sql(f"INSERT INTO {target} VALUES {rows}", part)
+
+
+def _copy(connection: sa.Connection, target: str, width: int, values: list[Any]) -> None:
+    import psycopg
+
+    if not values:
+        return
+    try:
+        cursor: Any = connection.connection.cursor()
+        with cursor, cursor.copy(f"COPY {target} FROM STDIN") as copy:
+            for row in zip(*[iter(values)] * width, strict=True):
+                copy.write_row(row)
+    except psycopg.Error as error:
+        raise DBAPIError(None, None, error) from None
 
 
 def _row_by_row(columns: list[Any]) -> list[Any]:

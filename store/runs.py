@@ -19,7 +19,7 @@ import sqlalchemy as sa
 from grid.case import Case
 from grid.errors import InputError
 from grid.meters import Meter
-from store.database import Database
+from store.database import Database, exclusively
 from store.errors import StoreError
 from store.rows import Rows, insert
 
@@ -49,6 +49,7 @@ class RunDescription:
     clock: str
     period_s: float
     settings: dict[str, Any]
+    source: str | None  # the scenario as TOML; None where only the estimator's part is known
     case: Case
     meters: Sequence[Meter]
     devices: Sequence[str]  # by meter
@@ -56,6 +57,7 @@ class RunDescription:
 
 def begin_run(connection: sa.Connection, run: RunDescription, owner: str) -> int:
     """Adds a run whose status this process keeps. `owner` says which side it is."""
+    exclusively(connection)
     row = {
         "token": f"{run.token:016x}",
         "status": "running",
@@ -67,8 +69,8 @@ def begin_run(connection: sa.Connection, run: RunDescription, owner: str) -> int
         "case_name": run.case.name,
         "case_hash": run.case.digest,
         "settings": json.dumps(run.settings),
-        "versions": _versions(),
-        "started_at": _now(),
+        "versions": package_versions(),
+        "started_at": now(),
         **_owner(),
         "owner": owner,
     }
@@ -76,6 +78,8 @@ def begin_run(connection: sa.Connection, run: RunDescription, owner: str) -> int
     statement = "INSERT INTO runs ({}) VALUES ({}) RETURNING run_id".format(*names)
     run_id = connection.execute(sa.text(statement), row).scalar_one()
     insert(connection, [_meter_rows(run.meters, run.devices)], run_id=run_id)
+    if run.source is not None:
+        insert(connection, [Rows("sources", {"toml": run.source})], run_id=run_id)
     known = sa.text("SELECT 1 FROM buses WHERE case_hash = :case_hash LIMIT 1")
     if connection.scalar(known, row) is None:
         insert(connection, _case_rows(run.case), case_hash=run.case.digest)
@@ -104,7 +108,15 @@ def end_run(connection: sa.Connection, run_id: int, status: Ending, reason: str 
             "UPDATE runs SET status = :status, reason = :reason, ended_at = :now "
             "WHERE run_id = :run_id"
         ),
-        {"status": status, "reason": reason, "now": _now(), "run_id": run_id},
+        {"status": status, "reason": reason, "now": now(), "run_id": run_id},
+    )
+
+
+def restate_origin(connection: sa.Connection, run_id: int, started_at: str, versions: str) -> None:
+    """For a run that another process made before it was stored."""
+    connection.execute(
+        sa.text("UPDATE runs SET started_at = :at, versions = :versions WHERE run_id = :run_id"),
+        {"at": started_at, "versions": versions, "run_id": run_id},
     )
 
 
@@ -146,6 +158,18 @@ def find_run(database: Database, run_id: int | None) -> dict[str, Any]:
     raise InputError(f"there is no run {run_id}; the newest is {newest}", database.label)
 
 
+def estimators_of(database: Database, run_id: int) -> list[str]:
+    """Those that have made an estimate, in the scenario's order."""
+    (run,) = database.query("SELECT settings FROM runs WHERE run_id = :run", run=run_id)
+    order = [
+        own["name"] or (own["method"] or "").lower() or own["plugin"].rpartition(":")[2]
+        for own in json.loads(run["settings"])["estimators"]
+    ]
+    rows = database.query("SELECT DISTINCT estimator FROM solves WHERE run_id = :run", run=run_id)
+    names = sorted(row["estimator"] for row in rows)
+    return [name for name in order if name in names] + [name for name in names if name not in order]
+
+
 def _meter_rows(meters: Sequence[Meter], devices: Sequence[str]) -> Rows:
     fields = {"meter": "name", "branch_end": "end"} | {
         name: name for name in ("kind", "bus", "branch", "sigma")
@@ -176,12 +200,12 @@ def _owner() -> dict[str, object]:
     return {"host": platform.node(), "pid": os.getpid(), "heartbeat_s": time.time()}
 
 
-def _now() -> str:
+def now() -> str:
     return datetime.now(UTC).isoformat(timespec="milliseconds")
 
 
 @cache
-def _versions() -> str:
+def package_versions() -> str:
     versions = {"python": platform.python_version()}
     for package in _PACKAGES:
         with suppress(metadata.PackageNotFoundError):

@@ -1,13 +1,13 @@
 """A run's results, gathered from the views."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from store.database import Database
 
 _RUN_KEYS = ("run_id", "scenario", "seed", "status", "reason", "clock", "period_s", "steps")
+_ACCURACY = {"scores": "rmse, max_error", "smoothed_scores": "rmse AS smoothed_rmse"}
 _VIEWS = {
-    "scores": "rmse, max_error",
-    "smoothed_scores": "rmse AS smoothed_rmse",
     "residual_scores": "rms_sigmas AS residual_rms_sigmas, max_sigmas AS residual_max_sigmas",
     "detection": 'alarmed_scans, false_alarm_scans, "precision", recall, mean_delay_steps',
 }
@@ -17,12 +17,15 @@ _COUNTS = """SELECT
     (SELECT coalesce(sum(expected - good), 0) FROM scans WHERE run_id = :run) AS missing_readings"""
 
 
-def score_run(database: Database, run: dict[str, Any]) -> dict[str, Any]:
-    """The run's summary, with one entry per estimator under "scores", the most accurate first."""
+def score_run(database: Database, run: Mapping[str, Any], accuracy: bool = True) -> dict[str, Any]:
+    """The run's summary, with one entry per estimator under "scores", the most accurate first.
+
+    Without `accuracy`, the views that read every voltage are left out.
+    """
     run_id = run["run_id"]
     timing = database.query("SELECT * FROM timing WHERE run_id = :run", run=run_id)
     entries = {row["estimator"]: row | {"rmse": None} for row in timing}
-    for view, columns in _VIEWS.items():
+    for view, columns in ((_ACCURACY if accuracy else {}) | _VIEWS).items():
         query = f"SELECT estimator, {columns} FROM {view} WHERE run_id = :run"
         for row in database.query(query, run=run_id):
             entries.get(row["estimator"], {}).update(row)

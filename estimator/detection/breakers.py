@@ -14,7 +14,6 @@ from grid.case import Branches, Topology
 from grid.network import branch_admittances
 from grid.scan import Scan
 
-CLEAR_MARGIN = 1.2  # in rejected readings
 _TRIALS, _HOPS = 3, 3
 
 
@@ -31,7 +30,7 @@ def overrule(solver: WindowSolver, scan: Scan, verdict: Verdict) -> Verdict | No
         closed[branch] ^= True
         readings = solver.metering.suppose(replace(scan, topology=Topology(closed, now.tap)))
         live = readings.network.live
-        margin = 0 if closed[branch] == reported.closed[branch] else CLEAR_MARGIN * verdict.limit**2
+        margin = 0 if closed[branch] == reported.closed[branch] else 1.2 * verdict.limit**2
         # A dead bus reads 0 on every meter but those of its voltage, which may be only one.
         margin *= 1 if np.array_equal(live, network.live) else 0.5
         with suppress(NoEstimate):

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from estimator.detection import residuals
-from estimator.detection.breakers import CLEAR_MARGIN, overrule
+from estimator.detection.breakers import overrule
 from estimator.detection.identification import READMISSION_LIMIT, identify
 from estimator.detection.search import convincing, search
 from estimator.detection.swaps import swaps
@@ -167,8 +167,8 @@ class Detector:
             branch = int(np.argmax(old != new))
             if self._believed.pop(branch, None) is None:
                 self._believed[branch] = bool(new[branch]), np.sqrt(verdict.score - better.score)
-                if verdict.score - better.score < CLEAR_MARGIN * verdict.limit**2:
-                    self._rivals += np.flatnonzero(verdict.rejected & ~better.rejected).tolist()
+                if len(cleared := np.flatnonzero(verdict.rejected & ~better.rejected)) == 1:
+                    self._rivals += cleared.tolist()
             self._metering.network, verdict = better.whole.network, better
         return start, verdict
 

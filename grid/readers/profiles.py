@@ -1,5 +1,6 @@
 """Users' load and generation profiles: a time column, then a column for each target."""
 
+import hashlib
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -34,6 +35,12 @@ class Profiles:
     times: Floats  # steps, or seconds after the first row
     values: Floats
     columns: list[_Column]
+
+    @property
+    def digest(self) -> bytes:
+        targets = [(c.generator, c.where.tolist(), c.unit) for c in self.columns]
+        numbers = self.times.tobytes() + self.values.tobytes()
+        return hashlib.sha256(repr((self.by_step, targets)).encode() + numbers).digest()
 
     def covers(self, step: int, time_s: float) -> bool:
         return (step if self.by_step else time_s) <= self.times[-1] * (1 + 1e-12)

@@ -1,6 +1,8 @@
 """The commands that run the loop, or one side of it."""
 
 import asyncio
+import sys
+from contextlib import ExitStack
 from typing import Annotated
 
 from typer import Option
@@ -8,6 +10,7 @@ from typer import Option
 from grid.errors import InputError
 from gridloop.commands import options as common
 from gridloop.commands.output import note, progress
+from gridloop.commands.pages import until_interrupted
 from gridloop.loop.addresses import DEFAULT_PORT, LOOPBACK, Addresses
 
 ListenHost = Annotated[str, Option("--host", help="The address to listen on.")]
@@ -32,6 +35,8 @@ def run(
     port: ListenPort = 0,
     serve: Serve = None,
     serve_host: ServeHost = LOOPBACK,
+    watch: Annotated[bool, Option("--watch", help="Serve a live page on loopback.")] = False,
+    watch_port: Annotated[int, Option(min=0, max=65535, help="Its port; 0 for a free one.")] = 0,
     as_json: common.Json = False,
 ) -> None:
     """Start the simulator and the estimator, and print the scores."""
@@ -41,15 +46,23 @@ def run(
     from store.database import Database
 
     addresses = Addresses(host, port, 60.0, (serve_host, serve) if serve else None)
-    runs = []
+    runs, view = [], None
 
     def on_start(run_id: int, opened: int | None) -> None:
         runs.append(run_id)
+        if view is not None:
+            view.run_id = run_id
         note(
             f"run {run_id}: {setup.plan.name}" + (f", Modbus on {host}:{opened}" if opened else "")
         )
 
-    with Database(db, create=True) as database:
+    with Database(db, create=True) as database, ExitStack() as stack:
+        if watch or watch_port:
+            from gridloop.pages.live import LiveView
+            from gridloop.pages.server import serving
+
+            view = LiveView(database, None)
+            note(f"watch it at {stack.enter_context(serving(view, watch_port, '--watch-port'))}")
         try:
             with progress(setup.plan.timing.steps) as on_step:
                 supervise(setup, database, db, addresses, on_start, on_step)
@@ -57,6 +70,9 @@ def run(
             note("interrupted; the steps so far are kept, and `gridloop score` shows them")
             raise
         print_scores(database, runs[-1], as_json)
+        if view is not None and sys.stdin.isatty() and sys.stdout.isatty():
+            note("the page stays up until Ctrl-C")
+            until_interrupted()
 
 
 def simulate(

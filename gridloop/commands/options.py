@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
+from grid.errors import InputError
+
 if TYPE_CHECKING:
     from scenarios.setup import Setup
 
@@ -21,7 +23,7 @@ CaseName = Annotated[
     str, Argument(metavar="CASE", help="A known name, such as case118, or a file.")
 ]
 RunId = Annotated[int | None, Argument(metavar="[RUN]", help="A run's id; by default the newest.")]
-Db = Annotated[str, Option(help="The database: a path or a sqlite:/// URL.")]
+Db = Annotated[str, Option(help="The database: a path, or a sqlite:/// or postgresql:// URL.")]
 Seed = Annotated[int | None, Option(help="Replaces the scenario's seed.")]
 Steps = Annotated[int | None, Option(help="Replaces the scenario's number of steps.")]
 Clock = Annotated[ClockMode | None, Option(case_sensitive=False, help="Replaces its clock.")]
@@ -30,6 +32,10 @@ Period = Annotated[
 ]
 Changes = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="Replaces a key.")]
 Json = Annotated[bool, Option("--json", help="Print JSON instead of a table.")]
+Csv = Annotated[bool, Option("--csv", help="Print the scores as CSV instead of a table.")]
+CampaignId = Annotated[
+    int | None, Option("--campaign", metavar="ID", help="A campaign instead of a run.")
+]
 
 
 def load(
@@ -40,12 +46,24 @@ def load(
     clock: ClockMode | None = None,
     period: str | None = None,
 ) -> "Setup":
-    from gridloop.loop.entrants import check_entrants
-    from scenarios.setup import load_setup
+    from gridloop.loop.entrants import load_checked
 
+    return load_checked(scenario, all_changes(changes, seed, steps, clock, period))
+
+
+def all_changes(
+    changes: list[str] | None,
+    seed: int | None,
+    steps: int | None,
+    clock: ClockMode | None,
+    period: str | None,
+) -> list[str]:
+    """The short forms as the `--set` options that they stand for."""
     period = f"0{period}" if period and period.startswith(".") else period
     flags = {"seed": seed, "steps": steps, "clock.mode": clock, "clock.period_s": period}
-    given = [f"{key}={value}" for key, value in flags.items() if value is not None]
-    setup = load_setup(scenario, [*(changes or ()), *given])
-    check_entrants(setup.plan, setup.source)
-    return setup
+    return [*(changes or ()), *(f"{k}={value}" for k, value in flags.items() if value is not None)]
+
+
+def at_most_one(given: dict[str, object]) -> None:
+    if len(names := [name for name, value in given.items() if value not in (None, False)]) > 1:
+        raise InputError(f"give {' or '.join(names)}, not both")

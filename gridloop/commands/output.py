@@ -5,7 +5,6 @@ import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
@@ -13,6 +12,7 @@ from rich.table import Table
 from rich.text import Text
 
 from grid.errors import InputError
+from gridloop.listings import Listing
 
 
 def note(message: str) -> None:
@@ -41,28 +41,22 @@ def writing(path: Path) -> Iterator[None]:
 
 
 @contextmanager
-def progress(steps: int) -> Iterator[Callable[[int], None]]:
-    """Yields the function to call with each step that is done."""
+def progress(total: int, unit: str = "steps") -> Iterator[Callable[[int], None]]:
+    """Yields the function to call with the position, from 0, of each one that is done."""
     console = Console(stderr=True)
     columns = *Progress.get_default_columns(), MofNCompleteColumn()
     with Progress(
         *columns, console=console, transient=True, disable=not console.is_terminal
     ) as bar:
-        task = bar.add_task("steps", total=steps)
-        yield lambda step: bar.update(task, completed=step + 1)
+        task = bar.add_task(unit, total=total)
+        yield lambda position: bar.update(task, completed=position + 1)
 
 
-def print_table(rows: list[dict[str, Any]], columns: dict[str, tuple[str, str]]) -> None:
-    """Columns that no row fills are left out."""
-    shown = {
-        key: spec for key, spec in columns.items() if any(r.get(key) is not None for r in rows)
-    }
+def print_table(listing: Listing) -> None:
     table = Table(box=None, pad_edge=False)
-    for key, (title, _) in shown.items():
-        text = any(isinstance(row.get(key), str) for row in rows)
-        table.add_column(title, justify="left" if text else "right", overflow="fold")
-    for row in rows:
-        cells = ("" if row.get(k) is None else format(row[k], f) for k, (_, f) in shown.items())
-        table.add_row(*map(Text, cells))
-    if rows:
+    for title, numeric in zip(listing.header, listing.numeric, strict=True):
+        table.add_column(title, justify="right" if numeric else "left", overflow="fold")
+    for row in listing.rows:
+        table.add_row(*map(Text, row))
+    if listing.rows:
         Console(width=None if sys.stdout.isatty() else 200).print(table)

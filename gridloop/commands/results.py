@@ -7,14 +7,23 @@ from gridloop.commands import options as common
 
 
 def score(
-    run: common.RunId = None, db: common.Db = common.DEFAULT_DB, as_json: common.Json = False
+    run: common.RunId = None,
+    campaign: common.CampaignId = None,
+    db: common.Db = common.DEFAULT_DB,
+    as_json: common.Json = False,
+    as_csv: common.Csv = False,
 ) -> None:
-    """Print a run's scores."""
-    from gridloop.commands.scoreboard import print_scores
+    """Print the scores of a run or a campaign."""
+    from gridloop.commands.scoreboard import print_campaign, print_scores
     from store.database import Database
 
+    common.at_most_one({"RUN": run, "--campaign": campaign})
+    common.at_most_one({"--json": as_json, "--csv": as_csv})
     with Database(db) as database:
-        print_scores(database, run, as_json)
+        if campaign is None:
+            print_scores(database, run, as_json, as_csv)
+        else:
+            print_campaign(database, campaign, as_json, as_csv)
 
 
 def export(run: common.RunId = None, db: common.Db = common.DEFAULT_DB) -> None:

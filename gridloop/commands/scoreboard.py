@@ -1,52 +1,26 @@
-"""A run's scores and alarms, for the terminal or as JSON."""
+"""The results of a run or a campaign: for the terminal, as JSON or as CSV."""
 
 import json
+from collections.abc import Mapping, Sequence
+from typing import Any
 
-from gridloop.commands.output import print_table
+from grid.readers.sheet import as_text
+from gridloop import listings
+from gridloop.commands.output import print_table, write_csv
 from store.database import Database
 from store.runs import bury_dead_runs, find_run
 from store.scores import alarm_summary, fault_delays, score_run, worst_residuals
 
-_SCORES = {
-    "estimator": ("estimator", ""),
-    "rmse": ("RMSE (pu)", ".4g"),
-    "smoothed_rmse": ("smoothed", ".4g"),
-    "residual_rms_sigmas": ("residual (σ)", ".3g"),
-    "steps": ("steps", ""),
-    "fallbacks": ("fallbacks", ""),
-    "mean_solve_ms": ("solve (ms)", ".2f"),
-    "mean_latency_ms": ("latency (ms)", ".1f"),
-    "late": ("late", ""),
-}
-_RESIDUALS = {
-    "meter": ("meter", ""),
-    "estimator": ("estimator", ""),
-    "mean": ("mean residual (pu)", ".3g"),
-    "rms_sigmas": ("RMS (σ)", ".3g"),
-}
-_DETECTION = {
-    "estimator": ("detection", ""),
-    "alarmed_scans": ("alarmed scans", ""),
-    "false_alarm_scans": ("falsely", ""),
-    "precision": ("precision", ".3f"),
-    "recall": ("recall", ".3f"),
-    "mean_delay_steps": ("delay (steps)", ".1f"),
-}
-_ALARMS = {
-    "target": ("alarm on", ""),
-    "kind": ("kind", ""),
-    "estimator": ("estimator", ""),
-    "scans": ("scans", ""),
-    "first_step": ("first", ""),
-    "last_step": ("last", ""),
-    "max_sigmas": ("most (σ)", ",.1f"),
-}
-_MOST_ALARMS = 20
+_MOST_LISTED = 20
 
 
-def print_scores(database: Database, run_id: int | None, as_json: bool) -> None:
+def print_scores(
+    database: Database, run_id: int | None, as_json: bool, as_csv: bool = False
+) -> None:
     bury_dead_runs(database)
     result = score_run(database, find_run(database, run_id))
+    if as_csv:
+        return _write_csv(result["scores"], {**listings.SCORES, **listings.DETECTION})
     run_id = int(result["run_id"])
     residuals, alarms = worst_residuals(database, run_id, 10), alarm_summary(database, run_id)
     faults = fault_delays(database, run_id)
@@ -56,17 +30,50 @@ def print_scores(database: Database, run_id: int | None, as_json: bool) -> None:
         return
     reason = f" ({result['reason']})" if result["reason"] else ""
     print("run {run_id}: {scenario}, seed {seed}, {clock}, {status}".format(**result) + reason)
-    hidden = () if result["clock"] == "realtime" else ("late",)
-    print_table(result["scores"], {k: v for k, v in _SCORES.items() if k not in hidden})
-    print_table(residuals, _RESIDUALS)
+    _show(result["scores"], listings.score_columns(result["clock"]), False)
+    _show(residuals, listings.RESIDUALS, False)
     for key in ("missing_readings", "skipped_steps", "overruns"):
         if result[key]:
             print(f"{key.replace('_', ' ')}: {result[key]}")
-    if alarms or faults:
-        print()
-        print_table(result["scores"], _DETECTION)
-    if alarms:
-        print()
-        print_table(alarms[:_MOST_ALARMS], _ALARMS)
-    if len(alarms) > _MOST_ALARMS:
-        print(f"and {len(alarms) - _MOST_ALARMS} more, in --json and in the table alarms")
+    _show(result["scores"] if alarms or faults else [], listings.DETECTION)
+    _show(alarms[:_MOST_LISTED], listings.ALARMS)
+    _say_more(alarms, "alarms")
+
+
+def print_campaign(
+    database: Database, campaign_id: int | None, as_json: bool, as_csv: bool
+) -> dict[str, Any]:
+    from gridloop.campaign.statistics import headline, summarise
+
+    result = summarise(database, campaign_id)
+    if as_json:
+        print(json.dumps(result, indent=2))
+    elif as_csv:
+        _write_csv(result["scores"], listings.CAMPAIGN_SCORES)
+    else:
+        print(headline(result))
+        _show(result["scores"], listings.CAMPAIGN_SCORES, False)
+        first = {row["variant"]: row["estimator"] for row in reversed(result["scores"])}
+        pairs = [row for row in result["comparisons"] if row["against"] == first[row["variant"]]]
+        _show(pairs, listings.COMPARISONS)
+        _show(result["variant_comparisons"], listings.COMPARISONS)
+        _show(result["failed"][:_MOST_LISTED], listings.FAILURES)
+        _say_more(result["failed"], "runs")
+    return result
+
+
+def _show(rows: Sequence[Mapping[str, Any]], columns: listings.Columns, gap: bool = True) -> None:
+    print(end="\n" * (gap and bool(rows)))
+    print_table(listings.Listing.of(rows, columns))
+
+
+def _say_more(rows: Sequence[object], table: str) -> None:
+    if len(rows) > _MOST_LISTED:
+        print(f"and {len(rows) - _MOST_LISTED} more, in --json and in the table {table}")
+
+
+def _write_csv(rows: Sequence[Mapping[str, Any]], columns: listings.Columns) -> None:
+    cells = ([row.get(key) for key in columns] for row in rows)
+    write_csv(
+        [list(columns), *([as_text(c) if isinstance(c, str) else c for c in r] for r in cells)]
+    )

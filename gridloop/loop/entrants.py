@@ -2,6 +2,7 @@
 
 import importlib.util
 import sys
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -15,15 +16,18 @@ from grid.meters import Meter, named
 from grid.network import find_islands
 from grid.scan import Scan
 from scenarios.plan import Entrant, Plan
+from scenarios.setup import Setup, load_setup
 
 
-def check_entrants(plan: Plan, source: str) -> None:
-    """Finds what is wrong with their options before anything starts."""
-    for number, entrant in enumerate(plan.entrants, 1):
-        with located(source, f"estimators[{number}]"):
+def load_checked(scenario: str, changes: Iterable[str]) -> Setup:
+    """Also finds what is wrong with the estimators' options, before anything starts."""
+    setup = load_setup(scenario, changes)
+    for number, entrant in enumerate(setup.plan.entrants, 1):
+        with located(setup.source, f"estimators[{number}]"):
             if entrant.plugin and not entrant.plugin[0].is_file():
                 raise InputError(f"there is no file {entrant.plugin[0]}", place="plugin")
-            check_options(entrant.method or "ekf", plan.case, _our_options(entrant))
+            check_options(entrant.method or "ekf", setup.plan.case, _our_options(entrant))
+    return setup
 
 
 def build_entrant(plan: Plan, entrant: Entrant, deadline_s: float | None) -> Estimator:
@@ -58,7 +62,8 @@ class _Plugin:
         if spec is None or spec.loader is None:
             raise InputError("a plugin should be a .py file", file)
         sys.modules[spec.name] = module = importlib.util.module_from_spec(spec)
-        sys.path.append(str(file.parent))
+        if str(file.parent) not in sys.path:
+            sys.path.append(str(file.parent))
         try:
             spec.loader.exec_module(module)
             self._update = getattr(module, name)(plan.case, plan.meters, **options).update

@@ -167,9 +167,7 @@ class _Estimation:
         if run := run_with_token(self._database, status.token):
             return RunWriter(self._database, run["run_id"], owner=run["owner"] == "estimator")
         with self._database.writing() as connection:
-            description = describe(
-                self._plan, status.token, status.seed, _timing(status), self._plan.settings
-            )
+            description = describe(self._plan, status.token, status.seed, _timing(status))
             run_id = begin_run(connection, description, "estimator")
         return RunWriter(self._database, run_id, owner=True)
 

@@ -52,7 +52,7 @@ class Transmitter:
     def frame(self, sample: Sample, time_us: int, longest_delay_s: float = math.inf) -> Frame:
         readings, hz = [], self.stream.rule.nominal_hz
         for meters, scale, link in zip(self._meters, self._scales, self.links(sample), strict=True):
-            if link.silent or "frozen" in link.faults or link.delay_s > longest_delay_s:
+            if link.fails_within(longest_delay_s) or "frozen" in link.faults:
                 readings.append(Reading(DO_NOT_USE, [ABSENT] * len(meters), hz))
                 continue
             # A clock that runs ahead samples the wave early.

@@ -4,13 +4,16 @@ import asyncio
 import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import tomli_w
 
 from grid.arrays import Complexes
 from grid.case import Case
 from scenarios.plan import Plan, Timing
+from scenarios.setup import Setup
 from simulator.sample import Sample
 from store.errors import StoreError
 from store.rows import Rows
@@ -22,14 +25,18 @@ def new_token() -> int:
     return secrets.randbits(64)
 
 
-def describe(
-    plan: Plan, token: int, seed: int, timing: Timing, settings: dict[str, Any]
-) -> RunDescription:
+def describe(plan: Plan, token: int, seed: int, timing: Timing) -> RunDescription:
+    """As far as an estimator knows its run."""
     clock = "realtime" if timing.realtime else "lockstep"
     pace = timing.steps, clock, timing.period_s
     return RunDescription(
-        token, plan.name, seed, *pace, settings, plan.case, plan.meters, plan.devices
+        token, plan.name, seed, *pace, plan.settings, None, plan.case, plan.meters, plan.devices
     )
+
+
+def describe_fully(setup: Setup, token: int) -> RunDescription:
+    known = describe(setup.plan, token, setup.scenario.seed, setup.plan.timing)
+    return replace(known, settings=setup.settings, source=tomli_w.dumps(setup.data))
 
 
 @contextmanager

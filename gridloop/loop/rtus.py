@@ -69,7 +69,7 @@ class RtuDevice(modbus.Device):
     async def _cross_link(self) -> None:
         link = self.link
         if not self._realtime:
-            if link.silent or link.delay_s > self._timeout_s:
+            if link.fails_within(self._timeout_s):
                 raise modbus.Unreachable
         elif link.silent:
             raise modbus.Hangup if "restart" in link.faults else modbus.Silence

@@ -12,7 +12,7 @@ from functools import partial
 from gridloop.errors import RunError
 from gridloop.loop.listening import listen
 from gridloop.loop.phasor_map import Transmitter
-from gridloop.loop.recording import describe, new_token, recorded, truth_rows
+from gridloop.loop.recording import describe_fully, new_token, recorded, truth_rows
 from gridloop.loop.register_map import RegisterMap
 from gridloop.loop.rtus import ControlDevice, RtuDevice
 from protocols.c37118.server import PmuServer
@@ -49,13 +49,7 @@ async def simulate(
         with Database(db, create=True) as database:
             bury_dead_runs(database)
             simulation = _Simulation(setup, registers)
-            run = describe(
-                plan,
-                simulation.control.status.token,
-                setup.scenario.seed,
-                plan.timing,
-                setup.settings,
-            )
+            run = describe_fully(setup, simulation.control.status.token)
             with database.writing() as connection:
                 run_id = begin_run(connection, run, "simulator")
             async with AsyncExitStack() as servers:

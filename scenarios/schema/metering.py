@@ -48,6 +48,7 @@ class MeterRule(Settings):
 
 class Noise(Settings):
     distribution: Distribution = "gaussian"
+    scale: Positive = 1.0  # of every simulated meter's σ
 
 
 class Rtus(Settings):

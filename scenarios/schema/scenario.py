@@ -13,6 +13,7 @@ from scenarios.schema.fields import require_one
 from scenarios.schema.metering import Controls, Device, MeterRule, Noise, PmuRule, Rtus
 
 FORMAT = 1
+DEFAULT_METHODS = ("sdr-mhe", "ekf")
 
 
 class Clock(Settings):
@@ -73,7 +74,7 @@ class Scenario(Settings):
     faults: list[Fault] = Field(default_factory=list)
     links: list[LinkFault] = Field(default_factory=list)
     estimators: list[EstimatorChoice] = Field(
-        default_factory=lambda: [EstimatorChoice(method=m) for m in ("sdr-mhe", "ekf")],
+        default_factory=lambda: [EstimatorChoice(method=m) for m in DEFAULT_METHODS],
         min_length=1,
     )
 

@@ -1,0 +1,80 @@
+"""Runs trials on a Dask cluster. Results come back here, so workers need no files or database."""
+
+import logging
+import warnings
+from collections.abc import Generator, Iterator
+from concurrent.futures import CancelledError
+from contextlib import contextmanager, suppress
+from importlib import metadata
+from itertools import islice
+from typing import Any
+
+from grid.errors import InputError, missing_extra
+from gridloop.campaign.trial import WORKER_DIED, Outcome, Trial, run_trial
+from gridloop.errors import RunError
+
+logger = logging.getLogger(__name__)
+
+_CONNECT_S, _RECOUNT_S = 10, 2
+_QUEUED_PER_THREAD = 2  # results wait in the workers' memory until they are stored
+
+
+@contextmanager
+def connected(address: str) -> Iterator[Any]:
+    try:
+        import distributed
+    except ImportError:
+        raise InputError(missing_extra("a cluster", "cluster"), "--scheduler") from None
+    for name in ("distributed", "tornado", "asyncio"):  # we say in one line what went wrong
+        logging.getLogger(name).setLevel(logging.CRITICAL)
+    warnings.filterwarnings("ignore", "Sending large graph")
+    try:
+        client = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)
+    except (OSError, ValueError) as error:
+        cause = f"no Dask scheduler answered ({str(error).splitlines()[0]})"
+        raise InputError(f"{cause}; it should be like tcp://HOST:8786", "--scheduler") from None
+    try:
+        _check_workers(client)
+        yield client
+    finally:
+        with suppress(OSError):
+            client.close(timeout=_RECOUNT_S)
+
+
+def run_on_cluster(
+    trials: Iterator[Trial], client: Any
+) -> Generator[tuple[Trial, Outcome], None, None]:
+    """Dask gives a dead worker's trials to the others, and gives up on one that keeps killing."""
+    import distributed
+
+    running: dict[Any, Trial] = {}
+    try:
+        while True:
+            room = _QUEUED_PER_THREAD * max(sum(client.nthreads().values()), 1) - len(running)
+            for trial in islice(trials, max(room, 0)):
+                running[client.submit(run_trial, trial.parcel, trial.seed, pure=False)] = trial
+            if not running:
+                return
+            with suppress(TimeoutError):  # workers may have joined meanwhile
+                distributed.wait(list(running), _RECOUNT_S, "FIRST_COMPLETED")
+            for future in [future for future in running if future.done()]:
+                try:
+                    outcome = future.result()
+                except distributed.KilledWorker:
+                    outcome = Outcome(WORKER_DIED)
+                yield running.pop(future), outcome
+    except (Exception, CancelledError) as error:
+        cause = f"{type(error).__name__}: {error}".strip().splitlines()[0]
+        raise RunError(f"the cluster failed ({cause}); the same command resumes") from None
+
+
+def _check_workers(client: Any) -> None:
+    """The question is put in the standard library's terms, since they may lack gridloop."""
+    own = metadata.version("gridloop")
+    found = client.run(metadata.version, "gridloop", on_error="return")
+    for worker, version in found.items():
+        if version != own:
+            has = f"gridloop {version}" if isinstance(version, str) else "no gridloop"
+            raise InputError(f"the worker {worker} has {has}; install {own} there", "--scheduler")
+    if not found:
+        logger.warning("the scheduler has no workers yet; waiting for them")

@@ -1,0 +1,80 @@
+"""Finds the runs that a campaign still lacks, has them made, and stores each one whole."""
+
+import hashlib
+import json
+import logging
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import closing
+
+from gridloop.campaign.sweeps import Variant
+from gridloop.campaign.trial import Outcome, Parcel, Trial
+from gridloop.loop.recording import describe_fully, new_token
+from store import campaigns
+from store.database import Database
+from store.rows import insert
+from store.runs import begin_run, end_run, restate_origin
+
+logger = logging.getLogger(__name__)
+
+Runner = Callable[[Iterator[Trial]], Generator[tuple[Trial, Outcome], None, None]]
+
+_BATCHES_AT_ONCE, _MOST_WARNINGS = 2000, 10
+
+
+class Campaign:
+    """The same settings find the same campaign again, unless it is to be `fresh`."""
+
+    def __init__(
+        self, database: Database, variants: Sequence[Variant], runs: int, command: str, fresh: bool
+    ) -> None:
+        self._database, self._variants = database, variants
+        self._parcels = [Parcel.of(variant.setup) for variant in variants]
+        setup = variants[0].setup
+        first = setup.scenario.seed
+        wanted = campaigns.Description(
+            self._fingerprint(), setup.plan.name, first, runs, command,
+            [(variant.label, variant.values) for variant in variants],
+        )  # fmt: skip
+        self.id = campaigns.open_campaign(database, wanted, fresh)
+        stored = {(run["variant"], run["seed"]) for run in campaigns.runs_of(database, self.id)}
+        # Seed by seed, so that a campaign that is cut short has all its variants alike.
+        self.lacking = [
+            (variant, seed)
+            for seed in range(first, first + runs)
+            for variant in range(len(variants))
+            if (variant, seed) not in stored
+        ]
+
+    def run(self, runner: Runner, on_run: Callable[[int], None]) -> None:
+        trials = (Trial(variant, seed, self._parcels[variant]) for variant, seed in self.lacking)
+        failures = 0
+        with closing(runner(trials)) as outcomes:
+            for count, (trial, outcome) in enumerate(outcomes):
+                self._store(trial, outcome)
+                if outcome.failure and (failures := failures + 1) <= _MOST_WARNINGS:
+                    which = f"seed {trial.seed} {self._variants[trial.variant].label}".strip()
+                    logger.warning("%s failed: %s", which, outcome.failure)
+                on_run(count)
+
+    def _store(self, trial: Trial, outcome: Outcome) -> None:
+        run = describe_fully(self._variants[trial.variant].setup.with_seed(trial.seed), new_token())
+        with self._database.writing() as connection:
+            if not campaigns.lacks(connection, self.id, trial.variant, trial.seed):
+                return  # the same command, in another process, was quicker
+            run_id = begin_run(connection, run, "campaign")
+            restate_origin(connection, run_id, outcome.started_at, outcome.versions)
+            for first in range(0, len(outcome.rows), _BATCHES_AT_ONCE):
+                insert(connection, outcome.rows[first : first + _BATCHES_AT_ONCE], run_id=run_id)
+            end_run(connection, run_id, "failed" if outcome.failure else "done", outcome.failure)
+            campaigns.add_run(connection, self.id, trial.variant, trial.seed, run_id)
+
+    def _fingerprint(self) -> str:
+        """Of all that decides a result: the settings, and what the files that they name hold."""
+        digest = hashlib.sha256()
+        for variant, parcel in zip(self._variants, self._parcels, strict=True):
+            setup, plan = variant.setup, variant.setup.plan
+            facts = plan.name, variant.values, setup.settings, plan.case.digest, repr(plan.meters)
+            digest.update(json.dumps([*facts, plan.devices], sort_keys=True).encode())
+            digest.update(b"".join(parcel.plugins.values()))
+            digest.update(setup.profiles.digest if setup.profiles else b"")
+        return digest.hexdigest()

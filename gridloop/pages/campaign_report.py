@@ -1,0 +1,122 @@
+"""The report on a campaign: its statistics, and then its first run in detail."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from grid.arrays import Floats
+from gridloop import listings
+from gridloop.campaign.statistics import half_width, headline, summarise
+from gridloop.listings import Listing
+from gridloop.pages import charts
+from gridloop.pages.digest import digest
+from gridloop.pages.figures import binned, positive
+from gridloop.pages.model import Dataset, Figure, Menu, Page, Section, Table, Text
+from gridloop.pages.run_report import run_page
+from store import campaigns, series
+from store.database import Database
+from store.runs import find_run
+
+_MOST_POINTS, _MOST_VALUES, _MOST_ROWS = 500, 100_000, 500
+_PAIRED = (
+    "The mean of the differences between runs with the same seed, with its interval and the paired "
+    "t-test. A negative one, and a win, mean the smaller error. No p is corrected for their number."
+)
+
+
+def campaign_page(database: Database, campaign_id: int, buses: Sequence[int]) -> Page:
+    summary = summarise(database, campaign_id)
+    done = [run for run in campaigns.runs_of(database, campaign_id) if run["status"] == "done"]
+    intervals = "The mean of the runs' RMSE, with Student's 95% interval." if done else ""
+    sections: list[Section] = [
+        _table("Scores", intervals, summary["scores"], listings.CAMPAIGN_SCORES)
+    ]
+    traces: list[Section] = []
+    details: list[Section] = []
+    if done:
+        example = run_page(database, find_run(database, done[0]["run_id"]), buses)
+        which = f"Run {done[0]['run_id']}, seed {done[0]['seed']} {summary['variants'][done[0]['variant']]}"
+        for section in example.sections:
+            if section.name not in ("scores", "rmse"):
+                own = replace(section, caption=f"{which.strip()}. {section.caption}")
+                (traces if section.name.startswith("bus") else details).append(own)
+        sections += _by_variant(summary) if len(summary["variants"]) > 1 else []
+        sections.append(_by_step(database, summary, done))
+    sections += [
+        *traces,
+        _table("Estimators compared", _PAIRED, summary["comparisons"], listings.COMPARISONS),
+        _table("Variants compared", _PAIRED, summary["variant_comparisons"], listings.COMPARISONS),
+        _table("Failed runs", "No figure counts them.", summary["failed"], listings.FAILURES),
+        Text("command", "Repeat this campaign", "", summary["command"]),
+        *(s for s in details if not isinstance(s, Table) or s.listing.rows),
+    ]
+    title, _, facts = headline(summary).partition(", seeds")
+    return Page(f"C{title[1:]}", f"seeds{facts}".split(", "), sections)
+
+
+def _table(
+    title: str, caption: str, rows: list[dict[str, Any]], columns: listings.Columns
+) -> Table:
+    caption += f" The first {_MOST_ROWS} of {len(rows):,}." if len(rows) > _MOST_ROWS else ""
+    return Table(title.lower(), title, caption * bool(rows), Listing.of(rows[:_MOST_ROWS], columns))
+
+
+def _estimators(summary: dict[str, Any]) -> list[str]:
+    return list(dict.fromkeys(row["estimator"] for row in summary["scores"]))
+
+
+def _by_variant(summary: dict[str, Any]) -> list[Figure]:
+    estimators, variants = _estimators(summary), summary["variants"]
+    values = {
+        key: np.full((len(estimators), len(variants)), np.nan) for key in ("rmse", "low", "high")
+    }
+    for row in summary["scores"]:
+        for key, own in values.items():
+            own[estimators.index(row["estimator"]), variants.index(row["variant"])] = row[key]
+    data = Dataset({"variant": variants}, _drawable(**values), estimators)
+    caption = "Bars are 95% intervals. One that reaches 0 is cut at a tenth of its mean."
+    return [
+        Figure(
+            "sweep", "RMSE by variant", caption, charts.sweep(estimators, variants), {"main": data}
+        )
+    ]
+
+
+def _by_step(database: Database, summary: dict[str, Any], done: list[dict[str, Any]]) -> Figure:
+    estimators, variants = _estimators(summary), sorted({run["variant"] for run in done})
+    firsts = {run["variant"]: find_run(database, run["run_id"]) for run in done}
+    length = max(run["steps"] for run in firsts.values())
+    room = max(_MOST_VALUES // (len(variants) * len(estimators)), 10)
+    stride, values = math.ceil(length / min(_MOST_POINTS, room)), {}
+    for place, variant in enumerate(variants):
+        numbers, runs = series.read_grid(database, firsts[variant]["case_hash"]).numbers, []
+        for run in (run for run in done if run["variant"] == variant):
+            own, squared = (
+                digest(database, run["run_id"], numbers),
+                np.full((len(estimators), length), np.nan),
+            )
+            squared[np.ix_([estimators.index(name) for name in own.estimators], own.steps)] = (
+                own.by_step
+            )
+            runs.append(binned(squared, stride))
+        mean, half = np.mean(runs, axis=0), half_width(np.array(runs))
+        values[place] = _drawable(*np.sqrt([mean, (mean - half).clip(min=0), mean + half]))
+    over = f", runs and {stride} steps" if stride > 1 else " and runs"
+    labels = [summary["variants"][variant] for variant in variants]
+    return Figure(
+        "rmse",
+        "RMSE by step",
+        f"The root of the mean of |estimate − truth|² over buses{over}. The band is the 95% "
+        "interval of that mean; where it reaches 0, it is cut at a tenth of the line.",
+        charts.rmse_by_step(estimators, band=True),
+        {"main": Dataset({"step": list(range(0, length, stride))}, values[0], estimators)},
+        Menu("variant", labels, values) if labels != [""] else None,
+    )
+
+
+def _drawable(rmse: Floats, low: Floats, high: Floats) -> dict[str, Floats]:
+    low = np.maximum(low, rmse / 10)
+    return {"rmse": positive(rmse), "low": positive(low), "high": positive(high)}

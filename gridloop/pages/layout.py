@@ -1,0 +1,61 @@
+"""Where to draw each bus, since case files hold no coordinates.
+
+Distances on the page follow those in the graph, counted in branches. Only the distances to a few
+pivots are used, so the work grows with the grid and not with its square.
+"""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components, shortest_path
+
+from grid.arrays import Floats, Ints
+
+_PIVOT_PAIRS, _ROUNDS = 200_000, 60
+
+
+def place_buses(n_bus: int, ends: Ints) -> Floats:
+    """Two coordinates for each bus, from 0 to 1."""
+    graph = sparse.coo_array((np.ones(len(ends)), ends.T), (n_bus, n_bus)).tocsr()
+    first = np.unique(connected_components(graph, directed=False)[1], return_index=True)[1]
+    # Islands are tied to the first one, so that they lie beside it.
+    ends = np.vstack([ends, np.column_stack([first[1:], np.full(len(first) - 1, first[0])])])
+    graph = sparse.coo_array((np.ones(len(ends)), ends.T), (n_bus, n_bus)).tocsr()
+    pivots, distance = _pivots(graph, min(n_bus, max(_PIVOT_PAIRS // n_bus, 12)))
+    xy = _relaxed(_projected(distance), ends, pivots, distance)
+    return (xy - xy.min(axis=0)) / np.ptp(xy, axis=0).clip(min=1e-9)
+
+
+def _pivots(graph: sparse.csr_array, count: int) -> tuple[Ints, Floats]:
+    """Each as far as can be from those before, and by bus the distances to them."""
+    pivots, rows, nearest = [], [], np.full(graph.shape[0], np.inf)
+    for _ in range(count):
+        pivots.append(int(nearest.argmax()))
+        rows.append(shortest_path(graph, directed=False, unweighted=True, indices=pivots[-1]))
+        nearest = np.minimum(nearest, rows[-1])
+    return np.array(pivots), np.column_stack(rows)
+
+
+def _projected(distance: Floats) -> Floats:
+    """Classical scaling, with a little scatter to part buses that the pivots cannot tell apart."""
+    centred = distance**2 - (distance**2).mean(axis=0)
+    left, sizes, _ = np.linalg.svd(centred - centred.mean(axis=1)[:, None], full_matrices=False)
+    xy = np.random.default_rng(0).normal(0, 0.3, (len(distance), 2))
+    flat = left[:, :2] * np.sqrt(sizes[:2])
+    xy[:, : flat.shape[1]] += flat * distance.max() / max(np.ptp(flat), 1e-9)
+    return xy
+
+
+def _relaxed(xy: Floats, ends: Ints, pivots: Ints, distance: Floats) -> Floats:
+    """Stress majorisation. A pivot weighs as much as the buses around it that it stands for."""
+    n, share = len(xy), np.sqrt(len(xy) / len(pivots))
+    own = np.concatenate([ends.ravel(), np.repeat(np.arange(n), len(pivots))])
+    other = np.concatenate([ends[:, ::-1].ravel(), np.tile(pivots, n)])
+    wanted = np.concatenate([np.ones(ends.size), distance.ravel()])
+    weight = (own != other) / wanted.clip(min=1) ** 2
+    weight[ends.size :] *= share
+    z, total = xy[:, 0] + 1j * xy[:, 1], np.bincount(own, weight, n) + 1e-9
+    for _ in range(_ROUNDS):
+        apart = z[own] - z[other]
+        pull = weight * apart * (wanted / np.abs(apart).clip(min=1e-9) - 1)
+        z += 0.8 * (np.bincount(own, pull.real, n) + 1j * np.bincount(own, pull.imag, n)) / total
+    return np.column_stack([z.real, z.imag])

@@ -1,0 +1,141 @@
+"""The report on one run."""
+
+import json
+import shlex
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from grid.arrays import Floats
+from grid.errors import InputError
+from gridloop import listings
+from gridloop.listings import Listing
+from gridloop.pages import charts
+from gridloop.pages.digest import Digest, digest
+from gridloop.pages.figures import Drawing, binned, parts
+from gridloop.pages.model import Dataset, Figure, Menu, Page, Section, Table, Text
+from store import incidents, scores, series
+from store.database import Database
+
+_TRACE_BYTES, _BYTES_PER_VOLTAGE = 4_000_000, 11
+_MOST_LISTED = 30
+
+
+def run_page(database: Database, run: Mapping[str, Any], buses: Sequence[int]) -> Page:
+    run_id, grid = run["run_id"], series.read_grid(database, run["case_hash"])
+    if unknown := [bus for bus in buses if bus not in grid.numbers]:
+        raise InputError(f"{run['case_name']} has no bus {unknown[0]}", "--bus")
+    drawing, own = Drawing(database, run, grid), digest(database, run_id, grid.numbers)
+    result = scores.score_run(database, run, accuracy=False)
+    with np.errstate(all="ignore"):
+        rmse = dict(zip(own.estimators, np.sqrt(_mean(own.by_step)).tolist(), strict=True))
+    rows = [row | {"rmse": rmse[row["estimator"]]} for row in result["scores"]]
+    rows = sorted(rows, key=lambda row: row["rmse"]) if own.has_truth else result["scores"]
+    sections: list[Section | None] = [
+        Table("scores", "Scores", "", Listing.of(rows, listings.score_columns(run["clock"])))
+    ]
+    if len(own.steps):
+        sections += _figures(drawing, own, buses)
+        sections += _incidents(database, run_id, rows, int(own.steps[-1]))
+    sections += _settings(database, run)
+    facts = [
+        f"{run['case_name']}, {len(grid.numbers):,} buses",
+        f"seed {run['seed']}",
+        f"{len(own.steps):,} of {run['steps']:,} steps",
+        run["clock"],
+        run["status"] + (f": {run['reason']}" if run["reason"] else ""),
+        run["started_at"][:16].replace("T", " ") + " UTC",
+    ]
+    return Page(f"Run {run_id}: {run['scenario']}", facts, [s for s in sections if s is not None])
+
+
+def _mean(values: Floats) -> Floats:
+    """Over the last axis, without NaN."""
+    return binned(values, values.shape[-1])[..., 0] if values.size else np.zeros(len(values))
+
+
+def _figures(drawing: Drawing, own: Digest, buses: Sequence[int]) -> list[Section | None]:
+    database, run_id, steps = drawing.database, drawing.run["run_id"], own.steps
+    scored = own.has_truth and bool(own.estimators)
+    figures: list[Section | None] = [
+        drawing.rmse(own.estimators, steps, own.by_step) if scored else None,
+        *_traces(drawing, own, buses),
+    ]
+    if scored:
+        menu = Menu(
+            "estimator", own.estimators, dict(enumerate({"value": np.sqrt(b)} for b in own.by_bus))
+        )
+        figures.append(drawing.network(menu, "RMSE (pu)", "Each bus's error over the run.", True))
+    else:
+        last = np.abs(own.samples[0 if own.has_truth else 1 :, -1])
+        menu = Menu(
+            "estimator",
+            own.estimators or [charts.TRUTH],
+            dict(enumerate({"value": v} for v in last)),
+        )
+        caption = "There is no error to show, so these are the voltages at the end."
+        figures.append(drawing.network(menu, "|V| (pu)", caption, False))
+    if own.estimators:
+        times = np.array([series.read_times(database, run_id, e, steps) for e in own.estimators])
+        figures.append(drawing.times(own.estimators, steps, times))
+    return [*figures, drawing.timeline(0, int(steps[-1]))]
+
+
+def _traces(drawing: Drawing, own: Digest, buses: Sequence[int]) -> list[Figure]:
+    """By default at a third, two thirds and the end of the grid: in the paper, 2, 4 and 6."""
+    numbers, skip = drawing.grid.numbers, int(not own.has_truth)
+    thirds = [max(third * len(numbers) // 3 - 1, 0) for third in (1, 2, 3)]
+    shown = list(dict.fromkeys(np.searchsorted(numbers, buses).tolist() if buses else thirds))
+    samples, names = own.samples[skip:], [charts.TRUTH, *own.estimators][skip:]
+    room = _TRACE_BYTES // (_BYTES_PER_VOLTAGE * samples[..., 0].size + 50)
+    worst = np.argsort(-np.nan_to_num(own.by_bus[:1]).sum(axis=0), kind="stable")[:room]
+    kept = sorted({*shown, *worst.tolist()})
+    values = {place: parts(samples[..., bus]) for place, bus in enumerate(kept)}
+    menu = Menu("bus", [f"bus {drawing.labels[bus]}" for bus in kept], values)
+    caption = f"One step in {own.stride} is drawn. " if own.stride > 1 else ""
+    if len(kept) < len(numbers):
+        caption += f"The menu holds {len(kept):,} buses, those of larger error; --bus adds others."
+    data = {"main": Dataset({"step": own.steps[:: own.stride].tolist()}, series=names)}
+    spec = charts.traces(names, polar=False)
+    return [
+        Figure(f"bus{numbers[bus]}", "Voltage", caption, spec, data, menu, kept.index(bus))
+        for bus in shown
+    ]
+
+
+def _incidents(
+    database: Database, run_id: int, rows: list[dict[str, Any]], last: int
+) -> list[Table]:
+    alarms, faults = scores.alarm_summary(database, run_id), scores.fault_delays(database, run_id)
+    devices = [row for row in incidents.device_health(database, run_id, 0, last) if row["gaps"]]
+    tables = {
+        "Detection": (rows if alarms or faults else [], listings.DETECTION),
+        "Faults": (faults, listings.FAULTS),
+        "Alarms": (alarms, listings.ALARMS),
+        "Devices with gaps": (devices, listings.DEVICES),
+        "Largest residuals": (scores.worst_residuals(database, run_id, 10), listings.RESIDUALS),
+    }
+    return [
+        Table(
+            title.lower(),
+            title,
+            f"The first {_MOST_LISTED} of {len(own):,}." if len(own) > _MOST_LISTED else "",
+            Listing.of(own[:_MOST_LISTED], columns),
+        )
+        for title, (own, columns) in tables.items()
+    ]
+
+
+def _settings(database: Database, run: Mapping[str, Any]) -> list[Text]:
+    versions = ", ".join(f"{name} {own}" for name, own in json.loads(run["versions"]).items())
+    made = Text("versions", "Made with", "", f"{versions}\ncase hash {run['case_hash']}")
+    if found := database.query("SELECT toml FROM sources WHERE run_id = :run", run=run["run_id"]):
+        file = shlex.quote(f"./{run['scenario']}.toml")
+        caption = f"Save this beside any files that it names, and type: gridloop run {file}"
+        return [Text("settings", "Repeat this run", caption, found[0]["toml"]), made]
+    caption = "This run's scenario file is not in the database. These are its resolved settings."
+    return [
+        Text("settings", "Settings", caption, json.dumps(json.loads(run["settings"]), indent=1)),
+        made,
+    ]

@@ -1,0 +1,58 @@
+"""A database on a PostgreSQL server. Its password goes to the driver and nowhere else."""
+
+import re
+from dataclasses import dataclass, field
+from urllib.parse import parse_qsl, unquote
+
+import sqlalchemy as sa
+
+from grid.errors import InputError, missing_extra
+
+_SCHEME = r"\s*postgres(?:ql)?(?:\+\w+)?:"
+# A password may hold any character unescaped, so it runs up to the last @ before the options.
+_URL = re.compile(
+    _SCHEME + r"//(?:(?P<user>[^:/?]*)(?::(?P<password>(?:(?!\?\w+=).)*))?@)?"
+    r"(?:\[(?P<address>[\w:.%]+)\]|(?P<host>[^:/?@]*))(?::(?P<port>\d{1,5}))?"
+    r"(?:/(?P<dbname>[^?@]*))?(?:\?(?P<options>\w+=.*))?",
+    re.I | re.S,
+)
+_SECRETS = ("password", "sslpassword")
+
+
+@dataclass(frozen=True)
+class Server:
+    parameters: dict[str, str] = field(repr=False)  # libpq's
+
+    @classmethod
+    def at(cls, target: str) -> "Server | None":
+        """None if the target is not meant for PostgreSQL."""
+        if not re.match(_SCHEME, target, re.I):
+            return None
+        if not (found := _URL.fullmatch(target)):
+            raise InputError("it should be like postgresql://USER:PASSWORD@HOST:PORT/NAME", "--db")
+        parts = {key: value for key, value in found.groupdict().items() if value}
+        options = dict(parse_qsl(parts.pop("options", "").replace("+", "%2B")))
+        named = {key.replace("address", "host"): unquote(value) for key, value in parts.items()}
+        return cls(named | options)
+
+    @property
+    def label(self) -> str:
+        own = self.parameters
+        user = f"{own['user']}@" if "user" in own else ""
+        port = f":{own['port']}" if "port" in own else ""
+        return f"postgresql://{user}{own.get('host', '')}{port}/{own.get('dbname', '')}"
+
+    def without_password(self, text: str) -> str:
+        for secret in filter(None, map(self.parameters.get, _SECRETS)):
+            text = re.sub(rf"(?<!\w){re.escape(secret)}(?!\w)", "***", text)
+        return text
+
+    def open_engine(self, lock_wait_s: float) -> sa.Engine:
+        try:
+            import psycopg  # noqa: F401
+        except ImportError:
+            raise InputError(missing_extra("PostgreSQL", "postgres")) from None
+        options = f"-c lock_timeout={1e3 * lock_wait_s:.0f} {self.parameters.get('options', '')}"
+        arguments = {"connect_timeout": "10", "application_name": "gridloop", **self.parameters}
+        arguments |= {"options": options, "client_encoding": "utf8"}
+        return sa.create_engine("postgresql+psycopg://", connect_args=arguments, pool_pre_ping=True)

@@ -1,0 +1,97 @@
+"""A stored run's grid and voltages as arrays, with buses in the order of their numbers."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import chain
+from typing import Any
+
+import numpy as np
+import sqlalchemy as sa
+
+from grid.arrays import Complexes, Floats, Ints
+from store.database import Database
+
+_ROWS_AT_ONCE = 250_000
+
+
+@dataclass(frozen=True, eq=False)
+class StoredGrid:
+    numbers: Ints
+    names: list[str]
+    ends: Ints  # by branch: the positions of its two buses
+    closed: Ints
+
+
+def read_grid(database: Database, case_hash: str) -> StoredGrid:
+    where = "WHERE case_hash = :hash ORDER BY 1"
+    buses = database.query(f"SELECT bus, name FROM buses {where}", hash=case_hash)
+    numbers = np.array([bus["bus"] for bus in buses], np.int64)
+    with database.reading() as connection:
+        query = f"SELECT branch, from_bus, to_bus, closed FROM branches {where}"
+        branches = _array(connection, query, 4, hash=case_hash).astype(np.int64)
+    names = [bus["name"] or "" for bus in buses]
+    return StoredGrid(numbers, names, np.searchsorted(numbers, branches[:, 1:3]), branches[:, 3])
+
+
+def stored_steps(database: Database, run_id: int, first: int = 0) -> Ints:
+    """Those with estimates, or else, where the simulator ran alone, those with a truth."""
+    with database.reading() as connection:
+        for source in ("scans WHERE skipped = 0 AND", "ticks WHERE"):
+            query = f"SELECT step FROM {source} run_id = :run AND step >= :first ORDER BY step"
+            if len(steps := _array(connection, query, 1, run=run_id, first=first)):
+                break
+    return steps.ravel().astype(np.int64)
+
+
+def newest_step(database: Database, run_id: int) -> int:
+    """Of `stored_steps`; -1 if there is none."""
+    last = "(SELECT max(step) FROM {} WHERE run_id = :run)"
+    query = f"SELECT coalesce({last.format('scans')}, {last.format('ticks')}, -1) AS step"
+    return int(database.query(query, run=run_id)[0]["step"])
+
+
+def in_parts(steps: Ints, n_bus: int) -> Iterator[slice]:
+    """Stretches of `steps` that are small enough to read at once."""
+    stride = max(_ROWS_AT_ONCE // n_bus, 1)
+    return (slice(first, first + stride) for first in range(0, len(steps), stride))
+
+
+def read_voltages(
+    database: Database, run_id: int, estimator: str | None, steps: Ints, numbers: Ints
+) -> Complexes:
+    """By step and bus; NaN where nothing is stored. Without an estimator, the truth."""
+    source = "truth WHERE" if estimator is None else "estimates WHERE estimator = :estimator AND"
+    rest = f"FROM {source} run_id = :run AND step BETWEEN :first AND :last ORDER BY step, bus"
+    given = {"estimator": estimator, "run": run_id, "first": int(steps[0]), "last": int(steps[-1])}
+    with database.reading() as connection:
+        if steps[-1] - steps[0] < len(steps):  # without gaps, a full count places every row
+            values = _array(connection, f"SELECT v_re, v_im {rest}", 2, **given)
+            if len(values) == len(steps) * len(numbers):
+                return values.view(complex).reshape(len(steps), -1)
+        rows = _array(connection, f"SELECT step, bus, v_re, v_im {rest}", 4, **given)
+    rows = rows[np.isin(rows[:, 0], steps) & np.isin(rows[:, 1], numbers)]
+    found = np.full((len(steps), len(numbers)), complex(np.nan, np.nan))
+    places = np.searchsorted(steps, rows[:, 0]), np.searchsorted(numbers, rows[:, 1])
+    found[places] = rows[:, 2] + 1j * rows[:, 3]
+    return found
+
+
+def read_times(database: Database, run_id: int, estimator: str, steps: Ints) -> Floats:
+    """By step: the solve time and, in real time, the latency, both in ms."""
+    query = (
+        "SELECT step, solve_ms, coalesce(latency_ms, -1) FROM solves WHERE run_id = :run "
+        "AND estimator = :estimator AND step BETWEEN :first AND :last"
+    )
+    span = {"first": int(steps[0]), "last": int(steps[-1])}
+    with database.reading() as connection:
+        rows = _array(connection, query, 3, run=run_id, estimator=estimator, **span)
+    times = np.full((len(steps), 2), np.nan)
+    times[np.searchsorted(steps, rows[:, 0])] = np.where(rows[:, 1:] < 0, np.nan, rows[:, 1:])
+    return times
+
+
+def _array(connection: sa.Connection, query: str, width: int, **parameters: object) -> Floats:
+    """Straight from the driver's cursor, which is three times as fast as through row objects."""
+    with connection.execute(sa.text(query), parameters) as result:
+        cursor: Any = result.cursor
+        return np.fromiter(chain.from_iterable(cursor.fetchall()), float).reshape(-1, width)
