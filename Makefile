@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-TOOLS := mbpoll sqlite3 tshark docker-compose
+TOOLS := chromium docker-compose mbpoll postgresql sqlite3 tshark
 
 .PHONY: run test lint benchmarks tools
 
@@ -21,7 +21,9 @@ benchmarks: .venv/installed-dev
 
 # The tests check gridloop against these programs, and fail without them.
 tools:
-	@missing=$$(for tool in $(TOOLS); do command -v $$tool >/dev/null || echo $$tool; done); \
+	@missing=$$(for tool in $(TOOLS); do \
+	    command -v $$tool >/dev/null || ls /usr/lib/$$tool/*/bin/initdb >/dev/null 2>&1 || echo $$tool; \
+	done); \
 	if [ -n "$$missing" ]; then \
 	    command -v apt-get >/dev/null || { echo "Install these first:" $$missing; exit 1; }; \
 	    sudo=$$([ "$$(id -u)" = 0 ] || echo sudo); \

@@ -5,15 +5,16 @@ from typing import Any
 from store.database import Database
 
 _SPAN = "run_id = :run AND step BETWEEN :first AND :last"
+_FELL_BACK = "path IN ('ekf', 'held') AND reason IS NOT NULL"
 # By lane: its table and condition, the estimator if it has one, and what names a row's target.
 _LANES = {
     "events": ("events WHERE", None, "action", "target"),
     "faults": ("faults WHERE", None, "kind", "target"),
     "gaps": ("gaps WHERE", None, "quality", "device"),
     "skipped": ("scans WHERE skipped = 1 AND", None, None, None),
-    "fallbacks": ("solves WHERE path IN ('ekf', 'held') AND reason IS NOT NULL AND", "estimator", "reason", "path"),
+    "fallbacks": (f"solves WHERE {_FELL_BACK} AND", "estimator", "reason", "path"),
     "alarms": ("alarms WHERE", "estimator", "kind", "target"),
-}  # fmt: skip
+}
 
 
 def timeline(

@@ -5,6 +5,7 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 import pytest
 
 from tests.commands import Shell
+from tests.servers import postgres_server
 
 
 @pytest.fixture
@@ -12,3 +13,9 @@ def shell(tmp_path):
     shell = Shell(tmp_path)
     yield shell
     shell.close()
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    with postgres_server() as server:
+        yield server

@@ -4,13 +4,17 @@ import threading
 from contextlib import suppress
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
 from grid.errors import InputError
 from gridloop.commands import options as common
 from gridloop.commands.output import check_target, note, writing
+from gridloop.pages.vega import bundling
+
+if TYPE_CHECKING:
+    from gridloop.pages.model import Page
 
 
 class ImageFormat(StrEnum):
@@ -37,24 +41,13 @@ def report(
     common.at_most_one({"RUN": run, "--campaign": campaign})
     if output.suffix.lower() not in (".html", ".htm"):
         raise InputError("a report's name should end in .html; --figures saves images", output)
-    from gridloop.pages import render
-    from gridloop.pages.campaign_report import campaign_page
-    from gridloop.pages.run_report import run_page
-    from store.campaigns import campaign_of
-    from store.database import Database
-    from store.runs import bury_dead_runs, find_run
+    check_target(output, Path(db.removeprefix("sqlite:///")))
+    with bundling() as vega:
+        from gridloop.pages import render
 
-    with Database(db) as database:
-        check_target(output, Path(database.label))
-        bury_dead_runs(database)
-        if run is None and campaign is None:
-            campaign = campaign_of(database, find_run(database, None)["run_id"])
-        if campaign is None:
-            page = run_page(database, find_run(database, run), bus or ())
-        else:
-            page = campaign_page(database, campaign, bus or ())
-    with writing(output):
-        output.write_text(render.as_html(page), encoding="utf-8")
+        page = _page(db, run, campaign, bus or [])
+        with writing(output):
+            output.write_text(render.as_html(page, vega()), encoding="utf-8")
     note(f"wrote {output}: {page.title}")
     if figures is not None:
         with writing(figures):
@@ -62,6 +55,22 @@ def report(
             for name, image in render.images(page, format):
                 (figures / name).write_bytes(image)
                 note(f"wrote {figures / name}")
+
+
+def _page(db: str, run: int | None, campaign: int | None, buses: list[int]) -> "Page":
+    from gridloop.pages.campaign_report import campaign_page
+    from gridloop.pages.run_report import run_page
+    from store.campaigns import campaign_of
+    from store.database import Database
+    from store.runs import bury_dead_runs, find_run
+
+    with Database(db) as database:
+        bury_dead_runs(database)
+        if run is None and campaign is None:
+            campaign = campaign_of(database, find_run(database, None)["run_id"])
+        if campaign is None:
+            return run_page(database, find_run(database, run), buses)
+        return campaign_page(database, campaign, buses)
 
 
 def watch(

@@ -38,7 +38,8 @@ def campaign_page(database: Database, campaign_id: int, buses: Sequence[int]) ->
     details: list[Section] = []
     if done:
         example = run_page(database, find_run(database, done[0]["run_id"]), buses)
-        which = f"Run {done[0]['run_id']}, seed {done[0]['seed']} {summary['variants'][done[0]['variant']]}"
+        label = summary["variants"][done[0]["variant"]]
+        which = "Run {run_id}, seed {seed} {}".format(label, **done[0])
         for section in example.sections:
             if section.name not in ("scores", "rmse"):
                 own = replace(section, caption=f"{which.strip()}. {section.caption}")
@@ -98,9 +99,8 @@ def _by_step(database: Database, summary: dict[str, Any], done: list[dict[str, A
                 digest(database, run["run_id"], numbers),
                 np.full((len(estimators), length), np.nan),
             )
-            squared[np.ix_([estimators.index(name) for name in own.estimators], own.steps)] = (
-                own.by_step
-            )
+            for name, errors in zip(own.estimators, own.by_step, strict=True):
+                squared[estimators.index(name), own.steps] = errors
             runs.append(binned(squared, stride))
         mean, half = np.mean(runs, axis=0), half_width(np.array(runs))
         values[place] = _drawable(*np.sqrt([mean, (mean - half).clip(min=0), mean + half]))

@@ -8,7 +8,7 @@ Spec = dict[str, Any]
 TRUTH = "true state"
 WIDTH = 900
 # Okabe and Ito's colours, which readers with colour blindness can tell apart, and then some more.
-_COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7b3294", "#8c6d31", "#888888"]
+_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7b3294", "#8c6d31")
 _DASHES = [[1, 0], [6, 3], [2, 2], [8, 2, 2, 2]]
 _CONFIG = {
     "font": "sans-serif",
@@ -26,6 +26,10 @@ _ZOOM = {
     "select": {"type": "interval", "zoom": "wheel![event.ctrlKey]"},
     "bind": "scales",
 }
+
+# A click in the legend leaves only that estimator, and the axes then fit it.
+_PICK = {"name": "pick", "select": {"type": "point", "fields": ["series"]}, "bind": "legend"}
+_PICKED = {"filter": {"or": [{"param": "pick"}, {"field": "series", "equal": TRUTH}]}}
 
 
 def _number(field: str, title: str | None, **more: Any) -> Spec:
@@ -60,15 +64,10 @@ def _tips(*fields: str) -> list[Spec]:
     return [{"field": "series", "title": "of"}, *numbers]
 
 
-def _lines(series: Sequence[str], y: Spec, zoom: bool = True) -> Spec:
-    """Clicking a name in the legend fades the others."""
+def _lines(series: Sequence[str], y: Spec, *params: Spec) -> Spec:
     encoding = {"x": _step(), "y": y, "tooltip": _tips("step", y["field"]), **_style(series)}
-    line: Spec = {"mark": {"type": "line", "strokeWidth": 1.6, "clip": True}, "encoding": encoding}
-    if zoom:
-        pick = {"name": "pick", "select": {"type": "point", "fields": ["series"]}, "bind": "legend"}
-        encoding["opacity"] = {"condition": {"param": "pick", "value": 1}, "value": 0.12}
-        line["params"] = [_ZOOM, pick]
-    return line
+    mark = {"type": "line", "strokeWidth": 1.6, "clip": True}
+    return {"mark": mark, "encoding": encoding, "transform": [_PICKED], "params": list(params)}
 
 
 def _whole(height: int | None, **body: Any) -> Spec:
@@ -81,18 +80,22 @@ def rmse_by_step(series: Sequence[str], band: bool) -> Spec:
     around = {"x": _step(), "y": y | {"field": "low"}, "y2": {"field": "high"}}
     area = {
         "mark": {"type": "area", "opacity": 0.18, "clip": True},
-        "encoding": around | {"fill": _style(series)["color"] | {"legend": None}},
+        "encoding": around | {"color": _style(series)["color"] | {"legend": None}},
+        "transform": [_PICKED],
     }
-    return _whole(300, layer=[*([area] if band else []), _lines(series, y)])
+    layers = [*([area] if band else []), _lines(series, y, _ZOOM, _PICK)]
+    return _whole(
+        300, layer=layers, resolve={"scale": {"color": "independent", "strokeDash": "independent"}}
+    )
 
 
 def traces(series: Sequence[str], polar: bool) -> Spec:
     parts = {"vm": "magnitude (pu)", "va": "angle (°)"}
     parts = parts if polar else {"re": "real part (pu)", "im": "imaginary part (pu)"}
     panels = [
-        _lines(series, _number(field, title, scale={"zero": False}), zoom=False)
+        _lines(series, _number(field, title, scale={"zero": False}), *([] if place else [_PICK]))
         | {"width": WIDTH // 2 - 36, "height": 220}
-        for field, title in parts.items()
+        for place, (field, title) in enumerate(parts.items())
     ]
     derived = [
         {"calculate": "isValid(datum.re) ? hypot(datum.re, datum.im) : null", "as": "vm"},
@@ -112,15 +115,17 @@ def solve_times(series: Sequence[str], title: str) -> Spec:
         "mark": {"type": "text", "color": "#b00020", "align": "left", "dx": 4, "dy": 9, "x": 0},
         "encoding": {"y": y, "text": {"field": "label"}},
     }
-    return _whole(240, layer=[_lines(series, y), rule, label])
+    return _whole(240, layer=[_lines(series, y, _ZOOM, _PICK), rule, label])
 
 
 def network(n_bus: int, title: str, errors: bool) -> Spec:
     def place(field: str) -> Spec:
-        return _number(field, None, axis=None, scale={"domain": [-0.03, 1.03]})
+        return _number(
+            field, None, axis=None, scale={"domain": [-0.03, 1.03 if n_bus > 60 else 1.1]}
+        )
 
     at, small = {"x": place("x"), "y": place("y")}, n_bus <= 150
-    scale = {"type": "sqrt", "scheme": "yelloworangered", "zero": True}
+    scale = {"scheme": "yelloworangered", "zero": True}
     value = _number("value", title, scale=scale if errors else {"scheme": "viridis"})
     branches = {
         "data": {"name": "branches"},

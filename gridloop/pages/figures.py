@@ -21,7 +21,7 @@ _TIMELINE_BINS = 300
 
 
 def binned(values: Floats, stride: int, reduce: Any = np.nanmean) -> Floats:
-    """Over each `stride` entries of the last axis. NaN is ignored, unless a bin has nothing else."""
+    """Over each `stride` entries of the last axis. NaN counts only where there is no number."""
     padding = [(0, 0)] * (values.ndim - 1) + [(0, -values.shape[-1] % stride)]
     padded = np.pad(values, padding, constant_values=np.nan)
     bins = padded.reshape(*values.shape[:-1], padded.shape[-1] // stride, stride)
@@ -135,7 +135,7 @@ class Drawing:
 def _timeline_row(entry: Mapping[str, Any]) -> dict[str, Any]:
     first, last, others = entry["first"], entry["last"], entry["targets"] - 1
     return {
-        "lane": ": ".join(filter(None, (entry["lane"], entry["estimator"]))),
+        "lane": ": ".join(filter(None, (entry["lane"], entry["estimator"] or entry["kind"]))),
         "kind": entry["kind"] or entry["lane"],
         "first": first,
         "stop": last + 1,

@@ -87,7 +87,7 @@ class LiveView:
         return [s for s in (*sections, drawing.timeline(first, last)) if s is not None]
 
     def _read(self, drawing: Drawing, steps: Ints) -> Complexes:
-        """By series, step and bus. In real time a step's truth may come later than its estimates."""
+        """By series, step and bus. In real time the truth may come after the estimates."""
         kept = {step: self._voltages.get(step) for step in steps.tolist()}
         settled = [
             v is not None and (np.isfinite(v[0, 0]) or drawing.run["owner"] == "estimator")

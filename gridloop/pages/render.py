@@ -4,11 +4,8 @@ import html
 import json
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cache
 from pathlib import Path
 from string import Template
-
-import vl_convert
 
 from gridloop.pages.model import Page
 
@@ -21,7 +18,7 @@ def as_json(page: Page) -> str:
     return json.dumps(page.plain(), separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
 
 
-def as_html(page: Page | None) -> str:
+def as_html(page: Page | None, vega: str) -> str:
     """Without a page, one that keeps asking its server for it."""
     files = {
         part: (_HERE / f"page.{part}").read_text(encoding="utf-8") for part in ("html", "css", "js")
@@ -29,19 +26,16 @@ def as_html(page: Page | None) -> str:
     return Template(files["html"]).substitute(
         title=html.escape(page.title if page else "gridloop"),
         style=files["css"],
-        vega=vega_script(),
+        vega=vega,
         page=as_json(page) if page else "null",
         script=files["js"],
     )
 
 
-@cache
-def vega_script() -> str:
-    return vl_convert.javascript_bundle()
-
-
 def images(page: Page, format: str) -> Iterator[tuple[str, bytes]]:
     """By file name: each figure in each of its views, but of the buses only those shown."""
+    import vl_convert
+
     for figure in page.figures:
         every = figure.menu and figure.menu.name != "bus"
         for view in figure.menu.values if figure.menu and every else [figure.chosen]:

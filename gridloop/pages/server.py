@@ -15,6 +15,7 @@ from grid.errors import InputError
 from gridloop.loop.addresses import LOOPBACK
 from gridloop.pages.live import LiveView
 from gridloop.pages.render import as_html, as_json
+from gridloop.pages.vega import bundling
 from store.errors import StoreError
 
 _OWN_NAMES = (LOOPBACK, "localhost", "[::1]")
@@ -23,7 +24,8 @@ _OWN_NAMES = (LOOPBACK, "localhost", "[::1]")
 @contextmanager
 def serving(view: LiveView, port: int, flag: str) -> Iterator[str]:
     """Yields the page's address. `flag` is the option that gave the port."""
-    shell, turn = as_html(None), threading.Lock()
+    with bundling() as vega:
+        shell, turn = as_html(None, vega()), threading.Lock()
 
     class Handler(BaseHTTPRequestHandler):
         timeout = 30
@@ -64,7 +66,7 @@ def serving(view: LiveView, port: int, flag: str) -> Iterator[str]:
             with suppress(ConnectionError):
                 super().handle()
 
-        def log_message(self, *_: object) -> None:  # type: ignore[override]
+        def log_message(self, *_: object) -> None:
             pass
 
     try:

@@ -1,0 +1,42 @@
+"""gridloop_0001.sql is the dump of a database that the release with that schema wrote."""
+
+import json
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+
+from store import sqlite
+from store.database import Database
+from store.versions import REVISIONS
+
+
+@pytest.fixture
+def old(shell):
+    with closing(sqlite3.connect(shell.folder / "gridloop.db")) as connection:
+        connection.executescript(Path(__file__).with_name("gridloop_0001.sql").read_text())
+    return shell
+
+
+def test_the_first_release_opens_whole(old):
+    names = [name for (name,) in old.sql("SELECT name FROM sqlite_master WHERE type != 'index'")]
+    names.remove("alembic_version")
+    before = {name: old.sql(f"SELECT * FROM {name}") for name in names}
+    result = json.loads(old.run("score", "--json").stdout)
+    assert result["scores"][0]["rmse"] == before["scores"][0][2]
+    assert old.one("SELECT version_num FROM alembic_version") == REVISIONS[-1]
+    assert {name: old.sql(f"SELECT * FROM {name}") for name in names} == before
+    old.run("report")
+    assert "run 2" in old.run("run", "paper", "--steps", 3).stdout
+
+
+def test_one_that_cannot_be_written_is_read_through_a_copy(old, monkeypatch):
+    path = old.folder / "gridloop.db"
+    before = path.read_bytes()
+    monkeypatch.setattr(
+        sqlite.os, "access", lambda folder, _: folder != old.folder
+    )  # also for root
+    with Database(path) as database:
+        assert database.query("SELECT recall FROM detection") == [{"recall": 0.0}]
+    assert path.read_bytes() == before
