@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from grid.case import Case
-from grid.errors import InputError, located
+from grid.errors import InputError, located, missing_extra
 from grid.readers.tables import LIMIT_BYTES, Tables, build_case
 from grid.readers.text import read_text
 
@@ -34,7 +34,7 @@ def read_pandapower(path: Path) -> Case:
             import pandapower
             from pandapower.converter.pypower import to_ppc
         except ImportError:
-            raise InputError("this needs the extra `pandapower`: pip install pandapower") from None
+            raise InputError(missing_extra("this file", "pandapower")) from None
         try:
             with warnings.catch_warnings(action="ignore"):
                 net = pandapower.from_json_string(text, convert=True)

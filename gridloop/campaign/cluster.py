@@ -1,6 +1,8 @@
 """Runs trials on a Dask cluster. Results come back here, so workers need no files or database."""
 
 import logging
+import re
+import threading
 import warnings
 from collections.abc import Generator, Iterator
 from concurrent.futures import CancelledError
@@ -15,24 +17,27 @@ from gridloop.errors import RunError
 
 logger = logging.getLogger(__name__)
 
-_CONNECT_S, _RECOUNT_S = 10, 2
+_CONNECT_S, _RECOUNT_S = 5, 2
 _QUEUED_PER_THREAD = 2  # results wait in the workers' memory until they are stored
 
 
 @contextmanager
 def connected(address: str) -> Iterator[Any]:
+    if not re.fullmatch(r"((tcp|tls)://)?[\w.:\[\]-]+:\d{1,5}", address):
+        raise InputError("it should be like tcp://HOST:8786", "--scheduler")
     try:
         import distributed
     except ImportError:
         raise InputError(missing_extra("a cluster", "cluster"), "--scheduler") from None
-    for name in ("distributed", "tornado", "asyncio"):  # we say in one line what went wrong
-        logging.getLogger(name).setLevel(logging.CRITICAL)
+    for name in list(logging.root.manager.loggerDict):  # we say in one line what went wrong
+        if name.startswith(("distributed", "tornado", "asyncio")):
+            logging.getLogger(name).setLevel(logging.CRITICAL)
     warnings.filterwarnings("ignore", "Sending large graph")
     try:
         client = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)
-    except (OSError, ValueError) as error:
-        cause = f"no Dask scheduler answered ({str(error).splitlines()[0]})"
-        raise InputError(f"{cause}; it should be like tcp://HOST:8786", "--scheduler") from None
+    except (OSError, ValueError, TypeError) as error:  # the last: tls:// without certificates
+        cause = f"no Dask scheduler answered: {str(error).splitlines()[0]}"
+        raise InputError(cause, "--scheduler") from None
     try:
         _check_workers(client)
         yield client
@@ -48,15 +53,18 @@ def run_on_cluster(
     import distributed
 
     running: dict[Any, Trial] = {}
+    news = threading.Event()
     try:
         while True:
             room = _QUEUED_PER_THREAD * max(sum(client.nthreads().values()), 1) - len(running)
             for trial in islice(trials, max(room, 0)):
-                running[client.submit(run_trial, trial.parcel, trial.seed, pure=False)] = trial
+                future = client.submit(run_trial, trial.parcel, trial.seed, pure=False)
+                future.add_done_callback(lambda _: news.set())
+                running[future] = trial
             if not running:
                 return
-            with suppress(TimeoutError):  # workers may have joined meanwhile
-                distributed.wait(list(running), _RECOUNT_S, "FIRST_COMPLETED")
+            news.wait(_RECOUNT_S)  # not for longer, since workers may have joined
+            news.clear()
             for future in [future for future in running if future.done()]:
                 try:
                     outcome = future.result()

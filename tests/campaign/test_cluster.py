@@ -73,5 +73,6 @@ def test_a_lost_scheduler_fails_the_command_and_no_run(shell):
         errors = process.communicate()[1]
     assert process.returncode == 1
     assert "the same command resumes" in errors.splitlines()[-1]
-    assert "Traceback" not in errors
+    assert len(errors.splitlines()) == 2, errors
+    assert "no Dask scheduler answered" in shell.refuse(*COMMAND, "--scheduler", address)
     scores(shell.run(*COMMAND).stdout)

@@ -14,7 +14,7 @@ TABLES = ("truth", "events", "faults", "link_faults", "scans", "measurements", "
 TABLES += ("estimates", "smoothed", "alarms", "meters", "sources")
 TROUBLE = (
     *("--set", 'faults=[{kind="spike", share=0.02}, {kind="scale", meters=["vm_bus2"], factor=1e40, start=9}]'),
-    *("--set", 'links.+={kind="frozen", rtus=[1], stop=3}'),
+    *("--set", 'links.+={kind="frozen", rtus=[1], stop=5}'),
     *("--set", 'links.+={kind="delay", rtus=[2], delay_s=100, start=5, stop=7}'),
     *("--set", 'events=[{step=4, action="trip", branch=5}]'),
     *("--steps", 12, "--seed", 7, "--clock", "lockstep"),
@@ -99,10 +99,10 @@ def test_it_resumes_without_repeating_a_run(shell, how):
     process.send_signal(how)
     assert "Traceback" not in process.communicate()[1]
     assert not psutil.wait_procs(workers, 20)[1] or all(w.status() == "zombie" for w in workers if w.is_running())  # fmt: skip
-    before = shell.sql("SELECT run_id, token FROM runs")
+    before = shell.sql("SELECT run_id, token FROM runs ORDER BY run_id")
     assert len(before) < 12
     assert f"of which {len(before)} are stored" in shell.run(*command).stderr
-    assert shell.sql("SELECT run_id, token FROM runs")[: len(before)] == before
+    assert shell.sql("SELECT run_id, token FROM runs ORDER BY run_id")[: len(before)] == before
     assert shell.sql("SELECT seed, status FROM runs ORDER BY seed") == [
         (s, "done") for s in range(12)
     ]
@@ -159,7 +159,7 @@ def test_failed_runs_are_recorded_and_the_rest_go_on(shell):
         (("--sweep", "lam=1", "--sweep", "λ=2"), "lam is swept twice"),
         (("--sweep", "seed=1,2"), "--seed and --runs"),
         (("--runs", 2_000_000), "takes 1,000,000 runs"),
-        (("--scheduler", "nonsense://x"), "no Dask scheduler answered"),
+        (("--scheduler", "nonsense://x"), "it should be like tcp://HOST:8786"),
     ],
 )
 def test_bad_input_stores_nothing(shell, arguments, message):

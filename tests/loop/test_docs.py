@@ -16,19 +16,50 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.S)
 
 
+def type_in(shell, *scripts):
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    inside = {"cwd": shell.folder, "env": os.environ | {"PATH": path}, "text": True}
+    return "".join(subprocess.check_output(["sh", "-ec", script], **inside) for script in scripts)
+
+
+@pytest.mark.parametrize("page", ["docs/bad-data.md", "docs/campaigns.md", "docs/reports.md"])
+def test_a_pages_commands(shell, page):
+    assert type_in(shell, *blocks(page, "sh"))
+
+
+def test_the_tutorial(shell):
+    page = "docs/tutorial.md"
+    commands, (shown,) = blocks(page, "sh"), blocks(page, "text")
+    shell.write("my_grid.m", blocks(page, "matlab")[0])
+    printed = type_in(shell, *commands[:3])
+    assert all(line[:24] in printed for line in shown.splitlines())
+    with (shell.folder / "mine.toml").open("a") as scenario:
+        scenario.write(blocks(page, "toml")[0])
+    assert re.search(r"p_branch2_from +meter +sdr-mhe +6 +14 +19", type_in(shell, *commands[3:]))
+    rmse = dict(shell.sql("SELECT estimator, rmse FROM scores WHERE run_id = 13"))
+    assert 5 * rmse["sdr-mhe"] < min(rmse["wls"], rmse["ekf"])
+    assert (shell.folder / "figures/sweep.svg").exists()
+
+
+def test_links_lead_somewhere():
+    for page in (ROOT / "README.md", *ROOT.glob("docs/*.md")):
+        for file, heading in re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", page.read_text("utf-8")):
+            target = page.parent / file if file else page
+            assert target.exists(), (page, file)
+            if heading:
+                titles = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
+                anchors = [re.sub(r"[^\w -]", "", t.lower()).replace(" ", "-") for t in titles]
+                assert heading in anchors, (page, file, heading)
+
+
 def test_commands_and_python(shell):
     script, plugin = blocks("docs/estimators.md", "python")
     shell.write("my_filter.py", plugin)
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    inside = {"cwd": shell.folder, "env": os.environ | {"PATH": path}, "text": True}
-    for commands in (*blocks("docs/files.md", "sh"), *blocks("docs/estimators.md", "sh")):
-        subprocess.run(["sh", "-ec", commands], check=True, **inside)
+    type_in(shell, *blocks("docs/files.md", "sh"), *blocks("docs/estimators.md", "sh"))
     scores = dict(shell.sql("SELECT estimator, rmse FROM scores WHERE run_id = 2"))
     assert scores["Smoothed"] < scores["wls"]
     shell.write("grid.py", "raise SystemExit('a file of the user was imported')")
-    assert "sdr-mhe/" in subprocess.check_output(
-        [sys.executable, shell.write("mine.py", script)], **inside
-    )
+    assert "sdr-mhe/" in type_in(shell, f"python {shell.write('mine.py', script)}")
 
 
 def test_example_files(shell):
