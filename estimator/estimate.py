@@ -1,6 +1,6 @@
 """What every estimator offers and returns."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal, Protocol
 
@@ -46,13 +46,14 @@ class Estimate:
     alarms: tuple[Alarm, ...] = ()
     topology: Topology | None = None  # where a breaker's report was overruled
 
-    def as_used(self, scan: Scan) -> Scan:
-        """`scan` without the readings that were rejected, and with the breakers as believed."""
-        if not self.alarms:
-            return scan
-        values = scan.values.copy()
-        values[[a.meter for a in self.alarms if a.rejected and a.meter is not None]] = np.nan
-        return replace(scan, values=values, topology=self.topology or scan.topology)
+
+def corrected(scan: Scan, alarms: Sequence[Alarm], topology: Topology | None) -> Scan:
+    """`scan` without the readings that were rejected, and with the breakers as believed."""
+    if not alarms:
+        return scan
+    values = scan.values.copy()
+    values[[a.meter for a in alarms if a.rejected and a.meter is not None]] = np.nan
+    return replace(scan, values=values, topology=topology or scan.topology)
 
 
 class Estimator(Protocol):

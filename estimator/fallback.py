@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from estimator.errors import NoEstimate, NotFinite
-from estimator.estimate import Estimate, Estimator
+from estimator.estimate import Alarm, Estimate, Estimator, corrected
 from estimator.kalman import Ekf
 from grid.scan import Scan
 
@@ -33,7 +33,7 @@ class WithFallback:
         self._primary, self._ekf, self._reseed = primary, ekf, reseed
         self._deadline_s, self._worker = deadline_s, _Worker(self, backlog)
         self._seed: tuple[Scan, Estimate] | None = None
-        self._blamed: Estimate | None = None
+        self._standing: tuple[Alarm, ...] = ()
         self._warned = False
 
     def update(self, scan: Scan) -> Estimate:
@@ -63,14 +63,12 @@ class WithFallback:
 
     def _stand_in(self, scan: Scan) -> Estimate:
         """What the method last rejected stays rejected, and the estimate says so."""
-        if (seed := self._seed) is not None:
-            self._seed, self._blamed = None, seed[1]
-            self._ekf.seed(seed[1].as_used(seed[0]), seed[1].voltage)
-        if self._blamed is None:
-            return self._ekf.update(scan)
-        alarms = tuple(a for a in self._blamed.alarms if a.rejected and a.meter is not None)
-        standing = replace(self._blamed, alarms=alarms, topology=None)
-        return replace(self._ekf.update(standing.as_used(scan)), alarms=alarms)
+        if self._seed is not None:
+            (last, estimate), self._seed = self._seed, None
+            self._standing = tuple(a for a in estimate.alarms if a.rejected and a.meter is not None)
+            self._ekf.seed(corrected(last, estimate.alarms, estimate.topology), estimate.voltage)
+        backup = self._ekf.update(corrected(scan, self._standing, None))
+        return replace(backup, alarms=self._standing)
 
     def attempt(self, scan: Scan) -> Estimate:
         try:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from estimator.errors import NoEstimate, NotFinite
-from estimator.estimate import Estimate, Estimator
+from estimator.estimate import Estimate, Estimator, corrected
 from grid.arrays import Complexes
 from grid.case import Case
 from grid.errors import InputError
@@ -56,7 +56,7 @@ class Frontend:
         except NoEstimate as failure:
             estimate = Estimate(self._last, "held", failure.reason)
         self._last = estimate.voltage.copy()
-        unobserved = self._observer.unobserved(estimate.as_used(scan))
+        unobserved = self._observer.unobserved(corrected(scan, estimate.alarms, estimate.topology))
         return replace(estimate, voltage=self._last.copy(), unobserved=unobserved)
 
     def _checked(self, scan: Scan) -> Scan:

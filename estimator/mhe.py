@@ -40,15 +40,15 @@ class SdrMhe:
         self._starts = Starts(case.n_bus, options)
         self._detector = None
         if options.bad_data is not False:
-            self._detector = Detector(self._metering, self._starts, options)
+            self._detector = Detector(self._metering, self._starts, options, self._solver)
         self._always = options.relax == "always" or (options.relax is None and self._starts.dense)
         self._first = options.prior
         self._past: tuple[Window, Complexes] | None = None
         self._anchored = np.zeros(0, np.int64)
 
     def update(self, scan: Scan) -> Estimate:
-        detector = self._detector
-        readings = (detector or self._metering).prepare(scan)
+        blame = self._detector.blame if self._detector else None
+        readings = (blame or self._metering).prepare(scan)
         past, self._past = self._past, None  # a scan that fails leaves nothing half done behind
         if past is None:
             window, fit, start, reason = self._begin(readings)
@@ -71,8 +71,8 @@ class SdrMhe:
             shown,
             start.eigenvalue_ratio if start else None,
             start.lower_bound if start else None,
-            alarms=detector.alarms if detector else (),
-            topology=detector.topology if detector else None,
+            alarms=blame.alarms if blame else (),
+            topology=blame.topology if blame else None,
         )
 
     def _begin(self, readings: Readings) -> Outcome:
@@ -97,7 +97,7 @@ class SdrMhe:
 
     def _advance(self, window: Window, states: Complexes, whole: Readings) -> Outcome:
         detector, link = self._detector, self._process.link(window.newest, whole)
-        readings = detector.without_rejected(whole) if detector else whole
+        readings = detector.blame.without_rejected(whole) if detector else whole
         window = replace(window, scans=[*window.scans, readings], links=[*window.links, link])
         states = np.vstack([states, advance(link.f, states[-1])])
         if len(states) > self._options.window + 1:
@@ -106,18 +106,16 @@ class SdrMhe:
         before, reason = predicted.cost_before_newest, "topology" if link.switched else "chi-square"
         if not readings.count:
             return Outcome(window, self._solver.minimise(window, predicted))
-        if not (detector and detector.startled(predicted)):
+        if not (detector and detector.routine.startled(predicted)):
             tracked = self._track(window, predicted)
             # Under the model, the new scan adds χ² with one degree of freedom for each reading.
             sound = fits(tracked.fit.cost - before, readings.count)
             sound &= tracked.start is not None or not link.switched
-            if sound and (
-                not detector or detector.confirms(self._solver, window, tracked.fit, whole)
-            ):
+            if sound and (not detector or detector.routine.confirms(window, tracked.fit, whole)):
                 return tracked
             if not detector:
                 return self._reconsider(window, tracked.fit, before, reason)
-        finding = detector.review(self._solver, window.ending_in(whole), predicted, link.switched)
+        finding = detector.review(window.ending_in(whole), predicted, link.switched)
         return self._adopt(finding, reason)
 
     def _slide(self, window: Window, states: Complexes) -> Window:

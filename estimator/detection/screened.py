@@ -8,7 +8,7 @@ import numpy as np
 
 from estimator.detection.detector import Detector
 from estimator.errors import NoEstimate
-from estimator.estimate import Estimate, Estimator
+from estimator.estimate import Estimate, Estimator, corrected
 from estimator.fitting.readings import Metering, Readings
 from estimator.fitting.significance import fits
 from estimator.fitting.window import Window
@@ -29,26 +29,21 @@ class Screened:
         self._last: Complexes | None = None
 
     def update(self, scan: Scan) -> Estimate:
-        detector = self._detector
-        if (whole := detector.prepare(scan)).count:
+        blame = self._detector.blame
+        if (whole := blame.prepare(scan)).count:
             last, self._last = self._last, None
             with suppress(NoEstimate):  # the method may still make something of it
                 self._last = self._test(whole, last)
-        found = Estimate(
-            np.zeros(0, complex), "", alarms=detector.alarms, topology=detector.topology
-        )
-        estimate = self._method.update(found.as_used(scan))
-        return replace(estimate, alarms=found.alarms + estimate.alarms, topology=found.topology)
+        estimate = self._method.update(corrected(scan, blame.alarms, blame.topology))
+        return replace(estimate, alarms=blame.alarms + estimate.alarms, topology=blame.topology)
 
     def _test(self, whole: Readings, last: Complexes | None) -> Complexes:
-        detector, solver = self._detector, self._detector.static
+        detector, routine = self._detector, self._detector.routine
         if last is None or not np.array_equal(last != 0, whole.network.live):
             return detector.alone(whole, None).verdict.fit.states[0]
-        window = Window.alone(detector.without_rejected(whole))
-        if not detector.startled(fit := solver.evaluate(window, last[None])):
-            fit = solver.minimise(window, fit)
-            if fits(fit.cost, window.newest.freedom) and detector.confirms(
-                solver, window, fit, whole
-            ):
+        window = Window.alone(detector.blame.without_rejected(whole))
+        if not routine.startled(fit := detector.static.evaluate(window, last[None])):
+            fit = detector.static.minimise(window, fit)
+            if fits(fit.cost, window.newest.freedom) and routine.confirms(window, fit, whole):
                 return fit.states[0]
         return detector.alone(whole, last).verdict.fit.states[0]

@@ -65,6 +65,7 @@ class Fit:
     states: Complexes  # one row for each scan
     cost: float
     groups: list[tuple[int, Terms]]
+    prior_cost: float  # of a dense prior, as is the pull
     prior_pull: Complexes | None
 
     def group(self, index: int) -> Terms:
@@ -79,10 +80,10 @@ class Fit:
     def cost_before_newest(self) -> float:
         """Without the newest scan and the link to it. 0 where the prior is all that is left."""
         length = len(self.states)
-        newest = sum(
-            terms.cost for index, terms in self.groups if index in (length, 2 * length - 1)
+        older = (
+            terms.cost for index, terms in self.groups if index not in (length, 2 * length - 1)
         )
-        return self.cost - newest if length > 1 else 0.0
+        return self.prior_cost + sum(older) if length > 1 else 0.0
 
 
 class WindowSolver:
@@ -163,7 +164,7 @@ class WindowSolver:
             cost, pull = float(force @ offset), force.view(complex)
         elif isinstance(prior, SparsePrior):
             groups.append((1, self._prior_terms(prior, states[0])))
-        return Fit(states, cost + sum(terms.cost for _, terms in groups), groups, pull)
+        return Fit(states, cost + sum(terms.cost for _, terms in groups), groups, cost, pull)
 
     def factor(self, window: Window, fit: Fit) -> None:
         self._last = self._analyse(len(fit.states))

@@ -6,7 +6,7 @@ from importlib import metadata
 from pathlib import Path
 
 from grid.case import Case
-from grid.errors import InputError, nearest
+from grid.errors import InputError, missing_extra, nearest
 from grid.readers.matpower import read_m, read_mat
 from grid.readers.pandapower_json import read_pandapower
 from grid.readers.psse import read_raw

@@ -141,6 +141,15 @@ def test_bad_readings_of_a_state_far_from_flat():
     assert bench.error < 0.03
 
 
+@pytest.mark.parametrize("value", [9999, -65535, 3e38])
+@pytest.mark.parametrize("name", ["p_bus4", "vm_bus9"])
+def test_a_devices_overflow_value(value, name):
+    for bench in (Bench("case14"), Bench("case14").settle()):
+        assert bench.scan(**{name: lambda _: value}) == {("meter", name)}
+        assert bench.error < 0.02
+        assert bench.scan() == set()
+
+
 def test_clean_scans_seldom_raise_an_alarm():
     bench = Bench("case57", covariance="sparse")
     assert sum(bool(bench.scan()) for _ in range(400)) < 4
@@ -191,6 +200,7 @@ def test_a_critical_meter_is_held_out_with_notice_and_then_believed():
         assert bench.scan(**lie) == {("critical", "p_branch14_from")}
         assert np.flatnonzero(bench.estimate.unobserved).tolist() == [7]
         assert bench.error < 0.02
+        assert bench.scan(p_branch14_from=lambda _: np.nan) == set()
     assert bench.scan(**lie) == {("innovation", "bus8")}
     assert bench.scan(**lie) == set()
 
