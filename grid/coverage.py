@@ -4,15 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import splu
 
 from grid.arrays import Bools, Ints
 from grid.case import BusType, Case
+from grid.graphs import components
 from grid.meters import Meter
 from grid.network import conducting, find_islands
-from grid.observability import ZERO, Half, Observer
+from grid.observability import ZERO, Half, Observer, factor_gain
 
 _MOST_ADDITIONS = 200
 _MOST_SHOWN = 30
@@ -83,9 +81,7 @@ def analyse(case: Case, meters: Sequence[Meter]) -> Coverage:
 
 def _critical(half: Half) -> Bools:
     """Rows whose residual is 0 whatever is read."""
-    matrix = half.matrix
-    gain = sparse.csc_array(matrix.T @ matrix + 1e-11 * sparse.eye_array(half.n_bus))
-    factors = splu(gain, "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
+    matrix, factors = half.matrix, factor_gain(half.matrix)
     residual = np.random.default_rng(0).standard_normal((matrix.shape[0], 4))
     for _ in range(5):
         residual = residual - matrix @ factors.solve(matrix.T @ residual)
@@ -95,13 +91,9 @@ def _critical(half: Half) -> Bools:
 def _islands(half: Half, number: Ints, live: Bools) -> list[list[int]]:
     freedom = half.freedom()
     tied = np.abs(freedom[half.ends[0]] - freedom[half.ends[1]]) <= ZERO
-    graph = sparse.coo_array(
-        (np.ones(tied.sum()), (half.ends[0][tied], half.ends[1][tied])), (half.n_bus,) * 2
-    )
+    labels = components(half.n_bus, half.ends[0][tied], half.ends[1][tied])
     islands: dict[int, list[int]] = {}
-    for label, bus in zip(
-        connected_components(graph, directed=False)[1][live], number[live].tolist(), strict=True
-    ):
+    for label, bus in zip(labels[live], number[live].tolist(), strict=True):
         islands.setdefault(label, []).append(bus)
     return sorted(islands.values(), key=len, reverse=True)
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from grid.arrays import Complexes, Floats
 from grid.case import Case, Topology
+from grid.graphs import factor_definite
 from grid.network import Islands, conducting
 
 
@@ -27,8 +27,8 @@ def unloaded_magnitudes(case: Case, topology: Topology) -> Floats:
     on, identity = conducting(case, topology), sparse.eye_array(case.n_bus, format="csr")
     across = identity[case.branches.from_bus[on]] - identity[case.branches.to_bus[on]]
     weighted = across.T @ sparse.diags_array(1 / np.abs(case.branches.impedance[on]))
-    laplacian = sparse.csc_array(weighted @ across + 1e-3 * identity)
-    return np.exp(splu(laplacian).solve(weighted @ np.log(topology.tap[on])))
+    factors = factor_definite(weighted @ across + 1e-3 * identity)
+    return np.exp(factors.solve(weighted @ np.log(topology.tap[on])))
 
 
 def synchronise(links: sparse.coo_array, start: Floats) -> Complexes:
@@ -38,8 +38,7 @@ def synchronise(links: sparse.coo_array, start: Floats) -> Complexes:
     """
     both = sparse.csc_array(links + links.conj().T)
     degree = abs(both).sum(axis=0)
-    laplacian = sparse.csc_array(sparse.diags_array(degree * (1 + 1e-10) + 1e-12) - both)
-    factors = splu(laplacian, "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
+    factors = factor_definite(sparse.diags_array(degree * (1 + 1e-10) + 1e-12) - both)
     u = start.astype(complex)
     for _ in range(6):
         u = factors.solve(u)

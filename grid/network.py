@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from grid.arrays import Bools, Complexes, Ints
 from grid.case import BusType, Case, Topology
+from grid.graphs import components
 
 
 class BranchAdmittances(NamedTuple):
@@ -72,12 +72,10 @@ class Islands:
 
 def find_islands(case: Case, topology: Topology) -> Islands:
     on = conducting(case, topology)
-    ends = case.branches.from_bus[on], case.branches.to_bus[on]
-    graph = sparse.coo_array((np.ones(on.sum()), ends), shape=(case.n_bus,) * 2)
-    count, label = connected_components(graph, directed=False)
+    label = components(case.n_bus, case.branches.from_bus[on], case.branches.to_bus[on])
     candidates = np.flatnonzero(case.buses.type == BusType.REFERENCE)
     held, first = np.unique(label[candidates], return_index=True)
-    reference = np.full(count, -1)
+    reference = np.full(label.max() + 1, -1)
     reference[held] = candidates[first]
     phase = np.exp(1j * np.angle(case.buses.voltage[reference]))
-    return Islands(label.astype(np.int64), reference, phase)
+    return Islands(label, reference, phase)

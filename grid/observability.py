@@ -8,14 +8,14 @@ graph counts, with arbitrary branch weights, so no admittance can spoil the arit
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import splu
 
 from grid.arrays import Bools, Floats, Ints
 from grid.case import Case, Topology
+from grid.graphs import components, factor_definite
 from grid.meters import Meter
 from grid.network import conducting, find_islands
 from grid.scan import Scan
@@ -51,8 +51,8 @@ class Half:
             np.concatenate([self.ends[0][self.flows], self.fixed]),
             np.concatenate([self.ends[1][self.flows], ground]),
         ]
-        graph = sparse.coo_array((np.ones(len(edges[0])), tuple(edges)), (self.n_bus + 1,) * 2)
-        count, label = connected_components(graph, directed=False)
+        label = components(self.n_bus + 1, *edges)
+        count = label.max() + 1
         label, free = label[:-1], label[:-1] != label[-1]
         x = np.random.default_rng(1).uniform(1, 2, count)
         if free.any() and len(self.injections):
@@ -60,14 +60,18 @@ class Half:
             groups = sparse.csr_array(
                 (free * 1.0, (np.arange(self.n_bus), label)), (self.n_bus, count)
             )
-            x = null_part(self.matrix @ groups, x)
+            x = _null_part(self.matrix @ groups, x)
         return x[label] * free
 
 
-def null_part(matrix: sparse.csr_array, x: Floats) -> Floats:
-    """`x` projected on the null space of `matrix`, by repeated damped least squares."""
-    gain = sparse.csc_array(matrix.T @ matrix + 1e-11 * sparse.eye_array(matrix.shape[1]))
-    factors = splu(gain, "MMD_AT_PLUS_A", 0, options={"SymmetricMode": True})
+def factor_gain(matrix: sparse.csr_array) -> Any:
+    """Damped a little, so that least squares by it must be repeated, but never fails."""
+    return factor_definite(matrix.T @ matrix + 1e-11 * sparse.eye_array(matrix.shape[1]))
+
+
+def _null_part(matrix: sparse.csr_array, x: Floats) -> Floats:
+    """`x` projected on the null space of `matrix`."""
+    factors = factor_gain(matrix)
     for _ in range(5):
         x = x - factors.solve(matrix.T @ (matrix @ x))
     return x

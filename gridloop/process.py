@@ -1,7 +1,19 @@
-"""What each of gridloop's processes sets up before it loads any numerics."""
+"""How each of gridloop's processes begins, before it loads any numerics, and how it ends."""
 
+import io
 import logging
 import os
+import signal
+import sys
+import threading
+from collections.abc import Callable
+from typing import NoReturn
+
+from grid.errors import InputError
+from gridloop.errors import RunError
+from store.errors import StoreError
+
+INTERRUPTED = 130
 
 
 def prepare_process() -> None:
@@ -10,3 +22,30 @@ def prepare_process() -> None:
         os.environ.setdefault(f"{library}_NUM_THREADS", "1")
     logging.basicConfig(format="warning: %(message)s", level=logging.WARNING)
     logging.getLogger("pymodbus").setLevel(logging.CRITICAL)
+
+
+def conclude(work: Callable[[], object], complain: Callable[[str], None]) -> NoReturn:
+    """Does `work` as a whole process, and exits with its status."""
+    prepare_process()
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name need not fit the terminal's encoding
+        sys.stdout.reconfigure(errors="backslashreplace")
+    status = 0
+    try:
+        work()
+    except InputError as error:
+        complain(str(error))
+        status = 2
+    except (RunError, StoreError) as error:
+        complain(str(error))
+        status = 1
+    except KeyboardInterrupt:
+        status = INTERRUPTED
+    except SystemExit as ending:
+        status = int(ending.code or 0)
+    if any(thread.name == "solver" for thread in threading.enumerate()):
+        # It is past its deadline, and everything is stored. It must not hold up or abort the exit.
+        sys.stdout.flush()
+        os._exit(status)
+    sys.exit(status)

@@ -4,12 +4,11 @@ from collections.abc import Sequence
 from itertools import count
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from grid.arrays import Ints
 from grid.case import Case
 from grid.errors import InputError, located
+from grid.graphs import components
 from grid.readers.meter_list import ListedMeter
 from scenarios.plan import Rtu
 from scenarios.schema.fields import Selection
@@ -78,9 +77,7 @@ def _sites(case: Case, group: str | int) -> Ints:
     if isinstance(group, int):
         return np.arange(case.n_bus) * min(group, case.n_bus) // case.n_bus
     joins = case.branches.transformer
-    ends = case.branches.from_bus[joins], case.branches.to_bus[joins]
-    graph = sparse.coo_array((np.ones(joins.sum()), ends), shape=(case.n_bus,) * 2)
-    return connected_components(graph, directed=False)[1]
+    return components(case.n_bus, case.branches.from_bus[joins], case.branches.to_bus[joins])
 
 
 def _controlled(case: Case, controls: Controls) -> tuple[list[int], list[int], list[int]]:

@@ -80,9 +80,7 @@ def begin_run(connection: sa.Connection, run: RunDescription, owner: str) -> int
     insert(connection, [_meter_rows(run.meters, run.devices)], run_id=run_id)
     if run.source is not None:
         insert(connection, [Rows("sources", {"toml": run.source})], run_id=run_id)
-    known = sa.text("SELECT 1 FROM buses WHERE case_hash = :case_hash LIMIT 1")
-    if connection.scalar(known, row) is None:
-        insert(connection, _case_rows(run.case), case_hash=run.case.digest)
+    _store_case(connection, run.case)
     return run_id
 
 
@@ -176,6 +174,18 @@ def _meter_rows(meters: Sequence[Meter], devices: Sequence[str]) -> Rows:
     }
     columns = {column: [getattr(m, name) for m in meters] for column, name in fields.items()}
     return Rows("meters", columns | {"position": np.arange(len(meters)), "device": list(devices)})
+
+
+def _store_case(connection: sa.Connection, case: Case) -> None:
+    """Once for all its runs. The hash leaves names out, so the newest ones replace the others."""
+    query = sa.text("SELECT bus, name FROM buses WHERE case_hash = :hash")
+    known = {row.bus: row.name for row in connection.execute(query, {"hash": case.digest})}
+    named = zip(case.buses.number.tolist(), case.buses.name, strict=False)
+    if not known:
+        insert(connection, _case_rows(case), case_hash=case.digest)
+    elif renamed := [{"hash": case.digest, "bus": b, "name": n} for b, n in named if known[b] != n]:
+        update = "UPDATE buses SET name = :name WHERE case_hash = :hash AND bus = :bus"
+        connection.execute(sa.text(update), renamed)
 
 
 def _case_rows(case: Case) -> list[Rows]:

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from grid.errors import InputError
 from gridloop.loop.bench import Bench
-from gridloop.loop.handover import Handover
 from gridloop.loop.recording import truth_rows
+from gridloop.wire.handover import Handover
 from scenarios.setup import Setup
 from simulator.plant import Plant, PlantError
 from store.rows import Rows

@@ -11,7 +11,7 @@ from grid.errors import InputError
 from gridloop.commands import options as common
 from gridloop.commands.output import note, progress
 from gridloop.commands.pages import until_interrupted
-from gridloop.loop.addresses import DEFAULT_PORT, LOOPBACK, Addresses
+from gridloop.wire.addresses import DEFAULT_PORT, LOOPBACK, Addresses
 
 ListenHost = Annotated[str, Option("--host", help="The address to listen on.")]
 ListenPort = Annotated[

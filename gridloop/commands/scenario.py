@@ -9,7 +9,7 @@ from typer import Argument, Option
 from grid.errors import InputError
 from gridloop.commands import options as common
 from gridloop.commands.output import note, write_csv, writing
-from gridloop.loop.addresses import DEFAULT_PORT
+from gridloop.wire.addresses import DEFAULT_PORT
 
 
 def scenarios(
@@ -54,7 +54,7 @@ def check(scenario: common.ScenarioName, changes: common.Changes = None) -> None
     """Validate a scenario, and report what its meters can see. Exits with 2 if not every bus."""
     from grid.coverage import analyse
     from gridloop.loop.entrants import constraints_of
-    from gridloop.loop.register_map import RegisterMap
+    from gridloop.wire.register_map import RegisterMap
 
     setup = common.load(scenario, changes)
     plan, case = setup.plan, setup.plan.case
@@ -79,8 +79,8 @@ def points(
     ] = False,
 ) -> None:
     """Print the register map as CSV. Per-unit value = float × scale + offset."""
-    from gridloop.loop import point_table
-    from gridloop.loop.register_map import RegisterMap
+    from gridloop.wire import point_table
+    from gridloop.wire.register_map import RegisterMap
 
     rows = (
         point_table.pmu_rows

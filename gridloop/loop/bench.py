@@ -10,8 +10,8 @@ from grid.case import Topology
 from grid.equations import MeterModel
 from grid.scan import Scan
 from gridloop.loop.entrants import build_entrant
-from gridloop.loop.reception import GOOD, NOT_DUE, QUALITIES, Reception
 from gridloop.loop.recording import voltage_columns
+from gridloop.wire.reception import GOOD, NOT_DUE, QUALITIES, Reception
 from scenarios.plan import Plan, Timing
 from store.rows import Rows
 

@@ -14,7 +14,7 @@ import time
 from contextlib import suppress
 from functools import partial
 
-from gridloop.cli import conclude
+from gridloop.process import conclude
 
 GRACE_S = 15.0
 

@@ -10,16 +10,16 @@ import numpy as np
 
 from grid.errors import InputError
 from gridloop.errors import RunError
-from gridloop.loop.addresses import Addresses
 from gridloop.loop.bench import Bench, default_deadline_s
-from gridloop.loop.listening import listen
-from gridloop.loop.outside import OutsidePoller
 from gridloop.loop.pacing import SimulatorClock, WallClock
-from gridloop.loop.polling import Poller
-from gridloop.loop.publishing import Publisher
-from gridloop.loop.reception import Reception
 from gridloop.loop.recording import describe, recorded
-from gridloop.loop.register_map import RegisterMap
+from gridloop.wire.addresses import Addresses
+from gridloop.wire.listening import listen
+from gridloop.wire.outside import OutsidePoller
+from gridloop.wire.polling import Poller
+from gridloop.wire.publishing import Publisher
+from gridloop.wire.reception import Reception
+from gridloop.wire.register_map import RegisterMap
 from protocols.modbus.blocks import Stamp
 from protocols.modbus.client import LinkDown, Refused
 from protocols.modbus.control import State, Status

@@ -6,8 +6,8 @@ import time
 from contextlib import suppress
 from dataclasses import replace
 
-from gridloop.loop.polling import PATIENCE_S
 from gridloop.loop.recording import new_token
+from gridloop.wire.polling import PATIENCE_S
 from protocols.modbus import control
 from protocols.modbus.client import LinkDown, ModbusLink, Refused
 from protocols.modbus.control import State, Status

@@ -10,11 +10,11 @@ from contextlib import AsyncExitStack, suppress
 from functools import partial
 
 from gridloop.errors import RunError
-from gridloop.loop.listening import listen
-from gridloop.loop.phasor_map import Transmitter
 from gridloop.loop.recording import describe_fully, new_token, recorded, truth_rows
-from gridloop.loop.register_map import RegisterMap
-from gridloop.loop.rtus import ControlDevice, RtuDevice
+from gridloop.wire.listening import listen
+from gridloop.wire.phasor_map import Transmitter
+from gridloop.wire.register_map import RegisterMap
+from gridloop.wire.rtus import ControlDevice, RtuDevice
 from protocols.c37118.server import PmuServer
 from protocols.modbus import control
 from protocols.modbus.blocks import Stamp

@@ -13,7 +13,7 @@ from typing import Any
 
 from grid.errors import InputError
 from gridloop.errors import RunError
-from gridloop.loop.addresses import Addresses
+from gridloop.wire.addresses import Addresses
 from scenarios.setup import Setup
 from store.database import Database
 from store.errors import StoreError

@@ -6,17 +6,17 @@ pivots are used, so the work grows with the grid and not with its square.
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components, shortest_path
+from scipy.sparse.csgraph import shortest_path
 
 from grid.arrays import Floats, Ints
+from grid.graphs import components
 
 _PIVOT_PAIRS, _ROUNDS = 200_000, 60
 
 
 def place_buses(n_bus: int, ends: Ints) -> Floats:
     """Two coordinates for each bus, from 0 to 1."""
-    graph = sparse.coo_array((np.ones(len(ends)), ends.T), (n_bus, n_bus)).tocsr()
-    first = np.unique(connected_components(graph, directed=False)[1], return_index=True)[1]
+    first = np.unique(components(n_bus, *ends.T), return_index=True)[1]
     # Islands are tied to the first one, so that they lie beside it.
     ends = np.vstack([ends, np.column_stack([first[1:], np.full(len(first) - 1, first[0])])])
     graph = sparse.coo_array((np.ones(len(ends)), ends.T), (n_bus, n_bus)).tocsr()

@@ -12,10 +12,10 @@ from urllib.parse import parse_qsl
 import numpy as np
 
 from grid.errors import InputError
-from gridloop.loop.addresses import LOOPBACK
 from gridloop.pages.live import LiveView
 from gridloop.pages.render import as_html, as_json
 from gridloop.pages.vega import bundling
+from gridloop.wire.addresses import LOOPBACK
 from store.errors import StoreError
 
 _OWN_NAMES = (LOOPBACK, "localhost", "[::1]")

@@ -101,13 +101,15 @@ def test_names_stay_text(shell, visit):
         for name in ("bus", "gen", "branch")
     )
     names = f"mpc.bus_name = {{'{HOSTILE}'; '=1+1'; '<script>'; '$page'; '<!--'}};\n"
-    shell.write("case.m", f"mpc.version = '2';\nmpc.baseMVA = 37;\n{matrices}{names}")
+    shell.write("case.m", unnamed := f"mpc.version = '2';\nmpc.baseMVA = 37;\n{matrices}")
     scenario = shell.write(
         "<script>.toml",
         f'case = "case.m"\nsteps = 4\ndescription = "{HOSTILE}"\n'
         f'estimators = [{{method = "wls", name = "{HOSTILE}"}}, {{method = "ekf", name = "=1+1"}}]\n'
         'meters = [{kinds = ["p", "q", "vm"], buses = "all", sigma = 0.01}]\n',
     )
+    shell.run("run", scenario)
+    shell.write("case.m", unnamed + names)
     printed = shell.run("campaign", scenario, "--runs", 2, "--csv").stdout
     assert [row["estimator"] for row in table(printed)] == [HOSTILE, "'=1+1"]
     assert "'=1+1" in [row["estimator"] for row in table(shell.run("score", "--csv").stdout)]

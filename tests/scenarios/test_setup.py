@@ -4,7 +4,7 @@ import pytest
 
 from grid.errors import InputError
 from gridloop.commands.options import load
-from gridloop.loop.register_map import RegisterMap
+from gridloop.wire.register_map import RegisterMap
 from scenarios.files import SHIPPED, shipped_names
 
 

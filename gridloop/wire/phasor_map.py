@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from gridloop.loop.reception import Reception
+from gridloop.wire.reception import Reception
 from protocols.c37118 import configuration as cfg
 from protocols.c37118.data import ABSENT, DO_NOT_USE, SYNC_LOST, Data, DataCodec, Reading
 from protocols.c37118.frames import Frame

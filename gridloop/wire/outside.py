@@ -8,8 +8,8 @@ from functools import partial
 import numpy as np
 
 from grid.errors import InputError
-from gridloop.loop.polling import phasor_wait_s, within
-from gridloop.loop.reception import Reception
+from gridloop.wire.polling import phasor_wait_s, within
+from gridloop.wire.reception import Reception
 from protocols.c37118.client import PmuClient
 from protocols.c37118.concentrator import Concentrator
 from protocols.c37118.configuration import Configuration

@@ -3,9 +3,9 @@
 Numbers are rounded as the wire rounds them, so the estimates are those of `gridloop run`.
 """
 
-from gridloop.loop.phasor_map import Transmitter, receive_stream
-from gridloop.loop.reception import Reception
-from gridloop.loop.register_map import RegisterMap
+from gridloop.wire.phasor_map import Transmitter, receive_stream
+from gridloop.wire.reception import Reception
+from gridloop.wire.register_map import RegisterMap
 from protocols.modbus.blocks import as_float32
 from scenarios.plan import Plan
 from simulator.sample import Link, Sample

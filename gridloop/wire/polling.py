@@ -6,9 +6,9 @@ from contextlib import AsyncExitStack, suppress
 from functools import partial
 from typing import Any
 
-from gridloop.loop.phasor_map import receive_stream
-from gridloop.loop.reception import Reception
-from gridloop.loop.register_map import RegisterMap, RtuMap
+from gridloop.wire.phasor_map import receive_stream
+from gridloop.wire.reception import Reception
+from gridloop.wire.register_map import RegisterMap, RtuMap
 from protocols.c37118.client import PmuClient
 from protocols.c37118.concentrator import Concentrator
 from protocols.c37118.data import Data

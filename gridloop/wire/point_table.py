@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 from grid.meters import ANGLE_KINDS
 from grid.readers.sheet import as_text
-from gridloop.loop.phasor_map import stream_configuration
-from gridloop.loop.publishing import estimate_points
-from gridloop.loop.register_map import RegisterMap
+from gridloop.wire.phasor_map import stream_configuration
+from gridloop.wire.publishing import estimate_points
+from gridloop.wire.register_map import RegisterMap
 from protocols.modbus.blocks import layout
 from protocols.modbus.server import COILS, HOLDING, INPUT
 

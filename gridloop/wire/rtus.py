@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from grid.arrays import Floats
 from grid.errors import InputError
-from gridloop.loop.register_map import RtuMap, Setpoint
+from gridloop.wire.register_map import RtuMap, Setpoint
 from protocols.modbus import blocks, control
 from protocols.modbus import server as modbus
 from scenarios.schema.disturbances import Event

@@ -1,0 +1,1 @@
+"""A plan's meters as Modbus points and C37.118 channels: serving them, and fetching them."""
