@@ -1,7 +1,9 @@
 """Bad data on case118 with flows, injections and voltages: what is caught, and what that costs."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import partial
+from itertools import product
 
 import numpy as np
 
@@ -50,11 +52,18 @@ def _precision_and_recall(pairs: Sequence[tuple[set[str], set[str]]]) -> tuple[o
     return (f"{right / named:.3f}", f"{recall:.3f}") if named else ("", "")
 
 
-def _runs(scenario: str, entrants: dict[str, str], *changes: str) -> dict[str, Record]:
+def _runs(
+    scenario: str,
+    entrants: dict[str, str],
+    *changes: str,
+    buses: Callable[[int], list[int]] | None = None,
+) -> dict[str, Record]:
+    """`buses` gives, by seed, those of the first fault."""
     tables = ", ".join(f'{{name="{name}", {keys}}}' for name, keys in entrants.items())
     records = {name: Record() for name in entrants}
     for seed in SEEDS:
-        setup = load_setup(scenario, [f"estimators=[{tables}]", f"seed={seed}", *changes])
+        placed = [f"faults.1.buses={buses(seed)}"] if buses else []
+        setup = load_setup(scenario, [f"estimators=[{tables}]", f"seed={seed}", *changes, *placed])
         plant, plan = Plant(setup), setup.plan
         samples = [plant.advance() for _ in range(plan.timing.steps)]
         for entrant in plan.entrants:
@@ -146,18 +155,37 @@ def _longest_rejection(run: list[tuple[Alarm, ...]]) -> int:
 
 def _coordinated() -> Iterator[tuple[object, ...]]:
     entrants = {"`sdr-mhe`": ON, "`iekf`": IEKF, "`wls`": WLS}
-    degrees = f"va_deg={np.degrees(0.005):.4f}"
-    for label, keys in {
-        "angle of bus 44": f"buses=[44], {degrees}",
-        "angle of bus 117, a leaf": f"buses=[117], {degrees}",
-        "angles of buses 20-22": f"buses=[20, 21, 22], {degrees}",
-        "magnitude of bus 80": "buses=[80], vm_pu=0.005",
-        "angle of bus 44, over 10 steps": f"buses=[44], {degrees}, ramp_steps=10",
-    }.items():
-        fault = f'faults=[{{kind="false-data", start=10, {keys}}}]'
-        last = 20 if "ramp" in keys else 12
-        records = _runs("false-data", entrants, f"steps={last}", fault).values()
-        yield label, *(f"{sum(any(run[10:]) for run in r.alarms)}/{len(SEEDS)}" for r in records)
+    shifts: dict[str, Callable[[int], list[int]]] = {
+        "angle of a random bus": partial(_region, 1),
+        "magnitude of a random bus": partial(_region, 1),
+        "angles of 5 joined buses": partial(_region, 5),
+        "angle of bus 117, on one weak line": lambda _: [117],
+        "angles of buses 20-22, between two weak lines": lambda _: [20, 21, 22],
+        "angle of a random bus, as a ramp over 10 steps": partial(_region, 1),
+    }
+    for (label, buses), sigma in product(shifts.items(), (0.001, 0.0005)):
+        shift = (
+            f"vm_pu={10 * sigma}" if "magnitude" in label else f"va_deg={np.degrees(10 * sigma)}"
+        )
+        ramp = 10 if "ramp" in label else 1
+        fault = f'faults=[{{kind="false-data", start=8, ramp_steps={ramp}, {shift}}}]'
+        changes = f"dynamics.sigma={sigma}", f"steps={9 + ramp}", fault
+        records = _runs("false-data", entrants, *changes, buses=buses).values()
+        yield (
+            label,
+            sigma,
+            *(f"{sum(any(run[8:]) for run in r.alarms)}/{len(SEEDS)}" for r in records),
+        )
+
+
+def _region(size: int, seed: int) -> list[int]:
+    case, rng = read_case("case118"), np.random.default_rng(seed)
+    first, second = case.branches.from_bus, case.branches.to_bus
+    region = [int(rng.integers(case.n_bus))]
+    while len(region) < size:
+        beside = np.union1d(second[np.isin(first, region)], first[np.isin(second, region)])
+        region.append(int(rng.choice(np.setdiff1d(beside, region))))
+    return case.buses.number[region].tolist()
 
 
 def _one_meter() -> Iterator[tuple[object, ...]]:
@@ -197,7 +225,7 @@ def main() -> None:
     )
     print_table(
         "Seeds with an alarm within two scans of a coordinated shift by 10× the process noise",
-        ("Shifted", "`sdr-mhe`", "`iekf`, screened", "`wls`, screened"),
+        ("Shifted", "Process σ", "`sdr-mhe`", "`iekf`, screened", "`wls`, screened"),
         _coordinated(),
     )
     print_table(

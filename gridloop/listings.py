@@ -69,6 +69,7 @@ CAMPAIGN_SCORES = {
     "low": ("95% from", ".4g"),
     "high": ("to", ".4g"),
     "worst_rmse": ("worst", ".4g"),
+    "fallbacks": ("fallbacks", ""),
     "mean_solve_ms": ("solve (ms)", ".2f"),
 }
 COMPARISONS = {

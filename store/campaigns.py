@@ -91,12 +91,13 @@ def scores(database: Database, campaign_id: int) -> list[dict[str, Any]]:
     return database.query(query, id=campaign_id)
 
 
-def mean_solve_ms(database: Database, campaign_id: int) -> dict[tuple[int, str], float]:
-    """By variant and estimator."""
+def timing(database: Database, campaign_id: int) -> dict[tuple[int, str], dict[str, Any]]:
+    """By variant and estimator, over the runs that are done."""
     rows = database.query(
-        "SELECT c.variant, s.estimator, avg(s.solve_ms) AS ms FROM campaign_runs c "
-        "JOIN solves s ON s.run_id = c.run_id WHERE c.campaign_id = :id "
-        "GROUP BY c.variant, s.estimator",
+        "SELECT c.variant, s.estimator, avg(s.solve_ms) AS mean_solve_ms, "
+        "count(CASE WHEN s.path IN ('ekf', 'held') THEN s.reason END) AS fallbacks "
+        "FROM campaign_runs c JOIN runs r ON r.run_id = c.run_id JOIN solves s ON s.run_id = c.run_id "
+        "WHERE c.campaign_id = :id AND r.status = 'done' GROUP BY c.variant, s.estimator",
         id=campaign_id,
     )
-    return {(row["variant"], row["estimator"]): row["ms"] for row in rows}
+    return {(row.pop("variant"), row.pop("estimator")): row for row in rows}

@@ -9,7 +9,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from estimator.detection import residuals
 from estimator.detection.blame import Blame
 from estimator.detection.breakers import overrule
 from estimator.detection.identification import identify
@@ -71,7 +70,7 @@ class Detector:
         if jump is None and not (size * ~joint.rejected > joint.limit).any():
             return self._conclude(Finding(joint), static)
         # A few buses that seem to have jumped may be a wrong choice among the readings.
-        moved = np.count_nonzero(residuals.jumped(joint.fit, joint.shares[1:]))
+        moved = np.count_nonzero(joint.jumps)
         if not switched and moved <= max(12, len(whole.network.live) // 5):
             other = identify(solver, window, states)
             check = identify(
@@ -114,7 +113,7 @@ class Detector:
     def _jump(self, joint: Verdict, static: Verdict, before: float) -> Alarm | None:
         """The innovation tests: bus by bus, then of all that the past adds to the cost."""
         network = joint.whole.network
-        if (sigmas := residuals.jumped(joint.fit, joint.shares[1:])).any():
+        if (sigmas := joint.jumps).any():
             bus = network.model.case.buses.number[sigmas.argmax() // 2]
             return Alarm("innovation", f"bus{bus}", float(sigmas.max()))
         cost, unknowns = joint.fit.cost - before - static.fit.cost, joint.whole.unknowns

@@ -5,6 +5,7 @@ import numpy as np
 from estimator.detection import residuals
 from estimator.detection.blame import Blame
 from estimator.detection.identification import READMISSION_LIMIT
+from estimator.detection.innovation import jumps
 from estimator.fitting.readings import Network, Readings
 from estimator.fitting.significance import residual_limit
 from estimator.fitting.window import Fit, Window, WindowSolver
@@ -40,7 +41,7 @@ class Routine:
             return False
         self._age += 1
         usable = self._network is whole.network and self._age < _SHARES_LAST_SCANS
-        usable &= len(self._shares) == 1 + len(residuals.link_groups(fit))
+        usable &= len(self._shares) == 1 + min(len(window.links), residuals.TESTED_LINKS)
         if usable and self._passes(window, fit, whole, limit):
             return True
         self._shares = residuals.shares(self._solver, window, fit, whole)
@@ -54,7 +55,7 @@ class Routine:
         if (
             (size * ~rejected).max() > limit
             or (size[rejected] <= READMISSION_LIMIT).any()
-            or residuals.jumped(fit, self._shares[1:]).any()
+            or jumps(self._solver, fit, self._shares[1:]).any()
         ):
             return False
         self._blame.announce(whole, fit.states[-1], sigmas)

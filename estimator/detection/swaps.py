@@ -1,13 +1,11 @@
 """Readings that could take the blame in place of a rejected one."""
 
 from collections import defaultdict
-from dataclasses import replace
 
 import numpy as np
 
 from estimator.detection.residuals import LEAST_SHARE
 from estimator.detection.verdict import Verdict
-from estimator.fitting.normal import Terms
 from estimator.fitting.window import WindowSolver
 
 _MOST_EXAMINED = 100  # each costs a solve
@@ -23,14 +21,12 @@ def swaps(solver: WindowSolver, verdict: Verdict, most: float) -> dict[int, dict
     if not verdict.rejected.any():
         return found
     fit, whole, share = verdict.fit, verdict.whole, verdict.shares[0]
-    terms, columns, rows = fit.newest, whole.network.pattern.columns, whole.network.pattern.rows
+    terms = fit.newest
     weight = terms.weight * ~solver.metering.trusted
     solver.factor(verdict.window, fit)
     for row in np.flatnonzero(verdict.rejected)[:_MOST_EXAMINED].tolist():
         unit = 1.0 * (np.arange(len(share)) == row)
-        push = [(len(fit.states), Terms(unit, terms.slope, unit))]
-        response = solver.step(replace(fit, groups=push, prior_pull=None))[0][-1]
-        covariance = np.bincount(rows, (terms.slope.conj() * response[columns]).real, len(share))
+        covariance = solver.response(len(fit.states), terms.slope, unit)
         gain = covariance * whole.weight[row] * share[row]
         residual = terms.residual - gain * terms.residual[row]
         saved = weight * residual**2 / (share + weight * covariance * gain).clip(min=LEAST_SHARE)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from estimator.detection import residuals
+from estimator.detection.innovation import jumps
 from estimator.fitting.readings import Readings
 from estimator.fitting.significance import fits
 from estimator.fitting.window import Fit, Window, WindowSolver
@@ -20,6 +21,7 @@ class Verdict:
     shares: list[Floats]
     sigmas: Floats  # normalised residuals
     limit: float
+    jumps: Floats
 
     @property
     def stray(self) -> Bools:
@@ -45,4 +47,6 @@ def judge(
     fit = solver.minimise(window, states, iterations=25)
     shares = residuals.shares(solver, window, fit, whole)
     sigmas = residuals.normalised(fit, whole, rejected, shares[0])
-    return Verdict(whole, rejected, window, fit, shares, sigmas, limit)
+    return Verdict(
+        whole, rejected, window, fit, shares, sigmas, limit, jumps(solver, fit, shares[1:])
+    )

@@ -131,12 +131,18 @@ def carry(
     indptr: Ints,
     columns: Ints,
     slope: Complexes,
-    offset: Complexes,
-    ratio: Complexes,
+    mean: Complexes,
+    v: Complexes,
     value: Floats,
     carried: Complexes,
 ) -> None:
-    """J·offset, and the slopes of J·diag(ratio)."""
+    """J·(mean·log(ratio)), and the slopes of J·diag(ratio), where ratio = mean / v."""
+    ratio, offset = np.empty_like(v), np.empty_like(v)
+    for i in range(len(v)):
+        squared = v[i].real * v[i].real + v[i].imag * v[i].imag
+        own = ratio[i] = mean[i] * v[i].conjugate() * (1 / squared) if squared else 1 + 0j
+        size = 0.5 * np.log(own.real * own.real + own.imag * own.imag)
+        offset[i] = mean[i] * complex(size, np.arctan2(own.imag, own.real))
     for row in range(len(value)):
         for k in range(index(indptr[row]), index(indptr[row + 1])):
             value[row] += (slope[k].conjugate() * offset[index(columns[k])]).real

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -52,13 +51,9 @@ class Terms:
     slope: Complexes
     weight: Floats
 
-    @cached_property
-    def force(self) -> Floats:
-        return self.weight * self.residual
-
-    @cached_property
-    def cost(self) -> float:
-        return float(self.force @ self.residual)
+    def __post_init__(self) -> None:
+        self.force: Floats = self.weight * self.residual
+        self.cost = float(self.force @ self.residual)
 
 
 Groups = Sequence[tuple[int, Terms]]  # each with the position of its pattern
@@ -130,3 +125,8 @@ class NormalEquations:
             indptr = self._patterns[index].indptr
             kernels.add_variance(indptr, terms.slope, self._slots[index], inverse, variance)
         return found
+
+    def response(self, index: int, slope: Complexes, force: Floats) -> Floats:
+        (indptr, columns), pull = self._patterns[index], np.zeros(self._nodes, complex)
+        kernels.add_pull(indptr, columns, slope, force, pull)
+        return np.add.reduceat((slope.conj() * self.solve(pull)[columns]).real, indptr[:-1])

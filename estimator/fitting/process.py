@@ -57,6 +57,14 @@ class VoltageProcess:
 
         return Link(f, steps, terms, old.network is not new.network)
 
+    def by_quantity(self, terms: Terms, after: Complexes) -> Terms:
+        """A link's rows turned, so that each bus has one for its magnitude and one for its angle."""
+        turn = np.divide(after, np.abs(after), out=np.ones_like(after), where=after != 0)
+        residual = (terms.residual.view(complex) * turn.conj()).view(float)
+        return Terms(
+            residual, (terms.slope.reshape(self._n, -1) * turn[:, None]).ravel(), terms.weight
+        )
+
     def spread(self, pattern: Pattern, slope: Complexes) -> Floats:
         """The variance that one step adds to each of these rows."""
         return self._variance * np.bincount(
@@ -95,6 +103,9 @@ class InjectionProcess:
             return Terms(change, np.concatenate([-old_slope, new_slope])[self._order], weight)
 
         return Link(self.transition.between(0, 1), steps, terms, first is not second)
+
+    def by_quantity(self, terms: Terms, after: Complexes) -> Terms:
+        return terms
 
     def spread(self, pattern: Pattern, slope: Complexes) -> Floats:
         moves = self._moves(self._own)

@@ -18,6 +18,7 @@ from estimator.fitting.readings import Metering, Network, Readings
 from grid.arrays import Complexes, Floats
 
 _REST_WINDOWS = 10
+_NEGLIGIBLE = 1e-7  # of the cost, since a fit's residuals are those before its last step
 _BOUND_STIFFNESS = 1e6  # times the weight of a voltage reading
 
 
@@ -93,7 +94,7 @@ class WindowSolver:
         self, metering: Metering, process: Process | None, dense: bool, tolerance: float
     ) -> None:
         kernels.warm()
-        self.metering, self._process, self._tolerance = metering, process, tolerance
+        self.metering, self.process, self._tolerance = metering, process, tolerance
         self._n, self.dense = metering.case.n_bus, dense
         self._pattern = metering.network.pattern
         self._equations: dict[tuple[int, bool], NormalEquations] = {}
@@ -106,21 +107,23 @@ class WindowSolver:
         if not np.isfinite(fit.cost):
             raise NotFinite
         kept = self._keeps_factor(fit)
-        fresh, previous = not kept, np.inf
+        fresh, previous, last_size = not kept, np.inf, 0.0
         for _ in range(iterations):
             if fresh:
                 self._rest = _REST_WINDOWS if kept else self._rest
                 self.factor(window, fit)
             step, gain = self.step(fit)
             size = np.abs(step).max() / max(1, np.abs(fit.states).max())
-            if size < self._tolerance or 0 <= gain < 1e-13 * fit.cost:
+            # If steps go on shrinking as they have, the next one would be within the tolerance.
+            last = 10 * size**2 < self._tolerance * last_size and 0 <= gain < _NEGLIGIBLE * fit.cost
+            if last or size < self._tolerance or 0 <= gain < 1e-13 * fit.cost:
                 return replace(fit, states=fit.states + step)
             better = self._descend(window, fit, step, patient=fresh)
             if better is None and fresh:
                 break
             fresh = better is None or gain > 0.1 * previous or size > 0.05
             if better is not None:
-                fit, previous = better, gain
+                fit, previous, last_size = better, gain, size
         return fit
 
     def _keeps_factor(self, fit: Fit) -> bool:
@@ -187,6 +190,11 @@ class WindowSolver:
         assert self._last is not None
         return self._last.variances(groups)
 
+    def response(self, index: int, slope: Complexes, force: Floats) -> Floats:
+        """How a group's fitted values move under a force on its rows: J·(JᵀWJ)⁻¹·Jᵀ·force."""
+        assert self._last is not None
+        return self._last.response(index, slope, force)
+
     @property
     def last_information(self) -> Floats:
         """On the last state of the window that was factored last."""
@@ -194,13 +202,13 @@ class WindowSolver:
         return self._last.matrix.last_information
 
     def _analyse(self, length: int) -> NormalEquations:
-        key = length, length > 1 and self._process is not None and self._process.transition.is_full
+        key = length, length > 1 and self.process is not None and self.process.transition.is_full
         if key not in self._equations:
             n, nodes = self._n, length * self._n
             patterns = [Pattern(np.arange(nodes + 1), np.arange(nodes))]
             patterns += [self._pattern.shifted(s * n) for s in range(length)]
-            if self._process is not None:
-                patterns += [self._process.pattern.shifted(s * n) for s in range(length - 1)]
+            if self.process is not None:
+                patterns += [self.process.pattern.shifted(s * n) for s in range(length - 1)]
             # A long window passes through each length only while it fills.
             self._equations = {k: e for k, e in self._equations.items() if k[0] <= 3}
             self._equations[key] = NormalEquations(nodes, patterns, n if self.dense else None)
@@ -208,10 +216,8 @@ class WindowSolver:
 
     def _prior_terms(self, prior: SparsePrior, v: Complexes) -> Terms:
         """Linear in log v, so that turning every bus alike costs nothing."""
-        ratio = np.divide(prior.mean, v, out=np.ones(self._n, complex), where=v != 0)
-        offset = prior.mean * (np.log(np.abs(ratio)) + 1j * np.angle(ratio))
         residual, slope = np.zeros(len(prior.weight)), np.empty_like(prior.slope)
-        kernels.carry(*self._pattern, prior.slope, offset, ratio, residual, slope)
+        kernels.carry(*self._pattern, prior.slope, prior.mean, v, residual, slope)
         return Terms(residual, slope, prior.weight)
 
     def _pins(self, network: Network, states: Complexes) -> Terms:

@@ -38,7 +38,7 @@ def summarise(database: Database, campaign_id: int | None) -> dict[str, Any]:
     for row in campaigns.scores(database, campaign["campaign_id"]):
         if row["run_id"] in done:
             scores[labels[row["variant"]], row["estimator"]][row["seed"]] = row["rmse"]
-    times = campaigns.mean_solve_ms(database, campaign["campaign_id"])
+    times = campaigns.timing(database, campaign["campaign_id"])
     first = next(iter(scores), ("", ""))[0]
     return {
         **{key: value for key, value in campaign.items() if key != "fingerprint"},
@@ -55,7 +55,7 @@ def summarise(database: Database, campaign_id: int | None) -> dict[str, Any]:
             {"variant": variant, "estimator": estimator, "runs": len(own)}
             | _mean("rmse", np.array(list(own.values())))
             | {"worst_rmse": max(own.values())}
-            | {"mean_solve_ms": times.get((labels.index(variant), estimator))}
+            | times.get((labels.index(variant), estimator), {})
             for (variant, estimator), own in scores.items()
         ],
         "comparisons": [

@@ -14,8 +14,8 @@ import gridloop
 from estimator.methods import METHODS
 
 HERE = Path(__file__).parent
-# The filters start from the relaxation, and the paper's method leans on its readings.
-OPTIONS = {"bad_data": True, "prior": "relaxation", "process_sigma": 1.0, "window": 0, "lam": 1e8}
+# The filters start from the relaxation, and the paper's method has no prior.
+OPTIONS = {"bad_data": True, "prior": "relaxation", "process_sigma": 1.0, "window": 0, "mu": 0}
 TOLERANCES = {"ekf": 1e-5, "ukf": 1e-5, "sdr-mhe-paper": 1e-3}
 
 

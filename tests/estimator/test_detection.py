@@ -88,8 +88,9 @@ def test_shares_against_the_whole_inverse(dense, length):
     expected = 1 - (rows @ np.linalg.pinv(rows)).diagonal()
     assert own[kept] == pytest.approx(expected[newest][kept], abs=1e-5)
     assert len(of_links) == length - 1
-    if of_links:
-        assert of_links[0] == pytest.approx(expected[-2 * n :].reshape(2, n).T.ravel(), abs=1e-5)
+    if of_links:  # a bus's two rows are turned, which keeps their sum
+        sums = expected[-2 * n :].reshape(2, n).sum(axis=0)
+        assert of_links[0].reshape(n, 2).sum(axis=1) == pytest.approx(sums, abs=1e-5)
 
 
 @pytest.mark.parametrize("case", ["case14", "case1354pegase"])
@@ -241,6 +242,22 @@ def test_only_the_window_sees_a_coordinated_step(method, flagged):
     bench = Bench("case118", method=method, bad_data=True).settle()
     bench.v = bench.v * np.exp(0.01j * (np.arange(118) == 43))
     assert bench.scan() == ({("innovation", "bus44")} if flagged else set())
+
+
+def test_a_jump_of_a_region_is_found_more_often_than_bus_by_bus(monkeypatch):
+    def flagged():
+        count = 0
+        for seed in range(12):
+            bench = Bench("case30", seed=seed, relax="on-demand", process_sigma=0.002)
+            for _ in range(3):
+                bench.scan()
+            bench.v = bench.v * np.exp(0.018j * np.isin(np.arange(30), (24, 25, 26, 28, 29)))
+            count += bool(bench.scan() | bench.scan())
+        return count
+
+    grown = flagged()
+    monkeypatch.setattr("estimator.detection.innovation._MOST_BUSES", 1)
+    assert grown > flagged() + 2
 
 
 def test_the_fallback_keeps_a_rejected_meter_out(monkeypatch):
