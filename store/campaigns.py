@@ -96,7 +96,8 @@ def timing(database: Database, campaign_id: int) -> dict[tuple[int, str], dict[s
     rows = database.query(
         "SELECT c.variant, s.estimator, avg(s.solve_ms) AS mean_solve_ms, "
         "count(CASE WHEN s.path IN ('ekf', 'held') THEN s.reason END) AS fallbacks "
-        "FROM campaign_runs c JOIN runs r ON r.run_id = c.run_id JOIN solves s ON s.run_id = c.run_id "
+        "FROM campaign_runs c JOIN runs r ON r.run_id = c.run_id "
+        "JOIN solves s ON s.run_id = c.run_id "
         "WHERE c.campaign_id = :id AND r.status = 'done' GROUP BY c.variant, s.estimator",
         id=campaign_id,
     )

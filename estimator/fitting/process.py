@@ -58,7 +58,7 @@ class VoltageProcess:
         return Link(f, steps, terms, old.network is not new.network)
 
     def by_quantity(self, terms: Terms, after: Complexes) -> Terms:
-        """A link's rows turned, so that each bus has one for its magnitude and one for its angle."""
+        """A link's rows, turned so that each bus has one for magnitude and one for angle."""
         turn = np.divide(after, np.abs(after), out=np.ones_like(after), where=after != 0)
         residual = (terms.residual.view(complex) * turn.conj()).view(float)
         return Terms(
