@@ -23,7 +23,7 @@ from estimator.fitting.significance import excess, fits
 from estimator.fitting.window import Fit, Window, WindowSolver
 from estimator.options import Options
 from estimator.relaxation.starts import Start, Starts
-from grid.arrays import Complexes
+from grid.arrays import Bools, Complexes
 
 _MOST_BREAKERS = 3  # in one scan
 _TIE = 4.0  # in cost: odds of 7 to 1
@@ -60,7 +60,7 @@ class Detector:
     def review(self, window: Window, predicted: Fit, switched: bool) -> Finding:
         """For a window whose newest scan has failed a test. `predicted` is its fit without that."""
         whole, states, before = window.newest, predicted.states, predicted.cost_before_newest
-        solver = self._solver
+        solver, alone = self._solver, Window.alone(whole)
         start, static = self._examine(whole, states[-1], relax=switched)
         if static.whole.network is not whole.network:
             return self._conclude(Finding(static, start, "topology"), static)
@@ -70,19 +70,24 @@ class Detector:
         if jump is None and not (size * ~joint.rejected > joint.limit).any():
             return self._conclude(Finding(joint), static)
         # A few buses that seem to have jumped may be a wrong choice among the readings.
-        moved = np.count_nonzero(joint.jumps)
-        if not switched and moved <= max(12, len(whole.network.live) // 5):
+        doubted = np.zeros_like(static.rejected)
+        if not switched and np.count_nonzero(joint.jumps) <= max(12, len(whole.network.live) // 5):
             other = identify(solver, window, states)
-            check = identify(
-                self.static, Window.alone(whole), other.fit.states[-1:], other.rejected
-            )
-            if self._past_prevails(other, check, static) and not self._jump(other, check, before):
+            check = identify(self.static, alone, other.fit.states[-1:], other.rejected)
+            disputed, doubted = other.rejected & ~check.rejected, self._doubted(other, check)
+            plausible = check.score <= static.score + 2 * static.limit**2
+            if plausible and (doubted == disputed).all() and not self._jump(other, check, before):
                 return self._conclude(Finding(other), check)
         if jump is None:
             return self._conclude(Finding(joint), static)
         if start is None and not switched:
             start, static = search(self.static, self._starts, whole, static)
-        finding = Finding(static, start, "topology" if switched else "chi-square")
+        # One bus's jump is no reason to believe what the past speaks against elsewhere.
+        wary = static
+        if (doubted & ~static.rejected).any():
+            start, rejected = None, static.rejected | doubted
+            wary = judge(self.static, alone, other.fit.states[-1:], rejected, static.limit)
+        finding = Finding(wary, start, "topology" if switched else "chi-square")
         return self._conclude(finding, static, [] if switched else [jump])
 
     def _examine(
@@ -100,27 +105,29 @@ class Detector:
             verdict = better
         return start, verdict
 
-    def _past_prevails(self, joint: Verdict, check: Verdict, static: Verdict) -> bool:
-        """`joint` blames readings with the past's help; `check` is the scan's own view of that."""
-        disputed = joint.rejected & ~check.rejected
+    def _doubted(self, joint: Verdict, check: Verdict) -> Bools:
+        """The readings that only the past speaks against, and that may be held out for it.
+
+        `joint` blames readings with the past's help; `check` is the scan's own view of that.
+        """
         claimed = np.abs(joint.fit.newest.residual) * np.sqrt(joint.whole.weight * check.shares[0])
-        return not (
-            (claimed[disputed] > joint.limit + np.abs(check.sigmas[disputed])).any()
-            or (self.blame.doubted[disputed] >= self._patience).any()
-            or check.score > static.score + 2 * static.limit**2
-        )
+        vouched = claimed > joint.limit + np.abs(check.sigmas)
+        return joint.rejected & ~check.rejected & ~vouched & (self.blame.doubted < self._patience)
 
     def _jump(self, joint: Verdict, static: Verdict, before: float) -> Alarm | None:
         """The innovation tests: bus by bus, then of all that the past adds to the cost."""
-        network = joint.whole.network
-        if (sigmas := joint.jumps).any():
-            bus = network.model.case.buses.number[sigmas.argmax() // 2]
-            return Alarm("innovation", f"bus{bus}", float(sigmas.max()))
-        cost, unknowns = joint.fit.cost - before - static.fit.cost, joint.whole.unknowns
+        # Readings that scatter more than they should also make the state seem to.
+        scatter = (
+            1.0 if static.fits_alone else static.fit.cost / max(static.window.newest.freedom, 1)
+        )
+        if (largest := float(joint.jumps.max())) > np.sqrt(scatter) * joint.limit * (scatter > 1):
+            bus = joint.whole.network.model.case.buses.number[joint.jumps.argmax() // 2]
+            return Alarm("innovation", f"bus{bus}", largest)
+        cost, unknowns = (joint.fit.cost - before - static.fit.cost) / scatter, joint.whole.unknowns
         return None if fits(cost, unknowns) else Alarm("innovation", "grid", excess(cost, unknowns))
 
     def _conclude(self, finding: Finding, static: Verdict, more: Sequence[Alarm] = ()) -> Finding:
-        solver = self.static if finding.verdict is static else self._solver
+        solver = self.static if finding.restart or finding.verdict is static else self._solver
         self.blame.adopt(finding.verdict, static, swaps(solver, finding.verdict, _TIE))
         if not static.fits_alone:
             left = excess(static.fit.cost, static.window.newest.freedom)

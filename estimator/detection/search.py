@@ -16,7 +16,7 @@ from grid.network import conducting
 
 # Residuals beside the usual of their kind: one that a relaxation ignores, and one that wrecks it.
 _IGNORED, _GROSS = 7, 300
-_MOST_REJECTED = 0.15
+_MOST_REJECTED, _SAME_STATE = 0.25, 0.2
 
 
 def search(
@@ -39,7 +39,9 @@ def search(
                 else:
                     start = starts.for_scan(whole if attempt == "plain" else wary, form)
                 verdict = _refine(solver, whole, start.voltage)
-                if best is None or verdict.score < best.score * (1 + 1e-6) + 1e-9:
+                # Of two that fit alike but differ, the first is kept: it may know unseen buses.
+                slack = 1e-6 * (1 + verdict.score) * (1 if best and _same(verdict, best) else -1)
+                if best is None or verdict.score < best.score + slack:
                     used, best = start, verdict
                 if convincing(best) or (before and _same(verdict, before)):
                     return used, best
@@ -87,4 +89,8 @@ def _refine(solver: WindowSolver, whole: Readings, v: Complexes) -> Verdict:
 
 
 def _same(one: Verdict, other: Verdict) -> bool:
-    return abs(one.score - other.score) <= 1e-4 * other.score
+    """Whether they are one minimum, though they may differ in a few readings."""
+    first, second = (
+        verdict.whole.network.islands.align(verdict.fit.states[0]) for verdict in (one, other)
+    )
+    return bool(np.abs(first - second).max() < _SAME_STATE)
