@@ -8,7 +8,7 @@ run: .venv/installed
 	$(BIN)/gridloop run paper
 
 test: tools lint
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 2 --dist worksteal
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -35,14 +35,14 @@ def zero_injection_meters(
 
 
 class Frontend:
-    """`method` was built for `meters` followed by `constraints`."""
+    """`method` and `observer` were built for the scan's meters followed by `constraints`."""
 
     def __init__(
-        self, method: Estimator, case: Case, meters: Sequence[Meter], constraints: Sequence[Meter]
+        self, method: Estimator, case: Case, observer: Observer, constraints: Sequence[Meter]
     ) -> None:
-        self._method, self._case, self._count = method, case, len(meters)
+        self._method, self._case, self._observer = method, case, observer
+        self._count = len(observer.kind) - len(constraints)
         self._constraint_sigma = np.array([meter.sigma for meter in constraints])
-        self._observer = Observer(case, [*meters, *constraints])
         self._step: int | None = None
         self._last: Complexes = np.ones(case.n_bus, complex)
 
@@ -56,7 +56,9 @@ class Frontend:
         except NoEstimate as failure:
             estimate = Estimate(self._last, "held", failure.reason)
         self._last = estimate.voltage.copy()
-        unobserved = self._observer.unobserved(corrected(scan, estimate.alarms, estimate.topology))
+        used = corrected(scan, estimate.alarms, estimate.topology)
+        topology = used.topology or self._case.topology
+        unobserved = self._observer.unobserved(~np.isnan(used.values), topology)
         return replace(estimate, voltage=self._last.copy(), unobserved=unobserved)
 
     def _checked(self, scan: Scan) -> Scan:

@@ -14,6 +14,7 @@ from estimator.transition import Transition
 from grid.case import Case
 from grid.errors import InputError, located, nearest
 from grid.meters import Meter
+from grid.observability import Observer
 from grid.transition import as_complex
 
 METHODS = {
@@ -38,22 +39,22 @@ def make_estimator(method: str, case: Case, meters: Sequence[Meter], **options: 
         constraints = zero_injection_meters(case, meters, settings.zero_injection)
     everything = [*meters, *constraints]
     module, name = METHODS[method]
-    built = getattr(importlib.import_module(f"estimator.{module}"), name)(
-        case, everything, settings
-    )
+    kind = getattr(importlib.import_module(f"estimator.{module}"), name)
+    observer = Observer(case, everything)
+    built = kind(case, everything, settings, *([observer] if method == "sdr-mhe" else []))
     if method.startswith("sdr"):
         built = _guarded(built, case, everything, settings, reseed=method == "sdr-mhe")
     if method != "sdr-mhe":  # which has its own, across the window
         built = _screened(built, case, everything, settings)
-    return Frontend(built, case, meters, constraints)
+    return Frontend(built, case, observer, constraints)
 
 
 def adopt_estimator(
     own: Estimator, case: Case, meters: Sequence[Meter], **options: Any
 ) -> Estimator:
     """A user's estimator with the checks and the fallback of ours. `options` tune that EKF."""
-    settings = check_options("ekf", case, options)
-    return Frontend(_guarded(own, case, meters, settings, reseed=False), case, meters, ())
+    guarded = _guarded(own, case, meters, check_options("ekf", case, options), reseed=False)
+    return Frontend(guarded, case, Observer(case, meters), ())
 
 
 def check_options(method: str, case: Case, options: Mapping[str, Any]) -> Options:

@@ -17,9 +17,10 @@ from estimator.fitting.significance import fits
 from estimator.fitting.window import Fit, Window, WindowSolver
 from estimator.options import Options
 from estimator.relaxation.starts import Start, Starts
-from grid.arrays import Complexes
+from grid.arrays import Bools, Complexes
 from grid.case import Case
 from grid.meters import Meter
+from grid.observability import Observer
 from grid.scan import Scan
 from grid.transition import advance, products_of
 
@@ -32,7 +33,9 @@ class Outcome(NamedTuple):
 
 
 class SdrMhe:
-    def __init__(self, case: Case, meters: Sequence[Meter], options: Options) -> None:
+    def __init__(
+        self, case: Case, meters: Sequence[Meter], options: Options, observer: Observer
+    ) -> None:
         self._options, self._metering = options, Metering(case, meters)
         self._process = make_process(self._metering, options)
         dense = options.is_dense(case.n_bus)
@@ -45,6 +48,8 @@ class SdrMhe:
         self._first = options.prior
         self._past: tuple[Window, Complexes] | None = None
         self._anchored = np.zeros(0, np.int64)
+        # The buses that no scan has determined since the past was last forgotten.
+        self._observer, self._blind = observer, np.zeros(case.n_bus, bool)
 
     def update(self, scan: Scan) -> Estimate:
         blame = self._detector.blame if self._detector else None
@@ -57,6 +62,8 @@ class SdrMhe:
         else:
             window, fit, start, reason = self._advance(*past, readings)
         self._past, restarted = (window, fit.states), window.prior is None and not window.links
+        if restarted or self._blind.any():
+            self._blind = (self._blind | restarted) & self._unobserved(window.newest)
         self._process.transition.learn(fit.states[-1], restarted)
         anchored = self._anchored[: 0 if restarted else None]
         self._anchored = np.union1d(anchored, window.newest.anchored)
@@ -93,7 +100,7 @@ class SdrMhe:
                 replace(self._detector.alone(readings, None), restart=reason), reason
             )
         start, fit = self._starts.best(self._solver, readings)
-        return self._bounded(Outcome(Window.alone(readings), fit, start, reason))
+        return self._afresh(Outcome(Window.alone(readings), fit, start, reason), None)
 
     def _advance(self, window: Window, states: Complexes, whole: Readings) -> Outcome:
         detector, link = self._detector, self._process.link(window.newest, whole)
@@ -102,6 +109,8 @@ class SdrMhe:
         states = np.vstack([states, advance(link.f, states[-1])])
         if len(states) > self._options.window + 1:
             window, states = self._slide(window, states), states[1:]
+        # Noise could otherwise pull them far along the links, at no cost.
+        window = replace(window, tether=states[0] * self._blind if self._blind.any() else None)
         predicted = self._solver.evaluate(window, states)
         before, reason = predicted.cost_before_newest, "topology" if link.switched else "chi-square"
         if not readings.count:
@@ -123,6 +132,8 @@ class SdrMhe:
         oldest, second = _scans(window)[:2]
         belief = absorb(self._solver, window.prior, oldest, states[0])
         prior = predict(self._solver, self._process, belief, window.links[0], second.network)
+        if window.links[0].switched and not self._solver.dense:  # which has cleared the prior
+            self._blind = np.all([self._unobserved(scan) for scan in _scans(window)[1:]], axis=0)
         return Window(prior, window.scans[1:], window.links[1:], second.network, window.vm_bounds)
 
     def _track(self, window: Window, predicted: Fit) -> Outcome:
@@ -148,18 +159,29 @@ class SdrMhe:
         start, static = self._starts.best(self._solver, readings, nearby.cost)
         if fits(fit.cost - before - static.cost, readings.unknowns):
             return Outcome(window, fit, None, reason)
-        return self._bounded(Outcome(alone, static, start, reason))
+        return self._afresh(Outcome(alone, static, start, reason), fit.states[-1])
 
     def _adopt(self, finding: Finding, reason: str) -> Outcome:
         verdict = finding.verdict
         outcome = Outcome(verdict.window, verdict.fit, finding.start, finding.restart or reason)
-        return self._bounded(outcome) if finding.restart else outcome
+        return self._afresh(outcome, finding.tracked) if finding.restart else outcome
 
-    def _bounded(self, alone: Outcome) -> Outcome:
+    def _afresh(self, alone: Outcome, tracked: Complexes | None) -> Outcome:
+        """Begins a window with a scan's own fit. What that leaves open is taken from `tracked`."""
+        readings, v = alone.window.newest, alone.fit.states[0]
+        if tracked is not None and (blind := self._unobserved(readings) & (tracked != 0)).any():
+            if not len(readings.anchored):
+                tracked = _turned_like(tracked, v * ~blind, readings)
+            fit = self._solver.minimise(alone.window, np.where(blind, tracked, v)[None])
+            alone = alone._replace(fit=fit) if fit.cost < alone.fit.cost + 1 else alone
         if self._options.vm_bounds is None:
             return alone
         window = replace(alone.window, vm_bounds=self._options.vm_bounds)
         return alone._replace(window=window, fit=self._solver.minimise(window, alone.fit.states))
+
+    def _unobserved(self, readings: Readings) -> Bools:
+        present = (readings.weight > 0) | ~readings.network.active
+        return self._observer.unobserved(present, readings.network.model.topology)
 
 
 def _scans(window: Window) -> list[Readings]:

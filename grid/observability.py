@@ -18,7 +18,6 @@ from grid.case import Case, Topology
 from grid.graphs import components, factor_definite
 from grid.meters import Meter
 from grid.network import conducting, find_islands
-from grid.scan import Scan
 
 ZERO = 1e-7
 _REMEMBERED = 16
@@ -85,18 +84,16 @@ class Observer:
         self._branch = np.array([(meter.branch or 0) - 1 for meter in meters], np.int64)
         to_end = np.array([meter.end == "to" for meter in meters], bool)
         self._place = np.where(self._branch < 0, -1 - self._bus, 2 * self._branch + to_end)
-        self._topology: Topology | None = None
         self._known: dict[bytes, Bools] = {}
 
-    def unobserved(self, scan: Scan) -> Bools:
-        """By bus: it is live, and this scan's readings do not determine its voltage."""
-        topology, present = scan.topology or self._case.topology, ~np.isnan(scan.values)
-        if topology != self._topology or len(self._known) >= _REMEMBERED:
-            self._topology, self._known = topology, {}
-        if (key := present.tobytes()) not in self._known:
+    def unobserved(self, present: Bools, topology: Topology) -> Bools:
+        """By bus: it is live, and the readings that are `present` do not determine its voltage."""
+        key = topology.closed.tobytes() + present.tobytes()
+        if (found := self._known.get(key)) is None:
             free = [np.abs(half.freedom()) > ZERO for half, _ in self.halves(present, topology)]
-            self._known[key] = free[0] | free[1]
-        return self._known[key].copy()
+            found = free[0] | free[1]
+            self._known = (self._known if len(self._known) < _REMEMBERED else {}) | {key: found}
+        return found.copy()
 
     def halves(
         self, present: Bools, topology: Topology, magnitudes_count: bool = False

@@ -34,6 +34,7 @@ class Finding:
     verdict: Verdict  # on the whole window, or on the scan alone if the past is to be dropped
     start: Start | None = None
     restart: str | None = None  # why it is
+    tracked: Complexes | None = None  # the newest state as the past would have had it
 
 
 class Detector:
@@ -63,7 +64,7 @@ class Detector:
         solver, alone = self._solver, Window.alone(whole)
         start, static = self._examine(whole, states[-1], relax=switched)
         if static.whole.network is not whole.network:
-            return self._conclude(Finding(static, start, "topology"), static)
+            return self._conclude(Finding(static, start, "topology", states[-1]), static)
         joint = judge(solver, window, states, static.rejected, static.limit)
         jump = self._jump(joint, static, before)
         size = np.abs(joint.sigmas) * ~solver.metering.trusted
@@ -87,7 +88,9 @@ class Detector:
         if (doubted & ~static.rejected).any():
             start, rejected = None, static.rejected | doubted
             wary = judge(self.static, alone, other.fit.states[-1:], rejected, static.limit)
-        finding = Finding(wary, start, "topology" if switched else "chi-square")
+        finding = Finding(
+            wary, start, "topology" if switched else "chi-square", joint.fit.states[-1]
+        )
         return self._conclude(finding, static, [] if switched else [jump])
 
     def _examine(

@@ -19,6 +19,7 @@ from grid.arrays import Complexes, Floats
 
 _REST_WINDOWS = 10
 _NEGLIGIBLE = 1e-7  # of the cost, since a fit's residuals are those before its last step
+_TETHER_SIGMA = 0.01
 _BOUND_STIFFNESS = 1e6  # times the weight of a voltage reading
 
 
@@ -47,6 +48,7 @@ class Window:
     links: Sequence[Link]
     network: Network  # of the first state
     vm_bounds: Sequence[float] | None = None
+    tether: Complexes | None = None  # where to hold buses of the first state; 0 leaves one free
 
     @classmethod
     def alone(cls, readings: Readings) -> "Window":
@@ -160,6 +162,8 @@ class WindowSolver:
             groups.append((1 + length + s, link.terms(states[s], states[s + 1])))
         if window.vm_bounds is not None:
             groups.append((0, self._bound_terms(states.ravel(), window.vm_bounds)))
+        if window.tether is not None:
+            groups += [(0, _tether_terms(window.tether, states, part)) for part in (1, 1j)]
         cost, pull = 0.0, None
         if isinstance(prior, DensePrior):
             offset = (prior.mean - states[0]).view(float)
@@ -233,6 +237,13 @@ class WindowSolver:
         excess = np.where(magnitude > 0, magnitude.clip(bounds[0], bounds[1]) - magnitude, 0)
         weight = (excess != 0) * _BOUND_STIFFNESS * self.metering.usual_strength
         return Terms(excess, np.exp(1j * np.angle(v)), weight)
+
+
+def _tether_terms(tether: Complexes, states: Complexes, part: complex) -> Terms:
+    residual, weight = np.zeros((2, states.size))
+    residual[: len(tether)] = ((tether - states[0]) * part.conjugate()).real
+    weight[: len(tether)] = (tether != 0) / _TETHER_SIGMA**2
+    return Terms(residual, np.full(states.size, part, complex), weight)
 
 
 def moved(v: Complexes, step: Complexes) -> Complexes:

@@ -17,6 +17,8 @@ from grid.meters import Meter, named
 from grid.powerflow import PowerFlow, solve_power_flow
 from grid.readers.cases import read_case
 from grid.scan import Scan
+from scenarios.setup import load_setup
+from simulator.plant import Plant
 from tests.grids import awkward_case, meters_at, read
 
 
@@ -283,3 +285,17 @@ def test_lav_reaches_the_optimum_of_a_linear_program():
     )
     assert np.abs(residual).sum() == pytest.approx(best.fun, rel=1e-4)
     assert np.abs(v - solve_power_flow(case)).max() < 0.02
+
+
+@pytest.mark.parametrize("bad_data", [True, False])
+@pytest.mark.parametrize("covariance", ["dense", "sparse"])
+@pytest.mark.parametrize("event", ['action="trip", branch=38', 'action="load", bus=90, factor=1.5'])
+def test_unseen_buses_stay_put_after_a_restart_between_scada_scans(event, covariance, bad_data):
+    setup = load_setup("hybrid-pmu", [f"events=[{{step=3, {event}}}]"])
+    plant, plan = Plant(setup), setup.plan
+    options = plan.entrants[0].assumptions | {"covariance": covariance, "bad_data": bad_data}
+    estimator = make_estimator("sdr-mhe", plan.case, plan.meters, **options)
+    for step in range(12):
+        sample = plant.advance()
+        estimate = estimator.update(Scan(step, sample.readings, sample.reported))
+        assert np.sqrt(np.mean(np.abs(estimate.voltage - sample.voltage) ** 2)) < 0.02

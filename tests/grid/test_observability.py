@@ -37,7 +37,9 @@ def test_random_plans_against_the_jacobian(seed):
     meters = [meter for meter, kept in zip(everything, present, strict=True) if kept]
     unseen = unseen_by_svd(meters)
     scan = Scan(0, np.where(present, 1, np.nan))
-    np.testing.assert_array_equal(Observer(CASE, everything).unobserved(scan), unseen)
+    np.testing.assert_array_equal(
+        Observer(CASE, everything).unobserved(~np.isnan(scan.values), CASE.topology), unseen
+    )
 
     coverage = analyse(CASE, meters)
     assert coverage.unseen == CASE.buses.number[unseen].tolist()
