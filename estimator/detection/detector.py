@@ -79,6 +79,7 @@ class Detector:
             plausible = check.score <= static.score + 2 * static.limit**2
             if plausible and (doubted == disputed).all() and not self._jump(other, check, before):
                 return self._conclude(Finding(other), check)
+            doubted &= ~_beside(other, disputed & ~doubted)
         if jump is None:
             return self._conclude(Finding(joint), static)
         if start is None and not switched:
@@ -137,3 +138,11 @@ class Detector:
             more = [*more, Alarm("chi-square", "grid", left)]
         self.blame.alarms += tuple(more)
         return finding
+
+
+def _beside(verdict: Verdict, believed: Bools) -> Bools:
+    """The readings that touch a bus which has jumped, or which a `believed` reading touches."""
+    pattern = verdict.whole.network.pattern
+    moved = verdict.jumps.reshape(-1, 2).any(axis=1)
+    moved[pattern.columns[believed[pattern.rows]]] = True
+    return np.logical_or.reduceat(moved[pattern.columns], pattern.indptr[:-1])

@@ -169,6 +169,16 @@ def test_a_load_step_blames_no_meter(options):
     assert bench.scan() == set()
 
 
+def test_spikes_on_phasors_that_nothing_else_checks():
+    setup = load_setup("hybrid-pmu", ['faults=[{kind="spike", share=0.02}]'])
+    plant, plan = Plant(setup), setup.plan
+    estimator = make_estimator("sdr-mhe", plan.case, plan.meters, **plan.entrants[0].assumptions)
+    for step in range(10):
+        sample = plant.advance()
+        error = estimator.update(Scan(step, sample.readings)).voltage - sample.voltage
+        assert np.sqrt(np.mean(np.abs(error) ** 2)) < 0.01
+
+
 def test_a_reported_trip_raises_no_alarm_and_keeps_a_bad_meter_out():
     bench = Bench("case118").settle()
     bench.flow(now := bench.opened(38))

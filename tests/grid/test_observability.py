@@ -9,7 +9,6 @@ from grid.equations import MeterModel
 from grid.meters import Meter, named
 from grid.observability import Observer
 from grid.readers.cases import read_case
-from grid.scan import Scan
 from tests.grids import meters_at
 
 CASE = read_case("case14")
@@ -36,9 +35,8 @@ def test_random_plans_against_the_jacobian(seed):
     present = rng.random(len(everything)) < rng.uniform(0.3, 0.7)
     meters = [meter for meter, kept in zip(everything, present, strict=True) if kept]
     unseen = unseen_by_svd(meters)
-    scan = Scan(0, np.where(present, 1, np.nan))
     np.testing.assert_array_equal(
-        Observer(CASE, everything).unobserved(~np.isnan(scan.values), CASE.topology), unseen
+        Observer(CASE, everything).unobserved(present, CASE.topology), unseen
     )
 
     coverage = analyse(CASE, meters)
