@@ -26,6 +26,7 @@ from estimator.relaxation.starts import Start, Starts
 from grid.arrays import Bools, Complexes
 
 _MOST_BREAKERS = 3  # in one scan
+_WEAK_SHARE = 0.15  # below it, the other readings would miss an error of 10σ
 _TIE = 4.0  # in cost: odds of 7 to 1
 
 
@@ -79,12 +80,12 @@ class Detector:
             plausible = check.score <= static.score + 2 * static.limit**2
             if plausible and (doubted == disputed).all() and not self._jump(other, check, before):
                 return self._conclude(Finding(other), check)
-            doubted &= ~_beside(other, disputed & ~doubted)
+            doubted &= check.shares[0] < _WEAK_SHARE
         if jump is None:
             return self._conclude(Finding(joint), static)
         if start is None and not switched:
             start, static = search(self.static, self._starts, whole, static)
-        # One bus's jump is no reason to believe what the past speaks against elsewhere.
+        # One bus's jump is no reason to believe other readings that only the past can check.
         wary = static
         if (doubted & ~static.rejected).any():
             start, rejected = None, static.rejected | doubted
@@ -138,11 +139,3 @@ class Detector:
             more = [*more, Alarm("chi-square", "grid", left)]
         self.blame.alarms += tuple(more)
         return finding
-
-
-def _beside(verdict: Verdict, believed: Bools) -> Bools:
-    """The readings that touch a bus which has jumped, or which a `believed` reading touches."""
-    pattern = verdict.whole.network.pattern
-    moved = verdict.jumps.reshape(-1, 2).any(axis=1)
-    moved[pattern.columns[believed[pattern.rows]]] = True
-    return np.logical_or.reduceat(moved[pattern.columns], pattern.indptr[:-1])
