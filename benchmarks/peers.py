@@ -1,12 +1,15 @@
 """Large grids: our estimators beside power-grid-model's and pandapower's, on the same readings."""
 
 import multiprocessing
+from collections import defaultdict
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import psutil
 
 from benchmarks.measuring import meter_plan, noisy, print_table, timed
+from estimator.estimate import Estimator
 from estimator.methods import make_estimator
 from grid.arrays import Complexes
 from grid.case import Case
@@ -19,6 +22,14 @@ from grid.scan import Scan
 CASES = ("case1354pegase", "case2869pegase", "case9241pegase")
 SCANS, FILLING = 14, 4  # the first scans, which fill the window, are not counted
 LOAD_SIGMA = 0.002
+OURS: dict[str, tuple[str, dict[str, Any]]] = {
+    "`wls` from flat": ("wls", {"tracking": False}),
+    "`wls` tracking": ("wls", {}),
+    "`sdr-mhe`, process_sigma = 0.1": ("sdr-mhe", {"process_sigma": 0.1}),
+    "the same, detection off": ("sdr-mhe", {"process_sigma": 0.1, "bad_data": False}),
+    "`sdr-mhe`, process_sigma = 0.01": ("sdr-mhe", {"process_sigma": 0.01}),
+    "`sdr-mhe`, load_sigma": ("sdr-mhe", {"load_sigma": 1.5 * LOAD_SIGMA}),
+}
 
 
 def _moving(case: Case, model: MeterModel, count: int) -> Iterator[tuple[Scan, Complexes]]:
@@ -29,35 +40,33 @@ def _moving(case: Case, model: MeterModel, count: int) -> Iterator[tuple[Scan, C
         yield noisy(model, v, step, rng), v
 
 
+def _voltage(estimator: Estimator, scan: Scan) -> Complexes:
+    return estimator.update(scan).voltage
+
+
 def _rows(name: str) -> Iterator[tuple[object, ...]]:
     from benchmarks.peer_models import Pandapower, PowerGridModel
 
     case = read_case(name)
     meters, islands = meter_plan(case, "flows", "vm", 0.004), find_islands(case, case.topology)
     scans, truths = zip(*_moving(case, MeterModel(case, meters), SCANS), strict=True)
-    results: dict[str, list[tuple[float, Complexes]]] = {}
-    for label, peer in (("power-grid-model, Newton", PowerGridModel), ("pandapower", Pandapower)):
-        results[label] = []
-        for scan in scans[FILLING:]:
-            model = peer(case, meters, scan.values)
-            if peer is PowerGridModel:
-                model.estimate()  # its first call analyses the topology, as our first scan does
-            results[label].append(timed(model.estimate))
-    for label, method, options in (
-        ("`wls` from flat", "wls", {"tracking": False}),
-        ("`wls` tracking", "wls", {}),
-        ("`sdr-mhe`, M = 2, process_sigma = 0.1", "sdr-mhe", {"process_sigma": 0.1}),
-        ("`sdr-mhe`, M = 2, process_sigma = 0.01", "sdr-mhe", {"process_sigma": 0.01}),
-        ("`sdr-mhe`, M = 2, load_sigma", "sdr-mhe", {"load_sigma": 1.5 * LOAD_SIGMA}),
-    ):
-        estimator = make_estimator(method, case, meters, **options)
-        runs = [timed(estimator.update, scan) for scan in scans][FILLING:]
-        results[label] = [(ms, estimate.voltage) for ms, estimate in runs]
-    cold = [
-        timed(lambda s: make_estimator("sdr-mhe", case, meters).update(s), s)
-        for s in scans[FILLING:]
-    ]
-    results["`sdr-mhe` cold, set-up included"] = [(ms, estimate.voltage) for ms, estimate in cold]
+    estimators = {
+        label: make_estimator(method, case, meters, **options)
+        for label, (method, options) in OURS.items()
+    }
+    results: dict[str, list[tuple[float, Complexes]]] = defaultdict(list)
+    for scan in scans:  # all take turns, so that a slow spell of the machine hits them alike
+        peer = PowerGridModel(case, meters, scan.values)
+        peer.estimate()  # its first call analyses the topology, as our first scan does
+        runs = {"power-grid-model, Newton": timed(peer.estimate)}
+        for label, estimator in estimators.items():
+            runs[label] = timed(_voltage, estimator, scan)
+        runs["`sdr-mhe` cold, set-up included"] = timed(
+            lambda s: _voltage(make_estimator("sdr-mhe", case, meters), s), scan
+        )
+        runs["pandapower"] = timed(Pandapower(case, meters, scan.values).estimate)
+        for label, run in runs.items() if scan.step >= FILLING else ():
+            results[label].append(run)
 
     peer_ms = np.median([ms for ms, _ in results["power-grid-model, Newton"]])
     for label, runs in results.items():

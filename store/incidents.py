@@ -1,39 +1,38 @@
 """What happened during a stretch of a run, besides the estimates."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from store.database import Database
 
 _SPAN = "run_id = :run AND step BETWEEN :first AND :last"
-_FELL_BACK = "path IN ('ekf', 'held') AND reason IS NOT NULL"
-# By lane: its table and condition, the estimator if it has one, and what names a row's target.
+_OWN = "estimator = :estimator AND"
+_FELL_BACK = "path IN ('ekf', 'held') AND reason IS NOT NULL AND"
+# By lane: its table and condition, then the columns of a row's kind and of its target.
 _LANES = {
-    "events": ("events WHERE", None, "action", "target"),
-    "faults": ("faults WHERE", None, "kind", "target"),
-    "gaps": ("gaps WHERE", None, "quality", "device"),
-    "skipped": ("scans WHERE skipped = 1 AND", None, None, None),
-    "fallbacks": (f"solves WHERE {_FELL_BACK} AND", "estimator", "reason", "path"),
-    "alarms": ("alarms WHERE", "estimator", "kind", "target"),
+    "events": ("events WHERE", "action", "target"),
+    "faults": ("faults WHERE", "kind", "target"),
+    "gaps": ("gaps WHERE", "quality", "device"),
+    "skipped steps": ("scans WHERE skipped = 1 AND", None, "step"),
+    "fallbacks": (f"solves WHERE {_OWN} {_FELL_BACK}", "reason", "path"),
+    "alarms": (f"alarms WHERE {_OWN}", "kind", "target"),
 }
 
 
 def timeline(
-    database: Database, run_id: int, first: int, last: int, stride: int
+    database: Database, run_id: int, estimators: Sequence[str], steps: range
 ) -> list[dict[str, Any]]:
-    """One entry for each lane and kind in each `stride` of steps, with one of its targets."""
-    entries = []
-    for lane, (source, estimator, kind, target) in _LANES.items():
-        keys = [key for key in (estimator, kind) if key]
-        rows = database.query(
-            f"SELECT {estimator or 'NULL'} AS estimator, {kind or 'NULL'} AS kind, "
-            f"min(step) AS first, max(step) AS last, min({target or 'step'}) AS target, "
-            f"count(DISTINCT {target or 'step'}) AS targets FROM {source} {_SPAN} "
-            f"GROUP BY {', '.join([*keys, f'step / {stride:d}'])} ORDER BY 1, 3",
-            run=run_id,
-            first=first,
-            last=last,
+    """One entry for each lane and kind in each stride of `steps`, with one of its targets."""
+    entries, span = [], {"run": run_id, "first": steps.start, "last": steps.stop - 1}
+    for lane, (source, kind, target) in _LANES.items():
+        query = (
+            f"SELECT {kind or 'NULL'} AS kind, min(step) AS first, max(step) AS last, "
+            f"min({target}) AS target, count(DISTINCT {target}) AS targets FROM {source} {_SPAN} "
+            f"GROUP BY 1, step / {steps.step:d} ORDER BY 2"
         )
-        entries += [row | {"lane": lane} for row in rows]
+        for estimator in estimators if _OWN in source else [None]:
+            rows = database.query(query, estimator=estimator, **span)
+            entries += [row | {"lane": lane, "estimator": estimator} for row in rows]
     return entries
 
 

@@ -15,7 +15,7 @@ from estimator.fitting.window import Fit, WindowSolver
 from grid.arrays import Floats
 
 _LEAST_SHARE = 0.01
-_CLOSE = 1.5  # to the limit
+_CLOSE = 1.1  # to the limit
 _MOST_BUSES = 8
 _PER_BUS = 3.0  # added to the limit's square for each further bus, as there are more such regions
 

@@ -20,7 +20,8 @@ class SparseMatrix:
         self._upper = sparse.csc_matrix((upper + 1.0, (rows[upper], columns[upper])), (size, size))
         self._source = self._upper.data.astype(np.int64) - 1
         self._solver: Any = None
-        self._places, self._in_factor = (rows, columns), np.zeros(0, np.int64)
+        self._places = rows.astype(np.int32), columns.astype(np.int32)
+        self._in_factor = np.zeros(0, np.int32)
 
     def factor(self, values: Floats, information: Floats | None) -> bool:
         values.take(self._source, out=self._upper.data, mode="clip")
@@ -45,10 +46,13 @@ class SparseMatrix:
             lower.indices.astype(np.int64),
         )
         if not len(self._in_factor):
-            first, second = (np.argsort(order)[place] for place in self._places)
-            keys = np.repeat(np.arange(size), np.diff(indptr)) * size + rows
-            wanted = np.minimum(first, second) * size + np.maximum(first, second)
-            self._in_factor = np.where(first == second, first, size + np.searchsorted(keys, wanted))
+            rank = np.argsort(order)
+            keys = np.repeat(np.arange(size) * size, np.diff(indptr)) + rows
+            first, second = rank[self._places[0]], rank[self._places[1]]
+            found = size + keys.searchsorted(
+                np.minimum(first, second) * size + np.maximum(first, second)
+            )
+            self._in_factor = np.where(first == second, first, found).astype(np.int32)
         entries = np.concatenate([1 / pivots, np.zeros(len(rows))])
         scratch = np.full(size, -1)
         kernels.invert_subset(indptr, rows, lower.data, entries[size:], entries[:size], scratch)

@@ -116,9 +116,11 @@ class Drawing:
             Menu("time", ["solve time", "latency"], views) if live else None,
         )
 
-    def timeline(self, first: int, last: int) -> Figure | None:
+    def timeline(self, estimators: Sequence[str], first: int, last: int) -> Figure | None:
         stride = math.ceil((last + 1 - first) / _TIMELINE_BINS)
-        entries = incidents.timeline(self.database, self.run["run_id"], first, last, stride)
+        entries = incidents.timeline(
+            self.database, self.run["run_id"], estimators, range(first, last + 1, stride)
+        )
         rows = [_timeline_row(entry) for entry in entries]
         if not rows:
             return None

@@ -84,7 +84,7 @@ class LiveView:
                 self._devices(run_id, first, last),
                 drawing.times(estimators, steps, times),
             ]
-        return [s for s in (*sections, drawing.timeline(first, last)) if s is not None]
+        return [s for s in (*sections, drawing.timeline(estimators, first, last)) if s is not None]
 
     def _read(self, drawing: Drawing, steps: Ints) -> Complexes:
         """By series, step and bus. In real time the truth may come after the estimates."""

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from grid.arrays import Floats
 from grid.errors import InputError
 from gridloop import listings
 from gridloop.listings import Listing
@@ -26,12 +25,13 @@ def run_page(database: Database, run: Mapping[str, Any], buses: Sequence[int]) -
     run_id, grid = run["run_id"], series.read_grid(database, run["case_hash"])
     if unknown := [bus for bus in buses if bus not in grid.numbers]:
         raise InputError(f"{run['case_name']} has no bus {unknown[0]}", "--bus")
+    # In this order, so that in a live run no estimator has a row but no voltages yet.
+    rows = scores.score_run(database, run, accuracy=False)["scores"]
     drawing, own = Drawing(database, run, grid), digest(database, run_id, grid.numbers)
-    result = scores.score_run(database, run, accuracy=False)
-    with np.errstate(all="ignore"):
-        rmse = dict(zip(own.estimators, np.sqrt(_mean(own.by_step)).tolist(), strict=True))
-    rows = [row | {"rmse": rmse[row["estimator"]]} for row in result["scores"]]
-    rows = sorted(rows, key=lambda row: row["rmse"]) if own.has_truth else result["scores"]
+    if own.has_truth:
+        rmse = np.sqrt(binned(own.by_step, len(own.steps))[:, 0]).tolist()
+        rows = [row | {"rmse": rmse[own.estimators.index(row["estimator"])]} for row in rows]
+        rows.sort(key=lambda row: row["rmse"])
     sections: list[Section | None] = [
         Table("scores", "Scores", "", Listing.of(rows, listings.score_columns(run["clock"])))
     ]
@@ -48,11 +48,6 @@ def run_page(database: Database, run: Mapping[str, Any], buses: Sequence[int]) -
         run["started_at"][:16].replace("T", " ") + " UTC",
     ]
     return Page(f"Run {run_id}: {run['scenario']}", facts, [s for s in sections if s is not None])
-
-
-def _mean(values: Floats) -> Floats:
-    """Over the last axis, without NaN."""
-    return binned(values, values.shape[-1])[..., 0] if values.size else np.zeros(len(values))
 
 
 def _figures(drawing: Drawing, own: Digest, buses: Sequence[int]) -> list[Section | None]:
@@ -79,7 +74,7 @@ def _figures(drawing: Drawing, own: Digest, buses: Sequence[int]) -> list[Sectio
     if own.estimators:
         times = np.array([series.read_times(database, run_id, e, steps) for e in own.estimators])
         figures.append(drawing.times(own.estimators, steps, times))
-    return [*figures, drawing.timeline(0, int(steps[-1]))]
+    return [*figures, drawing.timeline(own.estimators, 0, int(steps[-1]))]
 
 
 def _traces(drawing: Drawing, own: Digest, buses: Sequence[int]) -> list[Figure]:

@@ -2,14 +2,17 @@
 
 import os
 import re
+import shlex
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+from typer.main import get_command
 
+from gridloop.cli import app
 from scenarios.files import shipped_names
-from tests.commands import ROOT
+from tests.commands import ROOT, wait_for
 
 
 def blocks(page, language):
@@ -22,7 +25,9 @@ def type_in(shell, *scripts):
     return "".join(subprocess.check_output(["sh", "-ec", script], **inside) for script in scripts)
 
 
-@pytest.mark.parametrize("page", ["docs/bad-data.md", "docs/campaigns.md", "docs/reports.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/bad-data.md", "docs/campaigns.md", "docs/reports.md"]
+)
 def test_a_pages_commands(shell, page):
     assert type_in(shell, *blocks(page, "sh"))
 
@@ -76,3 +81,31 @@ def test_example_files(shell):
 def test_shipped_scenarios_run(shell, name):
     shell.run("run", name, "--steps", 4, "--clock", "lockstep")
     assert shell.one("SELECT rmse FROM scores WHERE estimator = 'sdr-mhe'") < 0.02
+
+
+def test_commands_that_need_other_machines_at_least_parse():
+    commands = get_command(app).commands
+    pages = [page.relative_to(ROOT) for page in ROOT.glob("docs/*.md")]
+    lines = [line for page in pages for text in blocks(page, "text") for line in text.splitlines()]
+    typed = [
+        shlex.split(line.split(">")[0], comments=True)
+        for line in lines
+        if line.startswith("gridloop ")
+    ]
+    assert len(typed) > 5
+    for _, name, *arguments in typed:
+        commands[name].make_context(name, arguments)
+
+
+def test_a_master_reads_and_a_controller_trips(shell):
+    reading, _, tripping = (text.splitlines() for text in blocks("docs/equipment.md", "text")[:3])
+    type_in(shell, reading[0])
+    for (serve, ask), answer in ((reading[1:], "[8]:"), (tripping, "Written 1")):
+        _, port = shell.serve(*serve.split()[1:], "--port", 0)
+        wait_for(
+            lambda: shell.one(
+                "SELECT count(*) FROM ticks WHERE run_id = (SELECT max(run_id) FROM runs)"
+            )
+        )
+        assert answer in type_in(shell, ask.replace("-p 5020", f"-1 -p {port}"))
+    wait_for(lambda: shell.sql("SELECT action, target FROM events") == [("trip", "branch1")])
