@@ -109,6 +109,8 @@ class WindowSolver:
         if not np.isfinite(fit.cost):
             raise NotFinite
         kept = self._keeps_factor(fit)
+        if self._rest > 0 and window.prior is not None and window.links and fit is start:
+            fit = self._nudged(window, fit)
         fresh, previous, last_size = not kept, np.inf, 0.0
         for _ in range(iterations):
             if fresh:
@@ -140,6 +142,16 @@ class WindowSolver:
         if kept := equations.weighs_like(fit.groups):
             self._last = equations
         return kept
+
+    def _nudged(self, window: Window, fit: Fit) -> Fit:
+        """Moves the newest state towards its own readings, which often spares the window a factor.
+
+        The step uses the factor of one scan that the arrival cost has just left behind.
+        """
+        self._last, newest = self._analyse(1), fit.states[-1:]
+        step, _ = self.step(self.evaluate(Window.alone(window.newest), newest))
+        trial = self.evaluate(window, np.vstack([fit.states[:-1], moved(newest, step)]))
+        return trial if trial.cost < fit.cost else fit
 
     def _descend(self, window: Window, fit: Fit, step: Complexes, patient: bool) -> Fit | None:
         enough = fit.cost * (1 + 1e-12)
