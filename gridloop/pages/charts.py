@@ -121,7 +121,7 @@ def solve_times(series: Sequence[str], title: str) -> Spec:
 def network(n_bus: int, title: str, errors: bool) -> Spec:
     def place(field: str) -> Spec:
         return _number(
-            field, None, axis=None, scale={"domain": [-0.03, 1.03 if n_bus > 60 else 1.1]}
+            field, None, axis=None, scale={"domain": [-0.03, 1.04] if n_bus > 60 else [-0.06, 1.1]}
         )
 
     at, small = {"x": place("x"), "y": place("y")}, n_bus <= 150

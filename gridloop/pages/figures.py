@@ -49,7 +49,7 @@ class Drawing:
     @cached_property
     def labels(self) -> list[str]:
         pairs = zip(self.grid.numbers.tolist(), self.grid.names, strict=True)
-        return [f"{number} {name}".strip() for number, name in pairs]
+        return [f"{number} ({name})" if name else str(number) for number, name in pairs]
 
     @cached_property
     def _xy(self) -> Floats:

@@ -84,5 +84,5 @@ def serving(view: LiveView, port: int, flag: str) -> Iterator[str]:
 
 def _serve(server: ThreadingHTTPServer) -> None:
     if sys.platform == "linux":  # where a priority is a thread's own, and passes to its children
-        os.nice(10)
+        os.nice(5)
     server.serve_forever(0.1)

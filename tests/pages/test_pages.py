@@ -116,7 +116,7 @@ def test_names_stay_text(shell, visit):
     pages = report(shell, visit, "--figures", "figures"), visit(address(shell.start("watch")))
     for page in pages:
         assert page.inner_text("h1").endswith(": <script>")
-        assert {f"bus 70 {HOSTILE}", "bus 3 =1+1", HOSTILE} <= set(
+        assert {f"bus 70 ({HOSTILE})", "bus 3 (=1+1)", HOSTILE} <= set(
             page.locator("option").all_text_contents()
         )
         assert (page.locator("script").count(), page.locator("img").count()) == (3, 0)
