@@ -7,7 +7,9 @@ TOOLS := chromium docker-compose mbpoll postgresql sqlite3 tshark
 run: .venv/installed
 	$(BIN)/gridloop run paper
 
+# The tests start hundreds of processes, which need not each compile the source.
 test: tools lint
+	$(BIN)/python -m compileall -q estimator grid gridloop protocols scenarios simulator store
 	$(BIN)/pytest -n 2 --dist worksteal
 
 lint: .venv/installed-dev

@@ -49,7 +49,7 @@ def postgres_server():
     owner = (
         {"user": "postgres", "group": "postgres"} if os.geteuid() == 0 else {}
     )  # it refuses root
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory(dir="/tmp") as folder:  # where its own user can reach
         Path(folder, "password").write_text(PASSWORD)
         if owner:
             shutil.chown(folder, **owner)
