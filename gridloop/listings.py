@@ -90,6 +90,10 @@ FAILURES = {
 }
 
 
+def status(run: Mapping[str, Any]) -> str:
+    return f"{run['status']}: {run['reason']}" if run["reason"] else str(run["status"])
+
+
 def score_columns(clock: str) -> Columns:
     return {key: own for key, own in SCORES.items() if key != "late" or clock == "realtime"}
 

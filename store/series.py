@@ -91,7 +91,7 @@ def read_times(database: Database, run_id: int, estimator: str, steps: Ints) -> 
 
 
 def _array(connection: sa.Connection, query: str, width: int, **parameters: object) -> Floats:
-    """Straight from the driver's cursor, which is three times as fast as through row objects."""
+    """Straight from the driver's cursor, which spares an object for each of millions of rows."""
     with connection.execute(sa.text(query), parameters) as result:
         cursor: Any = result.cursor
         return np.fromiter(chain.from_iterable(cursor.fetchall()), float).reshape(-1, width)

@@ -27,15 +27,17 @@ def search(
     It ends when a verdict is convincing, or another form finds the same one. There is no start
     if the `known` verdict stays the best.
     """
-    used, best, wary = None, known, _tempered(whole, whole.network.flat)
-    gross = (_sizes(whole, whole.network.flat) > _GROSS).any()
+    used, best, at_flat = None, known, _sizes(whole, whole.network.flat)
+    wary, gross = _tempered(whole, at_flat), (at_flat > _GROSS).any()
     attempts = ("wary", "refined", "plain") if gross else ("plain", "wary", "refined")
     for form in range(starts.forms):
         before = best
         for attempt in attempts:
             with suppress(NoEstimate):
                 if attempt == "refined" and best is not None:
-                    start = starts.for_scan(_tempered(whole, best.fit.states[0]), form)
+                    start = starts.for_scan(
+                        _tempered(whole, _sizes(whole, best.fit.states[0])), form
+                    )
                 else:
                     start = starts.for_scan(whole if attempt == "plain" else wary, form)
                 verdict = _refine(solver, whole, start.voltage)
@@ -75,8 +77,7 @@ def _sizes(whole: Readings, v: Complexes) -> Floats:
     return sizes
 
 
-def _tempered(whole: Readings, v: Complexes) -> Readings:
-    sizes = _sizes(whole, v)
+def _tempered(whole: Readings, sizes: Floats) -> Readings:
     return whole.scaled((sizes < _IGNORED) / (1 + sizes**2))
 
 

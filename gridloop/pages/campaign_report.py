@@ -30,7 +30,7 @@ _PAIRED = (
 def campaign_page(database: Database, campaign_id: int, buses: Sequence[int]) -> Page:
     summary = summarise(database, campaign_id)
     done = [run for run in campaigns.runs_of(database, campaign_id) if run["status"] == "done"]
-    intervals = "The mean of the runs' RMSE, with Student's 95% interval." if done else ""
+    intervals = "The mean of the runs' RMSE, with Student's 95% interval."
     sections: list[Section] = [
         _table("Scores", intervals, summary["scores"], listings.CAMPAIGN_SCORES)
     ]
@@ -88,12 +88,13 @@ def _by_variant(summary: dict[str, Any]) -> list[Figure]:
 
 def _by_step(database: Database, summary: dict[str, Any], done: list[dict[str, Any]]) -> Figure:
     estimators, variants = _estimators(summary), sorted({run["variant"] for run in done})
-    firsts = {run["variant"]: find_run(database, run["run_id"]) for run in done}
-    length = max(run["steps"] for run in firsts.values())
+    ids = {run["variant"]: run["run_id"] for run in done}
+    examples = {variant: find_run(database, run_id) for variant, run_id in ids.items()}
+    length = max(run["steps"] for run in examples.values())
     room = max(_MOST_VALUES // (len(variants) * len(estimators)), 10)
     stride, values = math.ceil(length / min(_MOST_POINTS, room)), {}
     for place, variant in enumerate(variants):
-        numbers, runs = series.read_grid(database, firsts[variant]["case_hash"]).numbers, []
+        numbers, runs = series.read_grid(database, examples[variant]["case_hash"]).numbers, []
         for run in (run for run in done if run["variant"] == variant):
             own, squared = (
                 digest(database, run["run_id"], numbers),

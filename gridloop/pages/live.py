@@ -1,7 +1,6 @@
 """The live page: the last steps of a run. Each step is read from the database only once."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
@@ -42,7 +41,7 @@ class LiveView:
         if not self._estimators:
             self._estimators, self._voltages = estimators_of(database, run_id), {}
         sections = self._sections(self._drawing, newest, chosen) if newest >= 0 else []
-        status = "failed: its process died" if is_dead(run) else _status(run)
+        status = "failed: its process died" if is_dead(run) else listings.status(run)
         facts = [
             status,
             f"step {newest:,} of 0 to {run['steps'] - 1:,}" if newest >= 0 else "no step yet",
@@ -121,7 +120,3 @@ class LiveView:
         return Table(
             "devices", "Devices", caption, Listing.of(devices[:_MOST_LISTED], listings.DEVICES)
         )
-
-
-def _status(run: Mapping[str, Any]) -> str:
-    return f"{run['status']}: {run['reason']}" if run["reason"] else str(run["status"])

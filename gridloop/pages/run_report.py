@@ -44,7 +44,7 @@ def run_page(database: Database, run: Mapping[str, Any], buses: Sequence[int]) -
         f"seed {run['seed']}",
         f"{len(own.steps):,} of {run['steps']:,} steps",
         run["clock"],
-        run["status"] + (f": {run['reason']}" if run["reason"] else ""),
+        listings.status(run),
         run["started_at"][:16].replace("T", " ") + " UTC",
     ]
     return Page(f"Run {run_id}: {run['scenario']}", facts, [s for s in sections if s is not None])
