@@ -31,10 +31,10 @@ DAY = {"`sdr-mhe`": 'method="sdr-mhe"', "`wls`": 'method="wls"'} | {
 }
 
 
-def _runs(scenario: str, seeds: int, entrants: dict[str, str] | None = None) -> dict[str, Floats]:
+def _runs(scenario: str, seeds: int, specs: dict[str, str] | None = None) -> dict[str, Floats]:
     """By estimator, seed and step."""
-    tables = ", ".join(f'{{name="{name}", {keys}}}' for name, keys in (entrants or {}).items())
-    changes = [f"estimators=[{tables}]"] if entrants else []
+    tables = ", ".join(f'{{name="{name}", {keys}}}' for name, keys in (specs or {}).items())
+    changes = [f"estimators=[{tables}]"] if specs else []
     runs = [squared_errors(scenario, [*changes, f"seed={seed}"]) for seed in range(seeds)]
     return {name: np.array([run[name] for run in runs]) for name in runs[0]}
 

@@ -15,7 +15,7 @@ from grid.network import find_islands
 from grid.powerflow import solve_power_flow
 from grid.readers.cases import read_case
 from grid.scan import Scan
-from gridloop.loop.entrants import build_entrant
+from gridloop.loop.estimators import build_estimator
 from scenarios.setup import load_setup
 from simulator.plant import Plant
 
@@ -54,36 +54,38 @@ def _precision_and_recall(pairs: Sequence[tuple[set[str], set[str]]]) -> tuple[o
 
 def _runs(
     scenario: str,
-    entrants: dict[str, str],
+    specs: dict[str, str],
     *changes: str,
     buses: Callable[[int], list[int]] | None = None,
 ) -> dict[str, Record]:
     """`buses` gives, by seed, those of the first fault."""
-    tables = ", ".join(f'{{name="{name}", {keys}}}' for name, keys in entrants.items())
-    records = {name: Record() for name in entrants}
+    tables = ", ".join(f'{{name="{name}", {keys}}}' for name, keys in specs.items())
+    records = {name: Record() for name in specs}
     for seed in SEEDS:
         placed = [f"faults.1.buses={buses(seed)}"] if buses else []
         setup = load_setup(scenario, [f"estimators=[{tables}]", f"seed={seed}", *changes, *placed])
         plant, plan = Plant(setup), setup.plan
         samples = [plant.advance() for _ in range(plan.timing.steps)]
-        for entrant in plan.entrants:
-            estimator, record = build_entrant(plan, entrant, None), records[entrant.name]
+        for spec in plan.estimators:
+            estimator, record = build_estimator(plan, spec, None), records[spec.name]
             runs = [timed(estimator.update, Scan(s.step, s.readings, s.reported)) for s in samples]
             errors = (e.voltage - s.voltage for (_, e), s in zip(runs, samples, strict=True))
             record.squared.append([float(np.mean(np.abs(error) ** 2)) for error in errors])
             record.ms.append([ms for ms, _ in runs])
             record.alarms.append([estimate.alarms for _, estimate in runs])
-            record.bad.append([{lie.target for lie in sample.lies} for sample in samples])
+            record.bad.append(
+                [{error.target for error in sample.gross_errors} for sample in samples]
+            )
     return records
 
 
 def _spikes() -> Iterator[tuple[object, ...]]:
-    entrants = {"`sdr-mhe`": ON, "`sdr-mhe`, detection off": OFF, "`iekf`, screened": IEKF}
-    entrants |= {"`wls`, screened": WLS, "`lav`": 'method="lav"'}
-    clean = _runs("bad-data", entrants, "steps=20", "faults=[]")
-    hit = _runs("bad-data", entrants, "steps=20", SPIKES)
+    specs = {"`sdr-mhe`": ON, "`sdr-mhe`, detection off": OFF, "`iekf`, screened": IEKF}
+    specs |= {"`wls`, screened": WLS, "`lav`": 'method="lav"'}
+    clean = _runs("bad-data", specs, "steps=20", "faults=[]")
+    hit = _runs("bad-data", specs, "steps=20", SPIKES)
     first = slice(1)
-    for name, steps in (*((name, slice(None)) for name in entrants), ("`sdr-mhe`", first)):
+    for name, steps in (*((name, slice(None)) for name in specs), ("`sdr-mhe`", first)):
         rmse, usual = hit[name].rmse(steps), clean[name].rmse(steps)
         ms = float(np.median(np.array(hit[name].ms)[:, steps]))
         label = name + ", first scan" * (steps is first)
@@ -111,9 +113,11 @@ def _pandapower() -> tuple[object, ...]:
             errors.append(
                 np.mean(np.abs(find_islands(case, case.topology).align(v) - sample.voltage) ** 2)
             )
-            if sample.lies:
+            if sample.gross_errors:
                 times.append(ms)
-                pairs.append(({meters[i].name for i in removed}, {x.target for x in sample.lies}))
+                pairs.append(
+                    ({meters[i].name for i in removed}, {x.target for x in sample.gross_errors})
+                )
     rmse, usual = (1e3 * float(np.sqrt(np.mean(errors))) for errors in squared.values())
     scores = *_precision_and_recall(pairs), float(np.median(times))
     return "pandapower, first scan", usual, rmse, rmse / usual, *scores
@@ -136,11 +140,9 @@ def _events() -> Iterator[tuple[object, ...]]:
         "every load × 1.1": 'action="load", factor=1.1',
         "branch 38 trips": 'action="trip", branch=38',
     }
-    entrants = {"load_sigma": ON, "process_sigma": f"{ON}, process_sigma=0.002"}
+    specs = {"load_sigma": ON, "process_sigma": f"{ON}, process_sigma=0.002"}
     for label, event in events.items():
-        records = _runs(
-            "bad-data", entrants, "steps=14", "faults=[]", f"events=[{{step=8, {event}}}]"
-        )
+        records = _runs("bad-data", specs, "steps=14", "faults=[]", f"events=[{{step=8, {event}}}]")
         yield label, *(max(map(_longest_rejection, r.alarms)) for r in records.values())
 
 
@@ -154,7 +156,7 @@ def _longest_rejection(run: list[tuple[Alarm, ...]]) -> int:
 
 
 def _coordinated() -> Iterator[tuple[object, ...]]:
-    entrants = {"`sdr-mhe`": ON, "`iekf`": IEKF, "`wls`": WLS}
+    specs = {"`sdr-mhe`": ON, "`iekf`": IEKF, "`wls`": WLS}
     shifts: dict[str, Callable[[int], list[int]]] = {
         "angle of a random bus": partial(_region, 1),
         "magnitude of a random bus": partial(_region, 1),
@@ -170,7 +172,7 @@ def _coordinated() -> Iterator[tuple[object, ...]]:
         ramp = 10 if "ramp" in label else 1
         fault = f'faults=[{{kind="false-data", start=8, ramp_steps={ramp}, {shift}}}]'
         changes = f"dynamics.sigma={sigma}", f"steps={9 + ramp}", fault
-        records = _runs("false-data", entrants, *changes, buses=buses).values()
+        records = _runs("false-data", specs, *changes, buses=buses).values()
         yield (
             label,
             sigma,

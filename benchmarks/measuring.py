@@ -12,7 +12,7 @@ from grid.equations import MeterModel
 from grid.meters import Kind, Meter
 from grid.network import find_islands
 from grid.scan import Scan
-from gridloop.loop.entrants import build_entrant
+from gridloop.loop.estimators import build_estimator
 from scenarios.setup import load_setup
 from simulator.plant import Plant
 
@@ -69,7 +69,7 @@ def squared_errors(scenario: str, changes: Iterable[str]) -> dict[str, Floats]:
     """By estimator and step, the mean of |estimate − truth|², with scans handed over in memory."""
     setup = load_setup(scenario, changes)
     plant, plan = Plant(setup), setup.plan
-    estimators = {entrant.name: build_entrant(plan, entrant, None) for entrant in plan.entrants}
+    estimators = {spec.name: build_estimator(plan, spec, None) for spec in plan.estimators}
     errors = {name: np.zeros(plan.timing.steps) for name in estimators}
     for step in range(plan.timing.steps):
         sample = plant.advance()

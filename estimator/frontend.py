@@ -1,4 +1,4 @@
-"""What every method gets around it: checked scans, zero injections, and marks on unseen buses."""
+"""Around every method: checked scans, zero injections, marks on unobservable buses."""
 
 from collections.abc import Sequence
 from dataclasses import replace

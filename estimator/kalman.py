@@ -1,4 +1,10 @@
-"""`ekf`, `iekf` and `ukf`. They share the prediction, and differ in how they take in a scan."""
+"""`ekf`, `iekf` and `ukf`. They share the prediction, and differ in how they take in a scan.
+
+    prediction   v⁻ = F·v,  P⁻ = F·P·Fᵀ + Q
+    correction   v = argmin ‖v − v⁻‖²_(P⁻)⁻¹ + ‖z − h(v)‖²_W
+
+`ekf` takes one Gauss-Newton step towards that minimum, and `iekf` goes all the way.
+"""
 
 from collections.abc import Sequence
 
@@ -7,11 +13,12 @@ from scipy import linalg
 
 from estimator.errors import NoEstimate, NotFinite
 from estimator.estimate import Alarm, Estimate
-from estimator.fitting.arrival import Belief, absorb, first_prior, predict
+from estimator.fitting.arrival import Posterior, first_prior, measurement_update, time_update
+from estimator.fitting.gauss_newton import WindowSolver
 from estimator.fitting.process import make_process
 from estimator.fitting.readings import Metering, Readings, present_voltage
-from estimator.fitting.significance import excess, fits
-from estimator.fitting.window import DensePrior, Prior, Window, WindowSolver
+from estimator.fitting.significance import chi_square_excess, passes_chi_square
+from estimator.fitting.window import DensePrior, Prior, Window
 from estimator.options import Options
 from estimator.priors import starting_point
 from grid.arrays import Complexes
@@ -28,24 +35,24 @@ class Ekf:
         self._process = make_process(self._metering, options)
         dense = options.is_dense(case.n_bus) or self.name == "ukf"
         self._solver = WindowSolver(self._metering, self._process, dense, options.tolerance)
-        self._past: tuple[Readings, Belief] | None = None
-        self._anchored = np.zeros(0, np.int64)
+        self._past: tuple[Readings, Posterior] | None = None
+        self._phasor_islands = np.zeros(0, np.int64)
 
     def seed(self, scan: Scan, voltage: Complexes) -> None:
         """Goes on from another method's estimate for `scan`, as sure of it as that scan allows."""
         readings = self._metering.prepare(scan)
         prior = first_prior(self._solver, voltage, self._options.prior_sigma)
-        self._past = readings, absorb(self._solver, prior, readings, voltage)
+        self._past = readings, measurement_update(self._solver, prior, readings, voltage)
         self._past[1].mean[:] = voltage
-        self._anchored = readings.anchored
+        self._phasor_islands = readings.phasor_islands
 
     def update(self, scan: Scan) -> Estimate:
         readings = self._metering.prepare(scan)
         network, past, self._past = readings.network, self._past, None
         prior: Prior
         if past is not None and np.array_equal(past[0].network.live, network.live):
-            link = self._process.link(past[0], readings)
-            prior = predict(self._solver, self._process, past[1], link, network)
+            step = self._process.step(past[0], readings)
+            prior = time_update(self._solver, self._process, past[1], step, network)
             mean = prior.mean
         else:
             if past is None:
@@ -53,36 +60,38 @@ class Ekf:
             else:
                 mean = np.where(past[1].mean == 0, network.flat, past[1].mean) * network.live
             prior = first_prior(self._solver, mean, self._options.prior_sigma)
-            self._anchored = readings.anchored
-        belief = self._correct(prior, mean, readings)
-        if not np.abs(belief.mean).max() < 1e100:
+            self._phasor_islands = readings.phasor_islands
+        posterior = self._correct(prior, mean, readings)
+        if not np.abs(posterior.mean).max() < 1e100:
             raise NotFinite
-        self._past = readings, belief
-        self._process.transition.learn(belief.mean)
-        self._anchored = np.union1d(self._anchored, readings.anchored)
-        v = present_voltage(belief.mean, network, self._anchored)
+        self._past = readings, posterior
+        self._process.transition.learn(posterior.mean)
+        self._phasor_islands = np.union1d(self._phasor_islands, readings.phasor_islands)
+        v = present_voltage(posterior.mean, network, self._phasor_islands)
         tested = self._options.bad_data and past is not None and past[0].network is network
-        return Estimate(v, self.name, alarms=self._test(prior, belief, readings) if tested else ())
+        return Estimate(
+            v, self.name, alarms=self._test(prior, posterior, readings) if tested else ()
+        )
 
-    def _test(self, prior: Prior, belief: Belief, readings: Readings) -> tuple[Alarm, ...]:
+    def _test(self, prior: Prior, posterior: Posterior, readings: Readings) -> tuple[Alarm, ...]:
         """The normalised innovation squared is the cost at the corrected state."""
         window = Window(prior, [readings], [], readings.network)
-        cost = self._solver.evaluate(window, belief.mean[None]).cost
-        alarm = Alarm("innovation", "grid", excess(cost, readings.count))
-        return () if fits(cost, readings.count) else (alarm,)
+        cost = window.linearise(posterior.mean[None]).cost
+        alarm = Alarm("innovation", "grid", chi_square_excess(cost, readings.count))
+        return () if passes_chi_square(cost, readings.count) else (alarm,)
 
-    def _correct(self, prior: Prior, mean: Complexes, readings: Readings) -> Belief:
-        return absorb(self._solver, prior, readings, mean)
+    def _correct(self, prior: Prior, mean: Complexes, readings: Readings) -> Posterior:
+        return measurement_update(self._solver, prior, readings, mean)
 
 
 class IteratedEkf(Ekf):
     name = "iekf"
 
-    def _correct(self, prior: Prior, mean: Complexes, readings: Readings) -> Belief:
+    def _correct(self, prior: Prior, mean: Complexes, readings: Readings) -> Posterior:
         fit = self._solver.minimise(Window(prior, [readings], [], readings.network), mean[None])
-        belief = absorb(self._solver, prior, readings, fit.states[0])
-        belief.mean[:] = fit.states[0]
-        return belief
+        posterior = measurement_update(self._solver, prior, readings, fit.states[0])
+        posterior.mean[:] = fit.states[0]
+        return posterior
 
 
 class Ukf(Ekf):
@@ -91,7 +100,7 @@ class Ukf(Ekf):
     name = "ukf"
     SPREAD = 3.0
 
-    def _correct(self, prior: Prior, mean: Complexes, readings: Readings) -> Belief:
+    def _correct(self, prior: Prior, mean: Complexes, readings: Readings) -> Posterior:
         assert isinstance(prior, DensePrior)
         used, n = readings.weight > 0, 2 * len(mean)
         try:

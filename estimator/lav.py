@@ -9,9 +9,10 @@ from dataclasses import replace
 import numpy as np
 
 from estimator.errors import NotFinite
-from estimator.fitting.normal import Terms
+from estimator.fitting.gauss_newton import moved, newton_step
 from estimator.fitting.readings import Readings
-from estimator.fitting.window import Fit, Window, moved
+from estimator.fitting.terms import METERS, Terms
+from estimator.fitting.window import Fit, Window
 from estimator.wls import Wls
 from grid.arrays import Complexes, Floats
 
@@ -26,7 +27,7 @@ class Lav(Wls):
         solver, window, root = self._solver, Window.alone(readings), np.sqrt(readings.weight)
         if not readings.count:
             return start
-        fit, dual, epsilon = solver.evaluate(window, start[None]), 0 * root, _FIRST_EPSILON
+        fit, dual, epsilon = window.linearise(start[None]), 0 * root, _FIRST_EPSILON
 
         def loss(fit: Fit) -> Floats:
             return np.hypot(fit.newest.residual * root, epsilon)
@@ -36,17 +37,17 @@ class Lav(Wls):
                 raise NotFinite
             sign = fit.newest.residual * root / size
             curvature = (1 - dual * sign) / size
-            pull = np.divide(sign, curvature * root, out=0 * root, where=root > 0)
-            model = replace(fit, groups=[(1, Terms(pull, fit.newest.slope, curvature * root**2))])
-            solver.factor(window, model)
-            step, gain = solver.step(model)
+            residual = np.divide(sign, curvature * root, out=0 * root, where=root > 0)
+            terms = Terms(METERS, residual, fit.newest.jacobian, curvature * root**2)
+            model = replace(fit, measurements=[terms])
+            step, fall = newton_step(solver.factor(window, model), model)
             for halvings in range(30):
-                trial = solver.evaluate(window, moved(fit.states, step / 2**halvings))
+                trial = window.linearise(moved(fit.states, step / 2**halvings))
                 if loss(trial).sum() <= size.sum():
                     break
             change = (trial.newest.residual - fit.newest.residual) * root
             fit, dual = trial, (sign + curvature * change).clip(-0.9999, 0.9999)
-            if gain < 0.01 * epsilon * readings.count**0.5 or halvings == 29:
+            if fall < 0.01 * epsilon * readings.count**0.5 or halvings == 29:
                 if epsilon == _LAST_EPSILON:
                     break
                 epsilon = max(epsilon / 10, _LAST_EPSILON)

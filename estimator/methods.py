@@ -1,8 +1,9 @@
 """The methods by name. A method's module is loaded only when it is asked for."""
 
 import importlib
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
 
 import numpy as np
 
@@ -17,36 +18,48 @@ from grid.meters import Meter
 from grid.observability import Observer
 from grid.transition import as_complex
 
+
+@dataclass(frozen=True)
+class Method:
+    """All that the rest of gridloop knows of a method. A new one is a module and a line below."""
+
+    maker: str  # "module:name" of what takes a case, its meters and `Options`
+    size_limit: Callable[[Options, bool], limits.SizeLimit]  # by the options, and whether F is full
+    # An EKF that takes every scan, or one that is seeded from the last estimate when it is needed.
+    fallback: Literal["independent", "seeded"] | None = None
+    detects: bool = False  # whether it has its own bad-data detection, in place of the static tests
+
+    def build(self, case: Case, meters: Sequence[Meter], options: Options) -> Estimator:
+        module, _, name = self.maker.partition(":")
+        return getattr(importlib.import_module(f"estimator.{module}"), name)(case, meters, options)
+
+
 METHODS = {
-    "sdr-mhe": ("mhe", "SdrMhe"),
-    "sdr-mhe-paper": ("paper", "PaperMhe"),
-    "sdr": ("static_sdr", "StaticSdr"),
-    "ekf": ("kalman", "Ekf"),
-    "iekf": ("kalman", "IteratedEkf"),
-    "ukf": ("kalman", "Ukf"),
-    "wls": ("wls", "Wls"),
-    "lav": ("lav", "Lav"),
+    "sdr-mhe": Method("mhe.told:SdrMhe", limits.of_filter, fallback="seeded", detects=True),
+    "sdr-mhe-paper": Method("paper:PaperMhe", limits.of_paper, fallback="independent"),
+    "sdr": Method("static_sdr:StaticSdr", limits.of_relaxation, fallback="independent"),
+    "ekf": Method("kalman:Ekf", limits.of_filter),
+    "iekf": Method("kalman:IteratedEkf", limits.of_filter),
+    "ukf": Method("kalman:Ukf", limits.of_ukf),
+    "wls": Method("wls:Wls", limits.unlimited),
+    "lav": Method("lav:Lav", limits.unlimited),
 }
-_STATIC = ("wls", "lav")
 
 
 def make_estimator(method: str, case: Case, meters: Sequence[Meter], **options: Any) -> Estimator:
     """Its `update(scan)` returns an `Estimate`. docs/estimators.md lists the options."""
-    settings = check_options(method, case, options)
+    settings, kind = check_options(method, case, options), METHODS[method]
     if not meters:
         raise InputError("there are no meters")
     with located(place="zero_injection"):
         constraints = zero_injection_meters(case, meters, settings.zero_injection)
     everything = [*meters, *constraints]
-    module, name = METHODS[method]
-    kind = getattr(importlib.import_module(f"estimator.{module}"), name)
-    observer = Observer(case, everything)
-    built = kind(case, everything, settings, *([observer] if method == "sdr-mhe" else []))
-    if method.startswith("sdr"):
-        built = _guarded(built, case, everything, settings, reseed=method == "sdr-mhe")
-    if method != "sdr-mhe":  # which has its own, across the window
+    built = kind.build(case, everything, settings)
+    if kind.fallback:
+        built = _guarded(built, case, everything, settings, reseed=kind.fallback == "seeded")
+    if not kind.detects:
         built = _screened(built, case, everything, settings)
-    return Frontend(built, case, observer, constraints)
+    return Frontend(built, case, Observer(case, everything), constraints)
 
 
 def adopt_estimator(
@@ -93,20 +106,10 @@ def _prior(prior: object, n_bus: int) -> object:
 
 
 def _check_size(method: str, case: Case, options: Options, full: bool) -> None:
-    most, what, solver = None, method, options.solver
-    if method == "ukf":
-        most = limits.UKF_BUSES
-    elif method == "sdr-mhe-paper" and full:
-        most, what = limits.SDR_FULL_F_BUSES, f"{method} with a full F"
-    elif method in ("sdr", "sdr-mhe-paper"):
-        most, what = limits.SDR_BUSES[solver], f"{method} with the solver {solver}"
-    elif full and method not in _STATIC:
-        most, what = limits.DENSE_BUSES, f"{method} with a full F"
-    elif options.covariance == "dense" and method not in _STATIC:
-        most, what = limits.MOST_DENSE_BUSES, f"{method} with a dense covariance"
-    if most is not None and case.n_bus > most:
+    most, option = METHODS[method].size_limit(options, full) or (case.n_bus, "")
+    if case.n_bus > most:
         raise InputError(
-            f"{what} holds dense matrices and fits {most} buses, but {case.name} has "
+            f"{method}{option} holds dense matrices and fits {most} buses, but {case.name} has "
             f"{case.n_bus}; sdr-mhe, ekf, iekf, wls and lav fit any size with a diagonal F"
         )
 

@@ -4,8 +4,9 @@ from typing import Any, Literal
 
 from pydantic import Field
 
-from estimator.limits import DENSE_BUSES
 from grid.validation import Settings
+
+DENSE_BUSES = 200  # up to here filters and arrival costs are exact
 
 
 class Options(Settings):

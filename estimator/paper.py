@@ -33,7 +33,7 @@ class PaperMhe:
         randomized = options.extraction == "randomized"
         self._rng = np.random.default_rng(options.seed) if randomized else None
         self._scans: deque[Readings] = deque()
-        self._links: deque[Complexes] = deque()
+        self._transitions: deque[Complexes] = deque()
         self._oldest: Complexes | None = None  # the best that is known of the oldest scan's state
 
     def update(self, scan: Scan) -> Estimate:
@@ -43,17 +43,17 @@ class PaperMhe:
             raise WindowNotFull
         if self._oldest is None:
             self._oldest = self._first_prior(scans[0])
-        products = products_of(self._links)
+        products = products_of(self._transitions)
         problem = lift(scans, products, uniform=options.lam)
         prior = outer(problem, self._oldest)
         relaxed = self._solver.solve(problem, options.mu, prior)
         v, ratio = extract(problem, relaxed, options.mu, prior, self._rng)
         self._oldest = v
 
-        anchored = np.concatenate([readings.anchored for readings in scans])
+        phasor_islands = np.concatenate([readings.phasor_islands for readings in scans])
         states = [v, *(advance(product, v) for product in products)]
         shown = {
-            readings.step: present_voltage(state, readings.network, anchored)
+            readings.step: present_voltage(state, readings.network, phasor_islands)
             for readings, state in zip(scans, states, strict=True)
         }
         current = shown.pop(scan.step)
@@ -63,11 +63,11 @@ class PaperMhe:
 
     def _slide(self, readings: Readings) -> None:
         if self._scans:
-            self._links.append(self._transition.between(self._scans[-1].step, readings.step))
+            self._transitions.append(self._transition.between(self._scans[-1].step, readings.step))
         self._scans.append(readings)
         if len(self._scans) > self._options.window + 1:
             self._scans.popleft()
-            f = self._links.popleft()
+            f = self._transitions.popleft()
             self._oldest = None if self._oldest is None else advance(f, self._oldest)
 
     def _first_prior(self, readings: Readings) -> Complexes:

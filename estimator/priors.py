@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from estimator.fitting.gauss_newton import WindowSolver
 from estimator.fitting.readings import Readings
-from estimator.fitting.window import WindowSolver
 from estimator.options import Options
 from estimator.relaxation.starts import Starts
 from grid.arrays import Complexes

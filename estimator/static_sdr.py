@@ -30,5 +30,5 @@ def static_relaxation(
     problem = lift([readings])
     relaxed = solver.solve(problem, 0, outer(problem, readings.network.flat), gap=1e-7)
     v, ratio = extract(problem, relaxed, rng=rng)
-    v = present_voltage(v, readings.network, readings.anchored)
+    v = present_voltage(v, readings.network, readings.phasor_islands)
     return Estimate(v, f"sdr/{relaxed.solver}", eigenvalue_ratio=ratio)

@@ -1,13 +1,14 @@
-"""`wls`: weighted least squares on each scan alone, by Gauss-Newton."""
+"""`wls`: weighted least squares on each scan alone, min Σ (z − h(v))² / σ², by Gauss-Newton."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from estimator.estimate import Estimate
+from estimator.fitting.gauss_newton import WindowSolver
 from estimator.fitting.readings import Metering, Readings, present_voltage
-from estimator.fitting.significance import fits
-from estimator.fitting.window import Window, WindowSolver
+from estimator.fitting.significance import passes_chi_square
+from estimator.fitting.window import Window
 from estimator.options import Options
 from estimator.priors import starting_point
 from grid.arrays import Complexes
@@ -35,12 +36,12 @@ class Wls:
         v = self._fit(readings, start)
         if self._options.tracking:
             self._last = v
-        return Estimate(present_voltage(v, network, readings.anchored), self.name)
+        return Estimate(present_voltage(v, network, readings.phasor_islands), self.name)
 
     def _fit(self, readings: Readings, start: Complexes) -> Complexes:
         window, network = Window.alone(readings), readings.network
         fit = self._solver.minimise(window, start[None])
-        if not fits(fit.cost, readings.freedom):
+        if not passes_chi_square(fit.cost, readings.degrees_of_freedom):
             # Taps can make 1 pu a poor start, and one bad scan must not trap every later one.
             magnitudes = unloaded_magnitudes(self._metering.case, network.model.topology)
             again = self._solver.minimise(window, (magnitudes * network.flat)[None])

@@ -101,7 +101,7 @@ class OutsideStream:
 
 
 @dataclass(frozen=True)
-class Entrant:
+class EstimatorSpec:
     """An estimator to run and score."""
 
     name: str
@@ -127,7 +127,7 @@ class Plan:
     streams: tuple[Stream, ...]
     outside_points: tuple[OutsidePoint, ...]
     outside_streams: tuple[OutsideStream, ...]
-    entrants: tuple[Entrant, ...]
+    estimators: tuple[EstimatorSpec, ...]
     timing: Timing
     scan_every: int
     timeout_s: float | None

@@ -13,7 +13,7 @@ from grid.units import unit_scale
 from scenarios.grouping import group_rtus
 from scenarios.outside import outside_stream, read_point_list
 from scenarios.placement import Place, Ratings, place_meters, place_pmus
-from scenarios.plan import Entrant, OutsidePoint, Phasor, Plan, Pmu, Stream, Timing
+from scenarios.plan import EstimatorSpec, OutsidePoint, Phasor, Plan, Pmu, Stream, Timing
 from scenarios.schema.scenario import EstimatorChoice, Scenario
 
 
@@ -51,7 +51,7 @@ def make_plan(
         tuple(streams),
         tuple(points),
         tuple(outside_streams),
-        tuple(_entrant(choice, folder, assumptions) for choice in scenario.estimators),
+        tuple(_estimator_spec(choice, folder, assumptions) for choice in scenario.estimators),
         Timing(realtime, scenario.clock.period_s, scenario.steps),
         scenario.rtus.scan_every,
         scenario.rtus.timeout_s,
@@ -92,14 +92,16 @@ def _phasor(magnitude: Meter, position: int, ratings: Ratings) -> Phasor:
     return Phasor(position, scale, ratings.current(Place(None, magnitude.branch, magnitude.end)))
 
 
-def _entrant(choice: EstimatorChoice, folder: Path, assumptions: dict[str, Any]) -> Entrant:
+def _estimator_spec(
+    choice: EstimatorChoice, folder: Path, assumptions: dict[str, Any]
+) -> EstimatorSpec:
     options = dict(choice.model_extra or {})
     if choice.plugin is not None:
         file, _, name = choice.plugin.rpartition(":")
         if not file or not name.isidentifier():
             cause = f'found {choice.plugin!r}; it should be like "my_filter.py:MyFilter"'
             raise InputError(cause, place="estimators.plugin")
-        return Entrant(choice.label, None, (folder / file, name), options, assumptions)
+        return EstimatorSpec(choice.label, None, (folder / file, name), options, assumptions)
     if "load_sigma" not in options and {"process_sigma", "transition"} & set(options):
         assumptions = {key: value for key, value in assumptions.items() if key != "load_sigma"}
-    return Entrant(choice.label, (choice.method or "").lower(), None, options, assumptions)
+    return EstimatorSpec(choice.label, (choice.method or "").lower(), None, options, assumptions)

@@ -1,4 +1,4 @@
-"""Meters that lie, breakers reported wrongly, and coordinated false data."""
+"""Gross errors of meters, breakers reported wrongly, and coordinated false data."""
 
 from collections import deque
 from typing import TYPE_CHECKING
@@ -10,7 +10,7 @@ from grid.case import Topology
 from scenarios.schema.disturbances import Fault
 from simulator.phases import Phase, Process, steps_of, until
 from simulator.randomness import stream
-from simulator.sample import Lie
+from simulator.sample import GrossError
 
 if TYPE_CHECKING:
     from simulator.plant import Plant
@@ -24,7 +24,7 @@ def breaker_fault(plant: "Plant", number: int, fault: Fault) -> Process:
         closed = sample.reported.closed.copy()
         closed[fault.branch - 1] = not plant.topology.closed[fault.branch - 1]
         sample.reported = Topology(closed, sample.reported.tap)
-        sample.lies.append(Lie(number, fault.kind, f"branch{fault.branch}", None))
+        sample.gross_errors.append(GrossError(number, fault.kind, f"branch{fault.branch}", None))
 
 
 def false_data(plant: "Plant", number: int, fault: Fault) -> Process:
@@ -90,7 +90,7 @@ def _falsify(plant: "Plant", number: int, fault: Fault, meters: Ints, shown: Flo
     moved = (shown - sample.readings[meters]) / plant.model.sigma[meters]
     taken = ~np.isnan(moved)
     sample.readings[meters[taken]] = shown[taken]
-    sample.lies += [
-        Lie(number, fault.kind, plant.model.meters[meter].name, sigmas)
+    sample.gross_errors += [
+        GrossError(number, fault.kind, plant.model.meters[meter].name, sigmas)
         for meter, sigmas in zip(meters[taken].tolist(), moved[taken].tolist(), strict=True)
     ]

@@ -17,7 +17,7 @@ from simulator.links import link_fault
 from simulator.loads import LoadDynamics
 from simulator.phases import Phase, Process, until
 from simulator.randomness import standard_noise, stream
-from simulator.sample import Happening, Sample
+from simulator.sample import AppliedEvent, Sample
 
 _LARGEST_VOLTAGE = 1e15  # its square still fits float32 in engineering units
 
@@ -76,7 +76,7 @@ class Plant:
             self._apply(event, None)
 
     def _apply(self, event: Event, client: str | None) -> None:
-        self.sample.happenings.append(Happening(event.action, event.target, event.value, client))
+        self.sample.events.append(AppliedEvent(event.action, event.target, event.value, client))
         if event.branch is None:
             self.dynamics.apply(event)
             return

@@ -7,7 +7,7 @@ from grid.case import Topology
 
 
 @dataclass(frozen=True)
-class Happening:
+class AppliedEvent:
     """An event that took effect."""
 
     action: str
@@ -17,7 +17,7 @@ class Happening:
 
 
 @dataclass(frozen=True)
-class Lie:
+class GrossError:
     """A reading or breaker state that a fault falsified."""
 
     fault: int  # its place among the scenario's faults, from 1
@@ -45,8 +45,8 @@ class Link:
 @dataclass(eq=False)
 class Sample:
     step: int
-    happenings: list[Happening] = field(default_factory=list)
-    lies: list[Lie] = field(default_factory=list)
+    events: list[AppliedEvent] = field(default_factory=list)
+    gross_errors: list[GrossError] = field(default_factory=list)
     links: dict[str, Link] = field(default_factory=dict)
     voltage: Complexes = field(init=False)
     readings: Floats = field(init=False)  # by simulated meter; NaN where none is taken this step

@@ -1,45 +1,32 @@
-"""For a scan that has failed a test: bad meters, a wrong breaker, or a state that has jumped?
+"""Carries the bad-data state from scan to scan. The functions beside it make the decisions."""
 
-The scan's own readings have the first word: one that they vouch for is never rejected, whatever
-the past says. The past only settles what they cannot.
-"""
-
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
-from estimator.detection.blame import Blame
-from estimator.detection.breakers import overrule
-from estimator.detection.identification import identify
-from estimator.detection.routine import Routine
-from estimator.detection.search import convincing, search
+from estimator.detection.residuals import Sensitivities, sensitivities
+from estimator.detection.review import Finding, Solvers, examine_alone, review
+from estimator.detection.routine import passing_residuals, state_may_stand
+from estimator.detection.state import BadDataState
 from estimator.detection.swaps import swaps
-from estimator.detection.verdict import Verdict, judge
 from estimator.estimate import Alarm
-from estimator.fitting import kernels
-from estimator.fitting.readings import Metering, Readings
-from estimator.fitting.significance import excess, fits
-from estimator.fitting.window import Fit, Window, WindowSolver
+from estimator.fitting.gauss_newton import WindowSolver
+from estimator.fitting.readings import Metering, Network, Readings
+from estimator.fitting.significance import chi_square_excess
+from estimator.fitting.window import Fit, Window
 from estimator.options import Options
-from estimator.relaxation.starts import Start, Starts
-from grid.arrays import Bools, Complexes
+from estimator.relaxation.starts import Starts
+from grid.arrays import Complexes
+from grid.case import Topology
+from grid.scan import Scan
 
-_MOST_BREAKERS = 3  # in one scan
-_WEAK_SHARE = 0.15  # below it, the other readings would miss an error of 10σ
 _TIE = 4.0  # in cost: odds of 7 to 1
-
-
-@dataclass(frozen=True, eq=False)
-class Finding:
-    verdict: Verdict  # on the whole window, or on the scan alone if the past is to be dropped
-    start: Start | None = None
-    restart: str | None = None  # why it is
-    tracked: Complexes | None = None  # the newest state as the past would have had it
+_SENSITIVITY_SCANS = 25  # they change slowly, so most scans are tested with an earlier one's
+_FAR_OFF = 1e3  # times the last prediction's cost: least squares would only flounder
 
 
 class Detector:
-    """`solver` fits the windows, and by default single scans."""
+    """Call `prepare` for each scan, then `confirm`, `alone` or `review` until one settles it."""
 
     def __init__(
         self,
@@ -48,94 +35,76 @@ class Detector:
         options: Options,
         solver: WindowSolver | None = None,
     ) -> None:
-        kernels.warm_variances()
-        self._starts, self._patience = starts, options.window
+        """`solver` fits the windows; by default they are single scans."""
+        self._metering, self._patience = metering, options.window
         self.static = WindowSolver(metering, None, False, options.tolerance)
-        self._solver, self.blame = solver or self.static, Blame(metering)
-        self.routine = Routine(self.blame, self._solver)
+        self._solvers = Solvers(self.static, solver or self.static, starts)
+        self.state = BadDataState.clean(len(metering.trusted))
+        self.alarms: list[Alarm] = []
+        self._usual_cost = np.inf
+        self._kept: tuple[Network, Sensitivities] | None = None
+        self._kept_scans = 0
 
-    def alone(self, whole: Readings, near: Complexes | None) -> Finding:
-        """For a scan without a past. `near` is a state to try before any relaxation."""
-        start, verdict = self._examine(whole, near, relax=near is None)
-        return self._conclude(Finding(verdict, start), verdict)
+    def prepare(self, scan: Scan) -> Readings:
+        """The next scan, under the topology as it is believed to be."""
+        self._scan, self.alarms = scan, []
+        self._reported = scan.topology or self._metering.case.topology
+        self.state = self.state.after_report(self._reported)
+        return self._metering.prepare(replace(scan, topology=self.topology or self._reported))
+
+    @property
+    def topology(self) -> Topology | None:
+        """None unless a report is overruled."""
+        return self.state.topology(self._reported)
+
+    def admit(self, predicted: Fit) -> bool:
+        """Notes how far the scan is from its prediction. False if it is too far for tracking."""
+        cost = predicted.newest.cost + len(predicted.newest.weight)
+        if near := cost < _FAR_OFF * self._usual_cost:
+            self._usual_cost = cost
+        return bool(near)
+
+    def confirm(self, window: Window, fit: Fit, readings: Readings) -> bool:
+        """Settles a scan that has passed the χ² test, if it leaves the state as it is."""
+        if not state_may_stand(self.state, readings):
+            return False
+        solver, normalised = self._solvers.window, None
+        self._kept_scans += 1
+        if (
+            self._kept
+            and self._kept[0] is readings.network
+            and self._kept_scans < _SENSITIVITY_SCANS
+        ):
+            normalised = passing_residuals(solver, fit, readings, self._kept[1])
+        if normalised is None:
+            fresh = sensitivities(solver.factor(window, fit), fit, solver.process, readings)
+            self._kept, self._kept_scans = (readings.network, fresh), 0
+            if (normalised := passing_residuals(solver, fit, readings, fresh)) is None:
+                return False
+        self.alarms = self.state.alarms(self._scan, readings, fit.states[-1], normalised)
+        return True
+
+    def alone(self, readings: Readings, near: Complexes | None) -> Finding:
+        """Settles a scan without a past. `near` is a state to try before any relaxation."""
+        return self._adopt(examine_alone(self._solvers, self._scan, readings, near, near is None))
 
     def review(self, window: Window, predicted: Fit, switched: bool) -> Finding:
-        """For a window whose newest scan has failed a test. `predicted` is its fit without that."""
-        whole, states, before = window.newest, predicted.states, predicted.cost_before_newest
-        solver, alone = self._solver, Window.alone(whole)
-        start, static = self._examine(whole, states[-1], relax=switched)
-        if static.whole.network is not whole.network:
-            return self._conclude(Finding(static, start, "topology", states[-1]), static)
-        joint = judge(solver, window, states, static.rejected, static.limit)
-        jump = self._jump(joint, static, before)
-        size = np.abs(joint.sigmas) * ~solver.metering.trusted
-        if jump is None and not (size * ~joint.rejected > joint.limit).any():
-            return self._conclude(Finding(joint), static)
-        # A few buses that seem to have jumped may be a wrong choice among the readings.
-        doubted = np.zeros_like(static.rejected)
-        if not switched and np.count_nonzero(joint.jumps) <= max(12, len(whole.network.live) // 5):
-            other = identify(solver, window, states)
-            check = identify(self.static, alone, other.fit.states[-1:], other.rejected)
-            disputed, doubted = other.rejected & ~check.rejected, self._doubted(other, check)
-            plausible = check.score <= static.score + 2 * static.limit**2
-            if plausible and (doubted == disputed).all() and not self._jump(other, check, before):
-                return self._conclude(Finding(other), check)
-            doubted &= check.shares[0] < _WEAK_SHARE
-        if jump is None:
-            return self._conclude(Finding(joint), static)
-        if start is None and not switched:
-            start, static = search(self.static, self._starts, whole, static)
-        # One bus's jump is no reason to believe other readings that only the past can check.
-        wary = static
-        if (doubted & ~static.rejected).any():
-            start, rejected = None, static.rejected | doubted
-            wary = judge(self.static, alone, other.fit.states[-1:], rejected, static.limit)
-        finding = Finding(
-            wary, start, "topology" if switched else "chi-square", joint.fit.states[-1]
+        """Settles a window's newest scan. `predicted` is the window's fit before that scan."""
+        solvers, near = self._solvers, predicted.states[-1]
+        alone = examine_alone(solvers, self._scan, window.newest, near, relax=switched)
+        patient = self.state.excluded_scans < self._patience
+        return self._adopt(review(solvers, alone, window, predicted, switched, patient))
+
+    def _adopt(self, finding: Finding) -> Finding:
+        accepted, static = finding.accepted, finding.static
+        self._metering.network = accepted.scan.network
+        self.state = self.state.after(finding, swaps(accepted, self._metering.trusted, _TIE))
+        self.alarms = self.state.alarms(
+            self._scan, accepted.scan, accepted.voltage, accepted.normalised
         )
-        return self._conclude(finding, static, [] if switched else [jump])
-
-    def _examine(
-        self, whole: Readings, near: Complexes | None, relax: bool
-    ) -> tuple[Start | None, Verdict]:
-        start = verdict = None
-        if near is not None:
-            verdict = identify(self.static, Window.alone(whole), near[None])
-        if verdict is None or relax or not convincing(verdict):
-            start, verdict = search(self.static, self._starts, whole, verdict)
-        for _ in range(_MOST_BREAKERS):
-            if (better := overrule(self.static, self.blame.scan, verdict)) is None:
-                break
-            self.blame.switch(verdict, better)
-            verdict = better
-        return start, verdict
-
-    def _doubted(self, joint: Verdict, check: Verdict) -> Bools:
-        """The readings that only the past speaks against, and that may be held out for it.
-
-        `joint` blames readings with the past's help; `check` is the scan's own view of that.
-        """
-        claimed = np.abs(joint.fit.newest.residual) * np.sqrt(joint.whole.weight * check.shares[0])
-        vouched = claimed > joint.limit + np.abs(check.sigmas)
-        return joint.rejected & ~check.rejected & ~vouched & (self.blame.doubted < self._patience)
-
-    def _jump(self, joint: Verdict, static: Verdict, before: float) -> Alarm | None:
-        """The innovation tests: bus by bus, then of all that the past adds to the cost."""
-        # Readings that scatter more than they should also make the state seem to.
-        scatter = (
-            1.0 if static.fits_alone else static.fit.cost / max(static.window.newest.freedom, 1)
-        )
-        if (largest := float(joint.jumps.max())) > np.sqrt(scatter) * joint.limit * (scatter > 1):
-            bus = joint.whole.network.model.case.buses.number[joint.jumps.argmax() // 2]
-            return Alarm("innovation", f"bus{bus}", largest)
-        cost, unknowns = (joint.fit.cost - before - static.fit.cost) / scatter, joint.whole.unknowns
-        return None if fits(cost, unknowns) else Alarm("innovation", "grid", excess(cost, unknowns))
-
-    def _conclude(self, finding: Finding, static: Verdict, more: Sequence[Alarm] = ()) -> Finding:
-        solver = self.static if finding.restart or finding.verdict is static else self._solver
-        self.blame.adopt(finding.verdict, static, swaps(solver, finding.verdict, _TIE))
-        if not static.fits_alone:
-            left = excess(static.fit.cost, static.window.newest.freedom)
-            more = [*more, Alarm("chi-square", "grid", left)]
-        self.blame.alarms += tuple(more)
+        if finding.jump:
+            self.alarms.append(finding.jump)
+        if not static.passes_chi_square:
+            excess = chi_square_excess(static.fit.cost, static.window.newest.degrees_of_freedom)
+            self.alarms.append(Alarm("chi-square", "grid", excess))
         return finding

@@ -1,41 +1,46 @@
 """Which readings of a window's newest scan are bad.
 
-A robust fit proposes a set. The test by normalised residuals then adds to it and takes from it,
-until every reading that is in passes and every one that is out fails.
+A robust fit proposes a suspect set. The largest-normalised-residual test then adds to it and takes
+from it, until every reading that is in passes and every one that is out fails.
 """
 
 import numpy as np
 
-from estimator.detection import residuals
+from estimator.detection.hypothesis import Hypothesis, fit_without
+from estimator.detection.residuals import robust_deviation
 from estimator.detection.swaps import swaps
-from estimator.detection.verdict import Verdict, judge
+from estimator.fitting.gauss_newton import WindowSolver
 from estimator.fitting.readings import Readings
 from estimator.fitting.significance import residual_limit
-from estimator.fitting.window import Window, WindowSolver
+from estimator.fitting.window import Window
 from grid.arrays import Bools, Complexes, Floats
 
 READMISSION_LIMIT = 3.5  # lower than that for rejection, so that a small fault does not flicker
-CAUCHY_SIGMAS = 2.5
+CAUCHY_SIGMAS = 2.5  # the final width of the robust loss, which keeps 95% efficiency
 _ROBUST_STEPS, _ROUNDS, _SWAPS = 30, 20, 8
 
 
 def identify(
     solver: WindowSolver, window: Window, states: Complexes, suspects: Bools | None = None
-) -> Verdict:
+) -> Hypothesis:
     """With `suspects`, `states` already fit the other readings, and no robust fit is needed."""
-    whole, testable = window.newest, (window.newest.weight > 0) & ~solver.metering.trusted
+    scan, testable = window.newest, (window.newest.weight > 0) & ~solver.metering.trusted
     if suspects is None:
         states = _robust_fit(solver, window, states)
-    sigmas = whole.sigmas(states[-1])
-    scale = _understatement(sigmas[testable], whole)
-    limit = scale * residual_limit(whole.count)
+    sizes = scan.weighted_residuals(states[-1])
+    scale = _understatement(sizes[testable], scan)
+    limit = scale * residual_limit(scan.count)
     if suspects is not None:
-        return _settle(
-            solver, window, states, suspects & testable, limit, scale * READMISSION_LIMIT
-        )
-    best = _settle(solver, window, states, testable & (sigmas > limit), limit, limit)
-    # A bad reading with much leverage can win the robust fit, and have its witnesses rejected.
-    offers = swaps(solver, best, 2 * limit**2).items()
+        readmission = scale * READMISSION_LIMIT
+        return _settle(solver, window, states, suspects & testable, limit, readmission)
+    first = _settle(solver, window, states, testable & (sizes > limit), limit, limit)
+    return _try_swaps(solver, window, first)
+
+
+def _try_swaps(solver: WindowSolver, window: Window, best: Hypothesis) -> Hypothesis:
+    """A bad leverage point can win the robust fit, and have the readings that check it rejected."""
+    limit = best.limit
+    offers = swaps(best, solver.metering.trusted, 2 * limit**2).items()
     gains = {
         other: sum(limit**2 - max(c, 0) / 2 for c in freed.values()) for other, freed in offers
     }
@@ -48,13 +53,13 @@ def identify(
     return best
 
 
-def _understatement(sigmas: Floats, whole: Readings) -> float:
+def _understatement(sizes: Floats, scan: Readings) -> float:
     """By how much all meters are noisier than their σ says; 1 unless the scan clearly shows it.
 
     The limits grow with it, or a wrong σ would have a large part of the meters rejected.
     """
-    freedom = max(whole.freedom, 1)
-    ratio = residuals.spread(sigmas) * np.sqrt(whole.count / freedom)
+    freedom = max(scan.degrees_of_freedom, 1)
+    ratio = robust_deviation(sizes) * np.sqrt(scan.count / freedom)
     return float(ratio) if ratio > 1.2 + 4 / np.sqrt(freedom) else 1.0
 
 
@@ -63,19 +68,25 @@ def _settle(
     window: Window,
     states: Complexes,
     rejected: Bools,
-    out: float,
-    back: float,
-) -> Verdict:
-    """Rejects normalised residuals above `out`, and takes back those below `back`."""
-    tried: dict[bytes, Verdict] = {}
+    limit: float,
+    readmission: float,
+) -> Hypothesis:
+    """Rejects normalised residuals above `limit`, and takes back those below `readmission`."""
+    tried: set[bytes] = set()
+    best, least = None, np.inf
     while len(tried) < _ROUNDS and rejected.tobytes() not in tried:
-        verdict = tried[rejected.tobytes()] = judge(solver, window, states, rejected, out)
-        size, states = np.abs(verdict.sigmas) * ~solver.metering.trusted, verdict.fit.states
-        if (worst := _locally_largest(size * ~rejected, window.newest) & (size > out)).any():
+        tried.add(rejected.tobytes())
+        trial = fit_without(solver, window, states, rejected, limit)
+        cost = trial.fit.cost + readmission**2 * trial.rejected.sum()
+        if best is None or cost < least:
+            best, least = trial, cost
+        size, states = np.abs(trial.normalised) * ~solver.metering.trusted, trial.fit.states
+        if (worst := _locally_largest(size * ~rejected, window.newest) & (size > limit)).any():
             rejected = rejected | worst
         else:
-            rejected = rejected & (size > back)
-    return min(tried.values(), key=lambda v: v.fit.cost + back**2 * v.rejected.sum())
+            rejected = rejected & (size > readmission)
+    assert best is not None
+    return best
 
 
 def _robust_fit(solver: WindowSolver, window: Window, states: Complexes) -> Complexes:
@@ -84,21 +95,21 @@ def _robust_fit(solver: WindowSolver, window: Window, states: Complexes) -> Comp
     c starts wide enough to hold most residuals and narrows step by step, so that the fit is drawn
     towards the majority before it lets go of anything.
     """
-    whole, tested, width, settled = window.newest, ~solver.metering.trusted, np.inf, 0
+    scan, tested, width, settled = window.newest, ~solver.metering.trusted, np.inf, 0
     for _ in range(_ROBUST_STEPS):
-        sigmas = whole.sigmas(states[-1]) * tested
-        if settled == 3 or not len(present := sigmas[tested & (whole.weight > 0)]):
+        sizes = scan.weighted_residuals(states[-1]) * tested
+        if settled == 3 or not len(present := sizes[tested & (scan.weight > 0)]):
             break
-        floor = CAUCHY_SIGMAS * max(1.0, residuals.spread(present))
+        floor = CAUCHY_SIGMAS * max(1.0, robust_deviation(present))
         narrower = max(min(width / 2, float(np.quantile(present, 0.85))), floor)
         width, settled = narrower, settled + (narrower == floor and floor > 0.35 * width)
-        reweighted = window.ending_in(whole.scaled(1 / (1 + (sigmas / width) ** 2)))
+        reweighted = window.ending_in(scan.scaled(1 / (1 + (sizes / width) ** 2)))
         states = solver.minimise(reweighted, states, 1).states
     return states
 
 
 def _locally_largest(size: Floats, readings: Readings) -> Bools:
-    """One error inflates its neighbours' residuals, so only the largest at each bus is blamed."""
+    """One error inflates its neighbours' residuals, so only the largest at each bus is rejected."""
     pattern = readings.network.pattern
     rows, at_bus = pattern.rows, np.zeros(len(readings.network.live))
     ranked = size * (1 + 1e-12 * np.arange(len(size)) / len(size))  # equals are taken one by one

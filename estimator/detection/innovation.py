@@ -5,53 +5,80 @@ has the statistic δᵀr / √(δᵀSδ). It is taken for each row alone. A jump
 only at its border, so a row that comes close to the limit is also grown into a region.
 """
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
-from estimator.detection.residuals import link_groups
-from estimator.fitting.normal import Terms
+from estimator.detection.residuals import Sensitivities, tested_steps
+from estimator.fitting.gain import GainFactor
+from estimator.fitting.gauss_newton import WindowSolver
 from estimator.fitting.process import VoltageProcess
 from estimator.fitting.significance import residual_limit
-from estimator.fitting.window import Fit, WindowSolver
-from grid.arrays import Floats
+from estimator.fitting.terms import Terms
+from estimator.fitting.window import Fit
+from grid.arrays import Bools, Floats
+from grid.case import Branches
 
-_LEAST_SHARE = 0.01
+_LEAST_VARIANCE = 0.01  # of a whitened process residual; below it the meters hardly see that row
 _CLOSE = 1.1  # to the limit
 _MOST_BUSES = 8
 _PER_BUS = 3.0  # added to the limit's square for each further bus, as there are more such regions
 
 
-def jumps(solver: WindowSolver, fit: Fit, shares: list[Floats]) -> Floats:
-    """By row, of which each bus has two: its statistic if that is past the limit, and otherwise 0.
-
-    The solver's latest factor must be of this window.
-    """
+def jump_statistics(solver: WindowSolver, fit: Fit, sensitivities: Sensitivities) -> Floats:
+    """By row, of which each bus has two: its statistic if that is past the limit, or else 0."""
     found = np.zeros(2 * fit.states.shape[1])
-    limit = residual_limit(len(shares) * len(found))
-    for (index, terms), share in zip(link_groups(solver, fit), shares, strict=True):
-        share = share.clip(min=_LEAST_SHARE)
-        sigmas = np.abs(terms.residual) * np.sqrt(terms.weight / share)
-        if (largest := sigmas[row := int(sigmas.argmax())]) > limit:
-            found = np.maximum(found, sigmas * (sigmas > limit))
-        elif largest > limit - _CLOSE and isinstance(solver.process, VoltageProcess):
-            found[row] = max(found[row], _grown(solver, index, terms, share, row, limit))
+    limit = residual_limit(len(sensitivities.process) * len(found))
+    regional = isinstance(solver.process, VoltageProcess)
+    for terms, variance in zip(
+        tested_steps(fit, solver.process), sensitivities.process, strict=True
+    ):
+        covariance = partial(_residual_covariance, sensitivities.factor, terms)
+        residual, variance = terms.residual * np.sqrt(terms.weight), variance.clip(_LEAST_VARIANCE)
+        branches = solver.metering.case.branches if regional else None
+        found = np.maximum(found, past_limit(residual, variance, limit, covariance, branches))
     return found
 
 
+def past_limit(
+    residual: Floats,
+    variance: Floats,
+    limit: float,
+    covariance: Callable[[Bools], Floats],
+    branches: Branches | None,
+) -> Floats:
+    """`covariance` gives S·δ. Regions are grown along `branches`, if there are any."""
+    statistic = np.abs(residual) / np.sqrt(variance)
+    row, found = int(statistic.argmax()), statistic * (statistic > limit)
+    if branches is not None and limit - _CLOSE < statistic[row] <= limit:
+        found[row] = _grown(residual, variance, limit, covariance, branches, row)
+    return found
+
+
+def _residual_covariance(factor: GainFactor, terms: Terms, region: Bools) -> Floats:
+    root = np.sqrt(terms.weight)
+    return region - root * factor.fitted_covariance(terms, root * region)
+
+
 def _grown(
-    solver: WindowSolver, index: int, terms: Terms, share: Floats, row: int, limit: float
+    residual: Floats,
+    variance: Floats,
+    limit: float,
+    covariance: Callable[[Bools], Floats],
+    branches: Branches,
+    row: int,
 ) -> float:
     """Adds, one by one, the neighbour that raises the statistic most. 0 if it stays too small."""
-    branches, root = solver.metering.case.branches, np.sqrt(terms.weight)
     ends = 2 * branches.from_bus + row % 2, 2 * branches.to_bus + row % 2
-    residual, region = terms.residual * root, np.arange(len(root)) == row
-    best = residual[row] ** 2 / share[row]
+    region, best = np.arange(len(residual)) == row, residual[row] ** 2 / variance[row]
     for size in range(1, _MOST_BUSES):
         border = np.concatenate([ends[0][region[ends[1]]], ends[1][region[ends[0]]]])
         if not len(border := border[~region[border]]):
             break
-        spread = region - root * solver.response(index, terms.slope, root * region)
-        variance = spread[region].sum() + 2 * spread[border] + share[border]
-        squares = (residual[region].sum() + residual[border]) ** 2 / variance.clip(min=_LEAST_SHARE)
+        with_region = covariance(region)
+        of_sum = with_region[region].sum() + 2 * with_region[border] + variance[border]
+        squares = (residual[region].sum() + residual[border]) ** 2 / of_sum.clip(_LEAST_VARIANCE)
         if squares.max() > limit**2 + _PER_BUS * size:
             return float(np.sqrt(squares.max()))
         if squares.max() < best:

@@ -1,49 +1,57 @@
-"""Residuals in their own standard deviations.
+"""Normalised residuals, rᴺ = r·√w / √S, and the residual sensitivities S behind them.
 
-A row with weight w, whose fitted value has the variance q, keeps the share 1 − wq of its noise in
-its residual. Left out of the fit, it would have kept 1 / (1 + wq). A share of 0 makes it critical.
+A row with weight w, whose fitted value has the variance q = h·G⁻¹·hᵀ, keeps the share S = 1 − wq of
+its noise in its residual. A sensitivity of 0 makes it critical. For a row that was left out of the
+fit, S = 1 / (1 + wq) is what it would have kept.
 """
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from estimator.fitting.normal import Terms
+from estimator.fitting.gain import GainFactor
+from estimator.fitting.process import Process
 from estimator.fitting.readings import Readings
-from estimator.fitting.window import Fit, Window, WindowSolver
-from grid.arrays import Bools, Floats
+from estimator.fitting.terms import Terms
+from estimator.fitting.window import Fit
+from grid.arrays import Floats
 
-LEAST_SHARE = 1e-4
-TESTED_LINKS = 2
-
-
-def shares(solver: WindowSolver, window: Window, fit: Fit, whole: Readings) -> list[Floats]:
-    """Of the newest scan's rows, then of the newest links' rows.
-
-    `whole` is the newest scan with its rejected readings still in.
-    """
-    solver.factor(window, fit)
-    groups = [(len(fit.states), fit.newest), *link_groups(solver, fit)]
-    (own, *others), used = solver.variances(groups), window.newest.weight > 0
-    found = [np.where(used, 1 - whole.weight * own, 1 / (1 + whole.weight * np.abs(own)))]
-    found += [1 - terms.weight * q for (_, terms), q in zip(groups[1:], others, strict=True)]
-    return [np.nan_to_num(share).clip(0, 1) for share in found]
+LEAST_SENSITIVITY = 1e-4  # below it a residual is rounding, and is not magnified further
+TESTED_STEPS = 2  # a jump that one scan leaves in doubt shows with the next
 
 
-def link_groups(solver: WindowSolver, fit: Fit) -> list[tuple[int, Terms]]:
-    """The links that are tested, from the newest back."""
-    length, process = len(fit.states), solver.process
-    return [
-        (length + s, process.by_quantity(fit.group(length + s), fit.states[s]))
-        for s in range(length - 1, max(0, length - 1 - TESTED_LINKS), -1)
-        if process is not None
-    ]
+@dataclass(frozen=True, eq=False)
+class Sensitivities:
+    factor: GainFactor
+    measurements: Floats  # of the newest scan
+    process: list[Floats]  # of the steps that are tested, from the newest back
 
 
-def normalised(fit: Fit, whole: Readings, rejected: Bools, share: Floats) -> Floats:
+def sensitivities(
+    factor: GainFactor, fit: Fit, process: Process | None, scan: Readings
+) -> Sensitivities:
+    """`scan` is the newest one, with its rejected readings still in."""
+    leverage = scan.weight * factor.fitted_variances(fit.newest)
+    own = np.where(fit.newest.weight > 0, 1 - leverage, 1 / (1 + np.abs(leverage)))
+    steps = [1 - t.weight * factor.fitted_variances(t) for t in tested_steps(fit, process)]
+    own, *steps = (np.nan_to_num(values).clip(0, 1) for values in (own, *steps))
+    return Sensitivities(factor, own, steps)
+
+
+def tested_steps(fit: Fit, process: Process | None) -> list[Terms]:
+    """The process terms that the innovation test looks at, from the newest back."""
+    if process is None:
+        return []
+    newest_first = list(zip(fit.process, fit.states[1:], strict=True))[::-1]
+    return [process.by_quantity(terms, after) for terms, after in newest_first[:TESTED_STEPS]]
+
+
+def normalised_residuals(fit: Fit, scan: Readings, sensitivity: Floats) -> Floats:
     """By reading of the newest scan. In a linear model, rejecting one does not change its own."""
-    sigmas = fit.newest.residual * np.sqrt(whole.weight)
-    return sigmas * np.where(rejected, np.sqrt(share), 1 / np.sqrt(share.clip(min=LEAST_SHARE)))
+    used, weighted = fit.newest.weight > 0, fit.newest.residual * np.sqrt(scan.weight)
+    return weighted * np.sqrt(np.where(used, 1 / sensitivity.clip(LEAST_SENSITIVITY), sensitivity))
 
 
-def spread(sigmas: Floats) -> float:
+def robust_deviation(residuals: Floats) -> float:
     """Their standard deviation, from the median, so that a minority of outliers cannot move it."""
-    return float(np.median(np.abs(sigmas))) / 0.6745 if len(sigmas) else 0.0
+    return float(np.median(np.abs(residuals))) / 0.6745 if len(residuals) else 0.0

@@ -10,7 +10,7 @@ from estimator.detection.detector import Detector
 from estimator.errors import NoEstimate
 from estimator.estimate import Estimate, Estimator, corrected
 from estimator.fitting.readings import Metering, Readings
-from estimator.fitting.significance import fits
+from estimator.fitting.significance import passes_chi_square
 from estimator.fitting.window import Window
 from estimator.options import Options
 from estimator.relaxation.starts import Starts
@@ -29,21 +29,23 @@ class Screened:
         self._last: Complexes | None = None
 
     def update(self, scan: Scan) -> Estimate:
-        blame = self._detector.blame
-        if (whole := blame.prepare(scan)).count:
+        detector = self._detector
+        if (readings := detector.prepare(scan)).count:
             last, self._last = self._last, None
             with suppress(NoEstimate):  # the method may still make something of it
-                self._last = self._test(whole, last)
-        estimate = self._method.update(corrected(scan, blame.alarms, blame.topology))
-        return replace(estimate, alarms=blame.alarms + estimate.alarms, topology=blame.topology)
+                self._last = self._screen(readings, last)
+        alarms, topology = tuple(detector.alarms), detector.topology
+        estimate = self._method.update(corrected(scan, alarms, topology))
+        return replace(estimate, alarms=alarms + estimate.alarms, topology=topology)
 
-    def _test(self, whole: Readings, last: Complexes | None) -> Complexes:
-        detector, routine = self._detector, self._detector.routine
-        if last is None or not np.array_equal(last != 0, whole.network.live):
-            return detector.alone(whole, None).verdict.fit.states[0]
-        window = Window.alone(detector.blame.without_rejected(whole))
-        if not routine.startled(fit := detector.static.evaluate(window, last[None])):
+    def _screen(self, readings: Readings, last: Complexes | None) -> Complexes:
+        detector = self._detector
+        if last is None or not np.array_equal(last != 0, readings.network.live):
+            return detector.alone(readings, None).accepted.voltage
+        window = Window.alone(detector.state.without_rejected(readings))
+        if detector.admit(fit := window.linearise(last[None])):
             fit = detector.static.minimise(window, fit)
-            if fits(fit.cost, window.newest.freedom) and routine.confirms(window, fit, whole):
+            healthy = passes_chi_square(fit.cost, window.newest.degrees_of_freedom)
+            if healthy and detector.confirm(window, fit, readings):
                 return fit.states[0]
-        return detector.alone(whole, last).verdict.fit.states[0]
+        return detector.alone(readings, last).accepted.voltage

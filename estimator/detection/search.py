@@ -4,12 +4,13 @@ from contextlib import suppress
 
 import numpy as np
 
+from estimator.detection.hypothesis import Hypothesis
 from estimator.detection.identification import CAUCHY_SIGMAS, identify
-from estimator.detection.verdict import Verdict
 from estimator.errors import NoEstimate
+from estimator.fitting.gauss_newton import WindowSolver
 from estimator.fitting.readings import Readings
-from estimator.fitting.significance import fits, residual_limit
-from estimator.fitting.window import Window, WindowSolver
+from estimator.fitting.significance import passes_chi_square, residual_limit
+from estimator.fitting.window import Window
 from estimator.relaxation.starts import Start, Starts
 from grid.arrays import Complexes, Floats
 from grid.network import conducting
@@ -20,78 +21,78 @@ _MOST_REJECTED, _SAME_STATE = 0.25, 0.2
 
 
 def search(
-    solver: WindowSolver, starts: Starts, whole: Readings, known: Verdict | None = None
-) -> tuple[Start | None, Verdict]:
+    solver: WindowSolver, starts: Starts, scan: Readings, known: Hypothesis | None = None
+) -> tuple[Start | None, Hypothesis]:
     """Each form of the relaxation by least squares, and reweighted under the robust loss.
 
-    It ends when a verdict is convincing, or another form finds the same one. There is no start
-    if the `known` verdict stays the best.
+    It ends when a hypothesis is convincing, or another form finds the same one. There is no start
+    if the `known` hypothesis stays the best.
     """
-    used, best, at_flat = None, known, _sizes(whole, whole.network.flat)
-    wary, gross = _tempered(whole, at_flat), (at_flat > _GROSS).any()
+    used, best, at_flat = None, known, _sizes(scan, scan.network.flat)
+    wary, gross = _tempered(scan, at_flat), (at_flat > _GROSS).any()
     attempts = ("wary", "refined", "plain") if gross else ("plain", "wary", "refined")
     for form in range(starts.forms):
         before = best
         for attempt in attempts:
             with suppress(NoEstimate):
                 if attempt == "refined" and best is not None:
-                    start = starts.for_scan(
-                        _tempered(whole, _sizes(whole, best.fit.states[0])), form
-                    )
+                    start = starts.for_scan(_tempered(scan, _sizes(scan, best.voltage)), form)
                 else:
-                    start = starts.for_scan(whole if attempt == "plain" else wary, form)
-                verdict = _refine(solver, whole, start.voltage)
-                # Of two that fit alike but differ, the first is kept: it may know unseen buses.
-                slack = 1e-6 * (1 + verdict.score) * (1 if best and _same(verdict, best) else -1)
-                if best is None or verdict.score < best.score + slack:
-                    used, best = start, verdict
-                if convincing(best) or (before and _same(verdict, before)):
+                    start = starts.for_scan(scan if attempt == "plain" else wary, form)
+                hypothesis = _refine(solver, scan, start.voltage)
+                # Of two that fit alike but differ, the first is kept: it may know more buses.
+                slack = (
+                    1e-6 * (1 + hypothesis.score) * (1 if best and _same(hypothesis, best) else -1)
+                )
+                if best is None or hypothesis.score < best.score + slack:
+                    used, best = start, hypothesis
+                if convincing(best) or (before and _same(hypothesis, before)):
                     return used, best
     if best is None:
         raise NoEstimate("no start led to a fit")
     return used, best
 
 
-def convincing(verdict: Verdict) -> bool:
+def convincing(hypothesis: Hypothesis) -> bool:
     """A wrong minimum can pass by rejecting what contradicts it, but is no operating point."""
-    if not verdict.rejected.any() and verdict.fits_alone:
+    if not hypothesis.rejected.any() and hypothesis.passes_chi_square:
         return True
-    network, v = verdict.whole.network, verdict.fit.states[0]
+    network, v = hypothesis.scan.network, hypothesis.voltage
     branches = network.model.case.branches
     across = v[branches.from_bus] * v[branches.to_bus].conj() * np.exp(-1j * branches.shift)
     on = conducting(network.model.case, network.model.topology) & network.live[branches.from_bus]
     return bool(
-        verdict.rejected.sum() <= max(1, _MOST_REJECTED * verdict.whole.count)
-        and verdict.limit <= residual_limit(verdict.whole.count)
+        hypothesis.rejected.sum() <= max(1, _MOST_REJECTED * hypothesis.scan.count)
+        and hypothesis.limit <= residual_limit(hypothesis.scan.count)
         and (np.abs(np.abs(v[network.live]) - 1) < 0.3).all()
         and (np.abs(np.angle(across[on])) < np.pi / 4).all()
     )
 
 
-def _sizes(whole: Readings, v: Complexes) -> Floats:
+def _sizes(scan: Readings, v: Complexes) -> Floats:
     """Each residual at `v` over the width of the loss, which holds most of those of its kind."""
-    sizes, kind = whole.sigmas(v), whole.network.model.kind
-    for own in np.unique(kind[whole.weight > 0]):
-        rows = (kind == own) & (whole.weight > 0)
+    sizes, kind = scan.weighted_residuals(v), scan.network.model.kind
+    for own in np.unique(kind[scan.weight > 0]):
+        rows = (kind == own) & (scan.weight > 0)
         sizes[rows] /= max(CAUCHY_SIGMAS, float(np.quantile(sizes[rows], 0.85)))
     return sizes
 
 
-def _tempered(whole: Readings, sizes: Floats) -> Readings:
-    return whole.scaled((sizes < _IGNORED) / (1 + sizes**2))
+def _tempered(scan: Readings, sizes: Floats) -> Readings:
+    return scan.scaled((sizes < _IGNORED) / (1 + sizes**2))
 
 
-def _refine(solver: WindowSolver, whole: Readings, v: Complexes) -> Verdict:
-    window = Window.alone(whole)
+def _refine(solver: WindowSolver, scan: Readings, v: Complexes) -> Hypothesis:
+    window = Window.alone(scan)
     plain = solver.minimise(window, v[None])
-    if fits(plain.cost, whole.freedom):
-        return identify(solver, window, plain.states, np.zeros(len(whole.weight), bool))
+    if passes_chi_square(plain.cost, scan.degrees_of_freedom):
+        return identify(solver, window, plain.states, np.zeros(len(scan.weight), bool))
     return identify(solver, window, v[None])
 
 
-def _same(one: Verdict, other: Verdict) -> bool:
+def _same(one: Hypothesis, other: Hypothesis) -> bool:
     """Whether they are one minimum, though they may differ in a few readings."""
     first, second = (
-        verdict.whole.network.islands.align(verdict.fit.states[0]) for verdict in (one, other)
+        hypothesis.scan.network.islands.align(hypothesis.voltage) for hypothesis in (one, other)
     )
     return bool(np.abs(first - second).max() < _SAME_STATE)

@@ -1,4 +1,4 @@
-"""What ties one state to the next: the rows of the process noise."""
+"""What ties one state to the next: the process terms of a window."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,27 +7,26 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from estimator.fitting.normal import Pattern, Terms
+from estimator.fitting.inputs import injection_sizes, power_flow_inputs
 from estimator.fitting.readings import Metering, Network, Readings
+from estimator.fitting.terms import Pattern, Place, Terms
 from estimator.options import Options
 from estimator.transition import Transition
 from grid.arrays import Complexes, Floats
-from grid.case import BusType, Case
+from grid.case import Case
 from grid.equations import MeterModel
-from grid.meters import Meter
 from grid.transition import advance
 
-_SETPOINT_SHARE = 0.01  # a held voltage moves by this share of `load_sigma`
-_PROBES = 32
+_PROBES = 32  # random steps from which variances are taken, to about 25%
 
 
 @dataclass(frozen=True)
-class Link:
+class ProcessStep:
     """From one scan's state to the next one's."""
 
     f: Complexes
-    steps: int
-    terms: Callable[[Complexes, Complexes], Terms]
+    span: int  # in steps
+    terms: Callable[[Complexes, Complexes, int], Terms]  # of both states, and the first one's place
     switched: bool
 
 
@@ -46,114 +45,95 @@ class VoltageProcess:
         columns = np.repeat(np.column_stack([old, self._n + bus]), 2, axis=0)
         return Pattern(np.arange(2 * self._n + 1) * columns.shape[1], columns.ravel())
 
-    def link(self, old: Readings, new: Readings) -> Link:
-        f, steps = self.transition.between(old.step, new.step), new.step - old.step
+    def step(self, old: Readings, new: Readings) -> ProcessStep:
+        f, span = self.transition.between(old.step, new.step), new.step - old.step
         real = np.column_stack([-f.conj(), np.ones(self._n)])
-        slope = np.stack([real, 1j * real], axis=1).ravel()
-        weight = np.repeat(new.network.live / (steps * self._variance), 2)
+        jacobian = np.stack([real, 1j * real], axis=1).ravel()
+        weight = np.repeat(new.network.live / (span * self._variance), 2)
 
-        def terms(before: Complexes, after: Complexes) -> Terms:
-            return Terms((advance(f, before) - after).view(float), slope, weight)
+        def terms(before: Complexes, after: Complexes, state: int) -> Terms:
+            residual = (advance(f, before) - after).view(float)
+            return Terms(Place("process", state), residual, jacobian, weight)
 
-        return Link(f, steps, terms, old.network is not new.network)
+        return ProcessStep(f, span, terms, old.network is not new.network)
 
     def by_quantity(self, terms: Terms, after: Complexes) -> Terms:
-        """A link's rows, turned so that each bus has one for magnitude and one for angle."""
-        turn = np.divide(after, np.abs(after), out=np.ones_like(after), where=after != 0)
-        residual = (terms.residual.view(complex) * turn.conj()).view(float)
-        return Terms(
-            residual, (terms.slope.reshape(self._n, -1) * turn[:, None]).ravel(), terms.weight
-        )
+        """A step's rows, rotated so that each bus has one for magnitude and one for angle."""
+        phase = np.divide(after, np.abs(after), out=np.ones_like(after), where=after != 0)
+        residual = (terms.residual.view(complex) * phase.conj()).view(float)
+        jacobian = (terms.jacobian.reshape(self._n, -1) * phase[:, None]).ravel()
+        return Terms(terms.place, residual, jacobian, terms.weight)
 
-    def spread(self, pattern: Pattern, slope: Complexes) -> Floats:
-        """The variance that one step adds to each of these rows."""
-        return self._variance * np.bincount(
-            pattern.rows, np.abs(slope) ** 2, len(pattern.indptr) - 1
-        )
+    def variance_of(self, pattern: Pattern, jacobian: Complexes) -> Floats:
+        """The diagonal of H·Q·Hᵀ: the variance that one step adds to each of these rows."""
+        rows = len(pattern.indptr) - 1
+        return self._variance * np.bincount(pattern.rows, np.abs(jacobian) ** 2, rows)
 
 
 class InjectionProcess:
-    """What a power flow is given changes by white noise: injections, and held voltages.
+    """g(v[k+1]) − g(v[k]) is white, where g gives a power flow's inputs.
 
     Voltages then move together as the network makes them, and switching is no surprise.
     """
 
     def __init__(self, metering: Metering, options: Options) -> None:
-        self._metering = metering
-        self.transition = Transition(1.0, metering.case.n_bus)
-        meters = _power_flow_inputs(metering.case, options)
-        self._own = Network(MeterModel(metering.case, meters))
-        self._turn = np.ones(len(meters), complex)
-        self._spread: tuple[Network, Floats] | None = None
-        one = self._own.pattern
+        assert options.load_sigma is not None
+        self._metering, case = metering, metering.case
+        self.transition = Transition(1.0, case.n_bus)
+        sigma = options.load_sigma * injection_sizes(case)
+        for bus, extra in options.injection_sigma.items():
+            index = case.bus_index(int(bus))
+            sigma[index] = np.hypot(sigma[index], extra)
+        self._inputs = Network(MeterModel(case, power_flow_inputs(case, options.load_sigma, sigma)))
+        self._probes: tuple[Network, Complexes] | None = None
+        one = self._inputs.pattern
         self._order = np.argsort(np.tile(one.rows, 2), kind="stable")
-        both = np.concatenate([one.columns, one.columns + metering.case.n_bus])
+        both = np.concatenate([one.columns, one.columns + case.n_bus])
         self.pattern = Pattern(2 * one.indptr, both[self._order])
 
-    def link(self, old: Readings, new: Readings) -> Link:
-        first, second = self._under(old.network), self._under(new.network)
-        steps, model = new.step - old.step, second.model
-        weight = self._metering.limit(second.active / (steps * model.sigma**2), second)
+    def step(self, old: Readings, new: Readings) -> ProcessStep:
+        first, second = self._inputs_under(old.network), self._inputs_under(new.network)
+        span, model = new.step - old.step, second.model
+        weight = self._metering.capped(second.active / (span * model.sigma**2), second)
 
-        def terms(before: Complexes, after: Complexes) -> Terms:
-            was, old_slope = first.linearise(before, first.form, self._turn)
-            now, new_slope = second.linearise(after, second.form, self._turn)
+        def terms(before: Complexes, after: Complexes, state: int) -> Terms:
+            was, old_jacobian = first.linearise(before)
+            now, new_jacobian = second.linearise(after)
             change = was - now
             change[model.is_angle] = np.angle(np.exp(1j * change[model.is_angle]))
-            return Terms(change, np.concatenate([-old_slope, new_slope])[self._order], weight)
+            jacobian = np.concatenate([-old_jacobian, new_jacobian])[self._order]
+            return Terms(Place("process", state), change, jacobian, weight)
 
-        return Link(self.transition.between(0, 1), steps, terms, first is not second)
+        return ProcessStep(self.transition.between(0, 1), span, terms, first is not second)
 
     def by_quantity(self, terms: Terms, after: Complexes) -> Terms:
         return terms
 
-    def spread(self, pattern: Pattern, slope: Complexes) -> Floats:
-        moves = self._moves(self._own)
-        rows = sparse.csr_array(
-            (slope.conj(), pattern.columns, pattern.indptr), (len(pattern.indptr) - 1, len(moves))
-        )
+    def variance_of(self, pattern: Pattern, jacobian: Complexes) -> Floats:
+        moves = self._random_moves()
+        shape = len(pattern.indptr) - 1, len(moves)
+        rows = sparse.csr_array((jacobian.conj(), pattern.columns, pattern.indptr), shape)
         return ((rows @ moves).real ** 2).mean(axis=1)
 
-    def _moves(self, own: Network) -> Complexes:
-        """Random changes of the voltages in one step, drawn once for each topology."""
-        if self._spread is None or self._spread[0] is not own:
-            n = len(own.live)
-            jacobian = own.model.jacobian(own.flat)
-            weight = self._metering.limit(own.active / own.model.sigma**2, own)
-            rows, live = np.flatnonzero(own.active), np.flatnonzero(np.tile(own.live, 2))
+    def _random_moves(self) -> Complexes:
+        """Changes of the voltages in one step, drawn once for each topology."""
+        inputs = self._inputs
+        if self._probes is None or self._probes[0] is not inputs:
+            n = len(inputs.live)
+            jacobian = inputs.model.jacobian(inputs.flat)
+            weight = self._metering.capped(inputs.active / inputs.model.sigma**2, inputs)
+            rows, live = np.flatnonzero(inputs.active), np.flatnonzero(np.tile(inputs.live, 2))
             shocks = np.random.default_rng(0).standard_normal((len(rows), _PROBES))
             moves = np.zeros((2 * n, _PROBES))
             if len(rows):
                 square = jacobian[rows][:, live].tocsc()
                 moves[live] = splu(square).solve(shocks / np.sqrt(weight[rows, None]))
-            self._spread = own, moves[:n] + 1j * moves[n:]
-        return self._spread[1]
+            self._probes = inputs, moves[:n] + 1j * moves[n:]
+        return self._probes[1]
 
-    def _under(self, network: Network) -> Network:
-        if (model := self._own.model.under(network.model.topology)) is not self._own.model:
-            self._own = Network(model)
-        return self._own
-
-
-def _power_flow_inputs(case: Case, options: Options) -> list[Meter]:
-    """Two for each bus, each with the σ of its change in one step."""
-    assert options.load_sigma is not None
-    generators, running = case.generators, case.generators.running
-    size = np.abs(case.buses.load)
-    size += np.bincount(generators.bus[running], np.abs(generators.power[running]), case.n_bus)
-    sigma = options.load_sigma * np.maximum(size, 0.05 * size.mean() or 1.0)
-    for bus, extra in options.injection_sigma.items():
-        index = case.bus_index(int(bus))
-        sigma[index] = np.hypot(sigma[index], extra)
-    held = np.isin(np.arange(case.n_bus), generators.bus[running]) & (case.buses.type != BusType.PQ)
-    still = _SETPOINT_SHARE * options.load_sigma
-    meters = []
-    for index, bus in enumerate(case.buses.number.tolist()):
-        reference = case.buses.type[index] == BusType.REFERENCE
-        meters.append(Meter("va", still, bus) if reference else Meter("p", sigma[index], bus))
-        fixed = reference or held[index]
-        meters.append(Meter("vm", still, bus) if fixed else Meter("q", sigma[index], bus))
-    return meters
+    def _inputs_under(self, network: Network) -> Network:
+        self._inputs = self._inputs.under(network.model.topology)
+        return self._inputs
 
 
 Process = VoltageProcess | InjectionProcess

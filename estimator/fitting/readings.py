@@ -8,13 +8,14 @@ from functools import cached_property
 import numpy as np
 
 from estimator.fitting import kernels
-from estimator.fitting.normal import Pattern, Terms
+from estimator.fitting.terms import Pattern, Place, Terms
 from grid.arrays import Bools, Complexes, Floats, Ints
-from grid.case import Case
+from grid.case import Case, Topology
 from grid.equations import MeterModel
 from grid.flat import flat_voltage
 from grid.meters import VOLTAGE_KINDS, Meter
 from grid.network import find_islands
+from grid.observability import Observer
 from grid.scan import Scan
 
 # Normal equations lose a weak row beside one this much stronger, so no row may be stronger still.
@@ -34,12 +35,23 @@ class Network:
         self.gain = np.bincount(self.pattern.rows, np.abs(model.b.data) ** 2, len(model.meters))
         self.active = self.live[model.bus] & (self.gain > 0)
         self.idle = np.flatnonzero(~self.active & ~model.is_angle)
+        self.no_rotation = np.ones(len(model.meters), complex)
 
-    def linearise(self, v: Complexes, form: Ints, turn: Complexes) -> tuple[Floats, Complexes]:
-        value, slope = np.empty(len(form)), np.empty(len(self.pattern.columns), complex)
+    def under(self, topology: Topology | None) -> "Network":
+        """The same meters after switching; this very object if nothing changed."""
+        model = self.model.under(topology)
+        return self if model is self.model else Network(model)
+
+    def linearise(
+        self, v: Complexes, form: Ints | None = None, rotation: Complexes | None = None
+    ) -> tuple[Floats, Complexes]:
+        """h(v) and its Jacobian. By default each row is the meter's own equation."""
+        if form is None or rotation is None:
+            form, rotation = self.form, self.no_rotation
+        value, jacobian = np.empty(len(form)), np.empty(len(self.pattern.columns), complex)
         a, b = self.model.a.data, self.model.b.data
-        kernels.linearise(*self.pattern, a, b, form, turn, v, value, slope)
-        return value, slope
+        kernels.linearise(*self.pattern, a, b, form, rotation, v, value, jacobian)
+        return value, jacobian
 
     @cached_property
     def flat(self) -> Complexes:
@@ -52,27 +64,27 @@ class Readings:
 
     step: int
     network: Network
-    target: Floats
+    z: Floats
     weight: Floats  # 0 for a missing reading
     form: Ints
-    turn: Complexes
+    rotation: Complexes
     polar_weight: Floats  # of the same readings as plain magnitudes and angles
-    idle_sigmas: Floats  # what meters on open branches and dead buses read, in σ; otherwise 0
+    idle_residuals: Floats  # what meters on open branches and dead buses read, in σ; otherwise 0
 
     def stray(self, limit: float) -> Bools:
         """The readings that show life where the topology has none."""
-        return np.abs(self.idle_sigmas) > limit
+        return np.abs(self.idle_residuals) > limit
 
     def scaled(self, factor: Floats | Bools) -> "Readings":
         """With each weight multiplied by its factor; 0 leaves a reading out."""
         return replace(self, weight=self.weight * factor, polar_weight=self.polar_weight * factor)
 
-    def terms(self, v: Complexes) -> Terms:
-        value, slope = self.network.linearise(v, self.form, self.turn)
-        return Terms(self.target - value, slope, self.weight)
+    def terms(self, v: Complexes, state: int = 0) -> Terms:
+        value, jacobian = self.network.linearise(v, self.form, self.rotation)
+        return Terms(Place("meters", state), self.z - value, jacobian, self.weight)
 
-    def sigmas(self, v: Complexes) -> Floats:
-        """The size of each residual."""
+    def weighted_residuals(self, v: Complexes) -> Floats:
+        """|z − h(v)| / σ."""
         return np.abs(self.terms(v).residual) * np.sqrt(self.weight)
 
     @cached_property
@@ -80,8 +92,8 @@ class Readings:
         return int(np.count_nonzero(self.weight))
 
     @property
-    def freedom(self) -> int:
-        """The degrees of freedom of its χ², when it is fitted alone."""
+    def degrees_of_freedom(self) -> int:
+        """Of its χ², when it is fitted alone."""
         return self.count - 2 * int(self.network.live.sum()) + 1
 
     @property
@@ -90,7 +102,7 @@ class Readings:
         return min(2 * int(self.network.live.sum()), self.count)
 
     @cached_property
-    def anchored(self) -> Ints:
+    def phasor_islands(self) -> Ints:
         """The islands whose common angle is measured."""
         model = self.network.model
         return np.unique(self.network.islands.label[model.bus[model.is_angle & (self.weight > 0)]])
@@ -105,11 +117,10 @@ class Metering:
         self.has_angles = bool(model.is_angle.any())
         self._magnitudes, self._angles = _phasors(meters if self.has_angles else ())
         self.trusted = np.array([meter.trusted for meter in meters], bool)
-        self._no_turn = np.ones(len(meters), complex)
         self._is_voltage = np.isin(model.kind, VOLTAGE_KINDS)
         self.usual_strength = self._weak_strength(model.sigma)
         # Where an angle may be measured, holding the reference bus must not fight the reading.
-        self.pin_weight = 1e-3 if self.has_angles else 1e3 * self.usual_strength
+        self.reference_weight = 1e-3 if self.has_angles else 1e3 * self.usual_strength
 
     def prepare(self, scan: Scan) -> Readings:
         readings = self.suppose(scan)
@@ -118,36 +129,45 @@ class Metering:
 
     def suppose(self, scan: Scan) -> Readings:
         """Without following its topology, which may be only a guess."""
-        network = self.network
-        if (model := network.model.under(scan.topology)) is not network.model:
-            network = Network(model)
+        network = self.network.under(scan.topology)
+        model = network.model
         sigma = model.sigma if scan.sigma is None else scan.sigma
         weak = self.usual_strength if scan.sigma is None else self._weak_strength(sigma)
         present = ~np.isnan(scan.values) & network.active
-        target = np.where(present, scan.values, 0)
-        weight = polar_weight = self.limit(present / sigma**2, network, weak)
-        form, turn = network.form, self._no_turn
+        z = np.where(present, scan.values, 0)
+        weight = polar_weight = self.capped(present / sigma**2, network, weak)
+        form, rotation = network.form, network.no_rotation
         if self.has_angles:
-            form, turn = form.copy(), np.exp(-1j * target * model.is_angle)
-            target[model.is_angle] = 0
+            form, rotation = form.copy(), np.exp(-1j * z * model.is_angle)
+            z[model.is_angle] = 0
             whole = present[self._magnitudes] & present[self._angles]
             along, across = self._magnitudes[whole], self._angles[whole]
             form[along] = form[across] = kernels.LINEAR
-            turn[along], turn[across] = turn[across], -1j * turn[across]
+            rotation[along], rotation[across] = rotation[across], -1j * rotation[across]
             weight = weight.copy()
-            weight[across] = 1 / (np.hypot(target[along], sigma[along]) * sigma[across]) ** 2
-            weight = self.limit(weight, network, weak)
-        idle = np.zeros(len(target))
+            weight[across] = 1 / (np.hypot(z[along], sigma[along]) * sigma[across]) ** 2
+            weight = self.capped(weight, network, weak)
+        idle = np.zeros(len(z))
         if len(rows := network.idle):
             idle[rows] = np.nan_to_num(scan.values[rows] / sigma[rows])
-        return Readings(scan.step, network, target, weight, form, turn, polar_weight, idle)
+        return Readings(scan.step, network, z, weight, form, rotation, polar_weight, idle)
 
-    def limit(self, weight: Floats, network: Network, weak: float | None = None) -> Floats:
+    def capped(self, weight: Floats, network: Network, weak: float | None = None) -> Floats:
+        """`weight`, lowered where a row would be too strong for the normal equations."""
         ceiling = _STRENGTH_RANGE * (weak or self.usual_strength)
         return np.minimum(weight, ceiling / np.maximum(network.gain, 1e-12))
 
+    def unobservable(self, readings: Readings) -> Bools:
+        """By bus: it is live, and these readings do not determine its voltage."""
+        present = (readings.weight > 0) | ~readings.network.active
+        return self._observer.unobserved(present, readings.network.model.topology)
+
+    @cached_property
+    def _observer(self) -> Observer:
+        return Observer(self.case, self.network.model.meters)
+
     def _weak_strength(self, sigma: Floats) -> float:
-        """The weight × slope² of a weak row that must still count."""
+        """The weight × |Jacobian row|² of a weak row that must still count."""
         strength = np.maximum(self.network.gain, 1) / sigma**2
         voltages = strength[self._is_voltage]
         return min(np.quantile(strength, 0.1), np.median(voltages) if len(voltages) else np.inf)
@@ -173,8 +193,15 @@ def _phasors(meters: Sequence[Meter]) -> tuple[Ints, Ints]:
     return table[:, 0], table[:, 1]
 
 
-def present_voltage(v: Complexes, network: Network, anchored: Ints) -> Complexes:
-    """`v` as it is published: islands without a measured angle turned to their reference."""
+def present_voltage(v: Complexes, network: Network, phasor_islands: Ints) -> Complexes:
+    """`v` as it is published: islands without a measured angle rotated to their reference."""
     absolute = np.zeros(len(v), bool)  # by island, of which there are at most as many as buses
-    absolute[anchored] = True
+    absolute[phasor_islands] = True
     return np.where(absolute[network.islands.label], v, network.islands.align(v))
+
+
+def rotated_like(v: Complexes, model: Complexes, network: Network) -> Complexes:
+    """`v` with each island's common angle taken from `model`."""
+    label, overlap = network.islands.label, model * v.conj()
+    angle = np.arctan2(np.bincount(label, overlap.imag), np.bincount(label, overlap.real))
+    return v * np.exp(1j * angle[label])

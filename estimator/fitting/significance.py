@@ -4,20 +4,20 @@ from math import sqrt
 
 from scipy.special import chdtri, ndtri
 
-_CHI_SQUARE_ALARM = 1e-4  # by scan
-_LARGEST_ALARM = 1e-3  # by scan, however many residuals it has
+_CHI_SQUARE_FALSE_ALARMS = 1e-4  # by scan
+_LARGEST_RESIDUAL_FALSE_ALARMS = 1e-3  # by scan, however many residuals it has
 
 
-def fits(cost: float, freedom: int) -> bool:
-    """The χ² test."""
-    return bool(cost <= chdtri(max(freedom, 1), _CHI_SQUARE_ALARM))
+def passes_chi_square(cost: float, degrees_of_freedom: int) -> bool:
+    return bool(cost <= chdtri(max(degrees_of_freedom, 1), _CHI_SQUARE_FALSE_ALARMS))
 
 
-def excess(cost: float, freedom: int) -> float:
+def chi_square_excess(cost: float, degrees_of_freedom: int) -> float:
     """How far a χ² lies above its mean, in its standard deviations."""
-    return (cost - max(freedom, 1)) / sqrt(2 * max(freedom, 1))
+    mean = max(degrees_of_freedom, 1)
+    return (cost - mean) / sqrt(2 * mean)
 
 
 def residual_limit(count: int) -> float:
     """For the largest of so many normalised residuals: 4.1 for 20, and 5.3 for 10,000."""
-    return -float(ndtri(_LARGEST_ALARM / (2 * max(count, 1))))
+    return -float(ndtri(_LARGEST_RESIDUAL_FALSE_ALARMS / (2 * max(count, 1))))

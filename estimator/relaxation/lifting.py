@@ -13,8 +13,8 @@ import numpy as np
 from scipy import sparse
 
 from estimator.fitting import kernels
-from estimator.fitting.normal import Pattern
 from estimator.fitting.readings import Readings
+from estimator.fitting.terms import Pattern
 from grid.arrays import Complexes, Floats, Ints
 
 ROOT2 = np.sqrt(2)
@@ -118,14 +118,14 @@ def _rows(
     counts = np.diff(indptr)
     if (linear := scan.form == kernels.LINEAR).any():
         within, ends = np.repeat(linear, counts), indptr[1:][linear]
-        a = np.insert(np.where(within, np.repeat(scan.turn, counts) * b, a), ends, 0)
+        a = np.insert(np.where(within, np.repeat(scan.rotation, counts) * b, a), ends, 0)
         b = np.insert(np.where(within, 0, b), ends, 1)
         columns, counts = np.insert(columns, ends, n), counts + linear
 
     squared = scan.form == kernels.MAGNITUDE
     weight = np.where(scan.form == kernels.ANGLE, 0, scan.weight)
     if uniform is None:  # the variance of z² is 4z²σ² + 2σ⁴
-        weight = np.where(squared, weight**2 / (4 * scan.target**2 * weight + 2), weight)
+        weight = np.where(squared, weight**2 / (4 * scan.z**2 * weight + 2), weight)
     else:
         weight = uniform * (weight > 0)
-    return counts, columns, a, b, np.where(squared, scan.target**2, scan.target), weight
+    return counts, columns, a, b, np.where(squared, scan.z**2, scan.z), weight

@@ -5,8 +5,9 @@ import qdldl
 from scipy import sparse
 
 from estimator.fitting import kernels
-from estimator.fitting.normal import NormalEquations, Pattern, Terms
+from estimator.fitting.gain import GainPattern
 from estimator.fitting.readings import Network
+from estimator.fitting.terms import METERS, Pattern, Terms
 from estimator.relaxation.lifting import ROOT2, Lifted
 from grid.arrays import Complexes, Floats
 from grid.flat import synchronise
@@ -70,23 +71,23 @@ def _fit_columns(problem: Lifted, x: Complexes, iterations: int) -> Complexes:
     gain = np.bincount(problem.pattern.rows, np.abs(problem.b) ** 2)
     weight, _ = _tempered(problem.weight, gain, 1e2)
     wide = Pattern(rank * indptr, (rank * columns[:, None] + np.arange(rank)).ravel())
-    equations = NormalEquations(rank * problem.size, [wide])
-    form, turn = np.zeros(len(weight), np.int64), np.ones(len(weight), complex)
+    pattern = GainPattern(rank * problem.size, {METERS: wide})
+    form, rotation = np.zeros(len(weight), np.int64), np.ones(len(weight), complex)
 
     def terms(x: Complexes) -> Terms:
-        value, slope = np.empty((rank, len(weight))), np.empty((rank, len(columns)), complex)
+        value, jacobian = np.empty((rank, len(weight))), np.empty((rank, len(columns)), complex)
         for k, column in enumerate(np.ascontiguousarray(x.T)):
             kernels.linearise(
-                indptr, columns, problem.a, problem.b, form, turn, column, value[k], slope[k]
+                indptr, columns, problem.a, problem.b, form, rotation, column, value[k], jacobian[k]
             )
-        return Terms(problem.target - value.sum(axis=0), slope.T.ravel(), weight)
+        return Terms(METERS, problem.target - value.sum(axis=0), jacobian.T.ravel(), weight)
 
     now, damping, history = terms(x), 1e-3, []
     for _ in range(iterations):
-        equations.factor([(0, now)], damping=damping)
+        factor = pattern.factor([now], damping=damping)
         moved, trial = x, now
         for _ in range(3):  # further steps with the same factor follow the curve of the valley
-            moved = moved + equations.solve(equations.pull([(0, trial)])).reshape(x.shape)
+            moved = moved + factor.solve(pattern.gradient([trial])).reshape(x.shape)
             trial = terms(moved)
         if trial.cost < now.cost:
             x, now, damping = moved, trial, damping / 4

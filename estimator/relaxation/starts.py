@@ -7,16 +7,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from estimator.errors import NoEstimate
+from estimator.fitting.gauss_newton import WindowSolver
 from estimator.fitting.readings import Network, Readings
-from estimator.fitting.significance import fits
-from estimator.fitting.window import Fit, Window, WindowSolver
-from estimator.limits import RELAX_ALWAYS_BUSES
+from estimator.fitting.significance import passes_chi_square
+from estimator.fitting.window import Fit, Window
 from estimator.options import Options
 from estimator.relaxation.dense import extract, make_solver, outer
 from estimator.relaxation.lifting import Lifted, lift
 from estimator.relaxation.sparse_forms import low_rank, spectral
 from grid.arrays import Complexes
 
+_DENSE_BUSES = 30  # up to here the relaxation is over the whole of V
 # μ of the dense form, in weights of a typical reading. A lone scan has no guess worth leaning on.
 _WINDOW_MU, _SCAN_MU = 0.1, 1e-3
 
@@ -31,7 +32,7 @@ class Start:
 
 class Starts:
     def __init__(self, n_bus: int, options: Options) -> None:
-        self.dense = n_bus <= RELAX_ALWAYS_BUSES
+        self.dense = n_bus <= _DENSE_BUSES
         self._solver = make_solver(options.solver if self.dense else "native")
         self._rng = np.random.default_rng(options.seed)
         self._low_ranks = ((4, 150), (6, 300)) if n_bus <= 500 else ((3, 60),)
@@ -72,7 +73,7 @@ class Starts:
                 agrees = abs(fit.cost - known) <= 1e-4 * fit.cost
                 if best is None or fit.cost < best[1].cost * (1 - 1e-6):
                     best = start, fit
-                if agrees or fits(fit.cost, scan.freedom):
+                if agrees or passes_chi_square(fit.cost, scan.degrees_of_freedom):
                     break
                 known = min(known, fit.cost)
         if best is None:

@@ -7,7 +7,7 @@ from itertools import product
 
 from estimator.options import Options
 from grid.errors import InputError, located
-from gridloop.loop.entrants import load_checked
+from gridloop.loop.estimators import load_checked
 from scenarios.setup import Setup
 
 MOST_VARIANTS = 1000
@@ -83,7 +83,7 @@ def _changes(base: Setup, key: str, value: str) -> list[str]:
     """The `--set` options that a swept key stands for."""
     plan = base.plan
     if key in Options.model_fields:
-        ours = [number for number, entrant in enumerate(plan.entrants, 1) if entrant.method]
+        ours = [number for number, spec in enumerate(plan.estimators, 1) if spec.method]
         if not ours:
             raise InputError(f"only plugins run here; sweep estimators.NAME.{key}", "--sweep")
         return [f"estimators.{number}.{key}={value}" for number in ours]

@@ -27,7 +27,7 @@ class Parcel:
 
     @classmethod
     def of(cls, setup: Setup) -> "Parcel":
-        files = {entrant.plugin[0] for entrant in setup.plan.entrants if entrant.plugin}
+        files = {spec.plugin[0] for spec in setup.plan.estimators if spec.plugin}
         return cls(pickle.dumps(setup), {file: file.read_bytes() for file in sorted(files)})
 
 
@@ -76,8 +76,8 @@ def _unpacked(parcel: Parcel, folder: Path) -> Setup:
             copies[file] = folder / str(number) / file.name
             copies[file].parent.mkdir()
             copies[file].write_bytes(code)
-    entrants = tuple(
+    specs = tuple(
         replace(e, plugin=(copies.get(e.plugin[0], e.plugin[0]), e.plugin[1])) if e.plugin else e
-        for e in setup.plan.entrants
+        for e in setup.plan.estimators
     )
-    return replace(setup, plan=replace(setup.plan, entrants=entrants))
+    return replace(setup, plan=replace(setup.plan, estimators=specs))

@@ -99,13 +99,13 @@ def solve(
 
 
 def _like_scenario(scenario: str, name: str) -> tuple[str, dict[str, Any]]:
-    entrants = common.load(scenario, None).plan.entrants
-    for entrant in entrants:
-        if entrant.name == name:
-            if entrant.method is None:
+    specs = common.load(scenario, None).plan.estimators
+    for spec in specs:
+        if spec.name == name:
+            if spec.method is None:
                 raise InputError(f"{name} is a plugin, which only a run can use", scenario)
-            return entrant.method, entrant.assumptions | entrant.options
-    return name.lower(), dict(entrants[0].assumptions)
+            return spec.method, spec.assumptions | spec.options
+    return name.lower(), dict(specs[0].assumptions)
 
 
 def _polar(case: "Case", voltage: "Complexes") -> Iterator[tuple[int, tuple[int, float, float]]]:

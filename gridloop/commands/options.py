@@ -46,7 +46,7 @@ def load(
     clock: ClockMode | None = None,
     period: str | None = None,
 ) -> "Setup":
-    from gridloop.loop.entrants import load_checked
+    from gridloop.loop.estimators import load_checked
 
     return load_checked(scenario, all_changes(changes, seed, steps, clock, period))
 

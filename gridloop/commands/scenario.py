@@ -53,7 +53,7 @@ def new(
 def check(scenario: common.ScenarioName, changes: common.Changes = None) -> None:
     """Validate a scenario, and report what its meters can see. Exits with 2 if not every bus."""
     from grid.coverage import analyse
-    from gridloop.loop.entrants import constraints_of
+    from gridloop.loop.estimators import constraints_of
     from gridloop.wire.register_map import RegisterMap
 
     setup = common.load(scenario, changes)

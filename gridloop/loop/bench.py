@@ -5,11 +5,12 @@ import time
 import numpy as np
 
 from estimator.estimate import Estimate
+from estimator.methods import METHODS
 from estimator.options import Options
 from grid.case import Topology
 from grid.equations import MeterModel
 from grid.scan import Scan
-from gridloop.loop.entrants import build_entrant
+from gridloop.loop.estimators import build_estimator
 from gridloop.loop.recording import voltage_columns
 from gridloop.wire.reception import GOOD, NOT_DUE, QUALITIES, Reception
 from scenarios.plan import Plan, Timing
@@ -31,7 +32,7 @@ def default_deadline_s(plan: Plan, timing: Timing) -> float:
     if not timing.realtime:
         return _LOCKSTEP_DEADLINE_S
     guarded = sum(
-        entrant.method is None or entrant.method.startswith("sdr") for entrant in plan.entrants
+        spec.method is None or bool(METHODS[spec.method].fallback) for spec in plan.estimators
     )
     return _REALTIME_SHARE * timing.period_s / max(guarded, 1)
 
@@ -39,8 +40,8 @@ def default_deadline_s(plan: Plan, timing: Timing) -> float:
 class Bench:
     def __init__(self, plan: Plan, deadline_s: float | None) -> None:
         self._plan, self._names = plan, np.array([meter.name for meter in plan.meters], object)
-        self._estimators = {e.name: build_entrant(plan, e, deadline_s) for e in plan.entrants}
-        self._windows = {e.name: e.options.get("window", Options().window) for e in plan.entrants}
+        self._estimators = {e.name: build_estimator(plan, e, deadline_s) for e in plan.estimators}
+        self._windows = {e.name: e.options.get("window", Options().window) for e in plan.estimators}
         # Outside devices have no truth to be scored against, so their runs keep residuals.
         outside = plan.n_simulated < len(plan.meters)
         self._model = MeterModel(plan.case, plan.meters) if outside else None

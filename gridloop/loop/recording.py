@@ -64,11 +64,11 @@ def truth_rows(case: Case, sample: Sample, time_s: float, overrun_ms: float | No
         Rows("ticks", {"step": step, "time_s": time_s, "overrun_ms": overrun_ms}),
         Rows("truth", voltage_columns(case, step, sample.voltage)),
     ]
-    if sample.happenings:
-        columns = _columns(sample.happenings) | {"position": np.arange(len(sample.happenings))}
+    if sample.events:
+        columns = _columns(sample.events) | {"position": np.arange(len(sample.events))}
         rows.append(Rows("events", {"step": step, **columns}))
-    if sample.lies:
-        rows.append(Rows("faults", {"step": step, **_columns(sample.lies)}))
+    if sample.gross_errors:
+        rows.append(Rows("faults", {"step": step, **_columns(sample.gross_errors)}))
     for device, link in sample.links.items():
         rows.append(Rows("link_faults", {"step": step, "device": device, "kind": link.faults}))
     return rows

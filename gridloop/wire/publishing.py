@@ -15,9 +15,9 @@ _POINTS_PER_UNIT = 20_000
 def estimate_points(plan: Plan) -> dict[int, list[str]]:
     """By unit: magnitude and angle of each bus. Each estimator starts a new unit."""
     units = []
-    for entrant in plan.entrants:
+    for spec in plan.estimators:
         buses = plan.case.buses.number.tolist()
-        names = [f"{entrant.name}/{kind}_bus{bus}" for bus in buses for kind in ("vm", "va")]
+        names = [f"{spec.name}/{kind}_bus{bus}" for bus in buses for kind in ("vm", "va")]
         units += [names[i : i + _POINTS_PER_UNIT] for i in range(0, len(names), _POINTS_PER_UNIT)]
     if len(units) > UNITS_PER_PORT:
         raise InputError(f"these estimates need more than {UNITS_PER_PORT} units", "--serve")

@@ -5,12 +5,7 @@ import pytest
 from scipy import sparse
 from scipy.optimize import linprog
 
-from estimator.detection import residuals
-from estimator.fitting.process import make_process
-from estimator.fitting.readings import Metering
-from estimator.fitting.window import Window, WindowSolver
 from estimator.methods import METHODS, make_estimator
-from estimator.options import Options
 from grid.case import Topology
 from grid.equations import MeterModel
 from grid.meters import Meter, named
@@ -62,37 +57,6 @@ def biased(value):
 
 def flows_only(case):
     return meters_at(case, ("vm",))
-
-
-@pytest.mark.parametrize("dense", [True, False])
-@pytest.mark.parametrize("length", [1, 3])
-def test_shares_against_the_whole_inverse(dense, length):
-    case = awkward_case()
-    meters, v, n = meters_at(case, ("p", "q", "vm", "va")), solve_power_flow(case), case.n_bus
-    metering = Metering(case, meters)
-    process = make_process(metering, Options(process_sigma=0.002))
-    scans = [metering.prepare(read(case, meters, v, step)) for step in range(length)]
-    links = list(map(process.link, scans, scans[1:]))
-    kept = np.arange(len(meters)) != 2
-    window = Window(None, scans, links, scans[0].network).ending_in(scans[-1].scaled(kept))
-    solver = WindowSolver(metering, process, dense, 1e-9)
-    fit = solver.evaluate(window, np.tile(v, (length, 1)))
-    own, *of_links = residuals.shares(solver, window, fit, scans[-1])
-
-    whitened = MeterModel(case, meters).jacobian(v).toarray() / 0.01
-    change = np.kron(np.diff(np.eye(length), axis=0), np.eye(2 * n)) / 0.002
-    rows = np.vstack([np.kron(np.eye(length), whitened), change])
-    newest = slice((length - 1) * len(meters), length * len(meters))
-    assert own[2] == pytest.approx(
-        1 - (rows @ np.linalg.pinv(rows)).diagonal()[newest][2], abs=1e-5
-    )
-    rows[newest][2] = 0
-    expected = 1 - (rows @ np.linalg.pinv(rows)).diagonal()
-    assert own[kept] == pytest.approx(expected[newest][kept], abs=1e-5)
-    assert len(of_links) == length - 1
-    if of_links:  # a bus's two rows are turned, which keeps their sum
-        sums = expected[-2 * n :].reshape(2, n).sum(axis=0)
-        assert of_links[0].reshape(n, 2).sum(axis=1) == pytest.approx(sums, abs=1e-5)
 
 
 @pytest.mark.parametrize("case", ["case14", "case1354pegase"])
@@ -172,7 +136,7 @@ def test_a_load_step_blames_no_meter(options):
 def test_spikes_on_phasors_that_nothing_else_checks():
     setup = load_setup("hybrid-pmu", ['faults=[{kind="spike", share=0.02}]'])
     plant, plan = Plant(setup), setup.plan
-    estimator = make_estimator("sdr-mhe", plan.case, plan.meters, **plan.entrants[0].assumptions)
+    estimator = make_estimator("sdr-mhe", plan.case, plan.meters, **plan.estimators[0].assumptions)
     for step in range(10):
         sample = plant.advance()
         error = estimator.update(Scan(step, sample.readings)).voltage - sample.voltage
@@ -275,7 +239,7 @@ def test_a_jump_of_a_region_is_found_more_often_than_bus_by_bus(monkeypatch):
 def test_the_fallback_keeps_a_rejected_meter_out(monkeypatch):
     bench, lie = Bench("case14").settle(), {"p_bus4": lambda z: 1000 * z}
     bench.scan(**lie)
-    monkeypatch.setattr("estimator.mhe.SdrMhe.update", lambda *_: 1 / 0)
+    monkeypatch.setattr("estimator.mhe.told.SdrMhe.update", lambda *_: 1 / 0)
     assert bench.scan(**lie) == {("meter", "p_bus4")}
     assert (bench.estimate.path, bench.error < 0.02) == ("ekf", True)
 
@@ -303,7 +267,7 @@ def test_lav_reaches_the_optimum_of_a_linear_program():
 def test_unseen_buses_stay_put_after_a_restart_between_scada_scans(event, covariance, bad_data):
     setup = load_setup("hybrid-pmu", [f"events=[{{step=3, {event}}}]"])
     plant, plan = Plant(setup), setup.plan
-    options = plan.entrants[0].assumptions | {"covariance": covariance, "bad_data": bad_data}
+    options = plan.estimators[0].assumptions | {"covariance": covariance, "bad_data": bad_data}
     estimator = make_estimator("sdr-mhe", plan.case, plan.meters, **options)
     for step in range(12):
         sample = plant.advance()

@@ -5,7 +5,7 @@ import pytest
 
 import gridloop
 from estimator.errors import NoEstimate
-from estimator.mhe import SdrMhe
+from estimator.mhe.told import SdrMhe
 from estimator.relaxation.native import NativeSolver, Relaxed
 from tests.commands import wait_for
 from tests.grids import meters_at, read

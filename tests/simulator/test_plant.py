@@ -74,15 +74,17 @@ def test_a_faulty_meter(fault, expected):
     wanted = np.array([sample.readings for sample in honest])
     wanted[2:6, 0] = [expected(wanted[:, 0], step) for step in range(2, 6)]
     np.testing.assert_allclose([sample.readings for sample in samples], wanted)
-    assert [[lie.target for lie in s.lies] for s in samples] == [[]] * 2 + [
+    assert [[error.target for error in s.gross_errors] for s in samples] == [[]] * 2 + [
         ["p_branch1_from"]
     ] * 4 + [[]]
 
 
 def test_spikes_wander_and_heavy_tails_reach_far():
     _, samples = simulate("ieee14", 2, 'faults=[{kind="spike", share=0.05}]')
-    assert [abs(lie.sigmas) for lie in samples[0].lies] == pytest.approx([20] * 4)
-    assert {lie.target for lie in samples[0].lies} != {lie.target for lie in samples[1].lies}
+    assert [abs(error.sigmas) for error in samples[0].gross_errors] == pytest.approx([20] * 4)
+    assert {error.target for error in samples[0].gross_errors} != {
+        error.target for error in samples[1].gross_errors
+    }
     plant, samples = simulate("ieee14", 50, 'faults=[{kind="heavy-tails", share=1}]')
     errors = np.abs(
         [plant.model.residuals(s.readings, s.voltage) / plant.model.sigma for s in samples]

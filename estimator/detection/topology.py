@@ -1,36 +1,63 @@
-"""Whether one breaker in the other state explains what would otherwise take several bad meters."""
+"""Topology errors: whether one breaker in its other state explains several bad readings."""
 
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from estimator.detection.hypothesis import Hypothesis
 from estimator.detection.identification import READMISSION_LIMIT, identify
-from estimator.detection.verdict import Verdict
 from estimator.errors import NoEstimate
-from estimator.fitting.window import Window, WindowSolver
+from estimator.fitting.gauss_newton import WindowSolver
+from estimator.fitting.window import Window
 from grid.arrays import Bools, Complexes, Floats, Ints
 from grid.case import Branches, Topology
 from grid.network import branch_admittances
 from grid.scan import Scan
 
 _TRIALS, _HOPS = 3, 3
+_MOST_BREAKERS = 3  # in one scan
 
 
-def overrule(solver: WindowSolver, scan: Scan, verdict: Verdict) -> Verdict | None:
-    """The verdict under the best single change of breaker, if it saves more than one rejection.
+@dataclass(frozen=True)
+class TopologyError:
+    """A breaker that the readings put in another state than it was believed to have."""
+
+    branch: int  # from 0
+    closed: bool
+    sigmas: float  # the evidence
+    rival: int | None  # the one meter whose error would explain the readings too
+
+
+def identify_topology(
+    solver: WindowSolver, scan: Scan, hypothesis: Hypothesis
+) -> tuple[Hypothesis, list[TopologyError]]:
+    """Switches one breaker after another, for as long as that fits better."""
+    errors: list[TopologyError] = []
+    while len(errors) < _MOST_BREAKERS and (better := _best_switch(solver, scan, hypothesis)):
+        old, new = (h.scan.network.model.topology.closed for h in (hypothesis, better))
+        branch, evidence = int(np.argmax(old != new)), np.sqrt(hypothesis.score - better.score)
+        cleared = np.flatnonzero((hypothesis.rejected | hypothesis.stray) & ~better.rejected)
+        rival = int(cleared[0]) if len(cleared) == 1 else None
+        errors.append(TopologyError(branch, bool(new[branch]), float(evidence), rival))
+        hypothesis = better
+    return hypothesis, errors
+
+
+def _best_switch(solver: WindowSolver, scan: Scan, hypothesis: Hypothesis) -> Hypothesis | None:
+    """The hypothesis under the best single change of breaker, if it saves more than one rejection.
 
     `scan` has the topology as reported. Going back to that needs no such margin.
     """
-    network, v = verdict.whole.network, verdict.fit.states[0]
+    network, v = hypothesis.scan.network, hypothesis.voltage
     now, reported = network.model.topology, scan.topology or network.model.case.topology
-    best, best_score = None, verdict.score
-    for branch in _candidates(scan, verdict):
+    best, best_score = None, hypothesis.score
+    for branch in _candidates(scan, hypothesis):
         closed = now.closed.copy()
         closed[branch] ^= True
         readings = solver.metering.suppose(replace(scan, topology=Topology(closed, now.tap)))
         live = readings.network.live
-        margin = 0 if closed[branch] == reported.closed[branch] else 1.2 * verdict.limit**2
+        margin = 0 if closed[branch] == reported.closed[branch] else 1.2 * hypothesis.limit**2
         # A dead bus reads 0 on every meter but those of its voltage, which may be only one.
         margin *= 1 if np.array_equal(live, network.live) else 0.5
         with suppress(NoEstimate):
@@ -41,9 +68,9 @@ def overrule(solver: WindowSolver, scan: Scan, verdict: Verdict) -> Verdict | No
     return best
 
 
-def _candidates(scan: Scan, verdict: Verdict) -> list[int]:
-    model, blamed = verdict.whole.network.model, verdict.rejected | verdict.stray
-    if not blamed.any():
+def _candidates(scan: Scan, hypothesis: Hypothesis) -> list[int]:
+    model, suspects = hypothesis.scan.network.model, hypothesis.rejected | hypothesis.stray
+    if not suspects.any():
         return []
     branches, closed = model.case.branches, model.topology.closed
     on_branch = np.array([(meter.branch or 0) - 1 for meter in model.meters])
@@ -51,13 +78,13 @@ def _candidates(scan: Scan, verdict: Verdict) -> list[int]:
     loud = flows & (np.abs(scan.values) > READMISSION_LIMIT * model.sigma)
     metered, carrying, stray = (
         np.bincount(on_branch[mask], minlength=len(closed))
-        for mask in (flows, loud, flows & verdict.stray)
+        for mask in (flows, loud, flows & hypothesis.stray)
     )
-    distance = _distance(verdict, blamed)
-    live = verdict.whole.network.live
+    distance = _distance(hypothesis, suspects)
+    live = hypothesis.scan.network.live
     feeds = (live[branches.from_bus] != live[branches.to_bus]) & (distance == 0)
-    votes = _explained_injections(scan, verdict, blamed) + 2.0 * (stray + feeds)
-    # A closed branch that reads nothing forces its ends together, and the blame may land nearby.
+    votes = _explained_injections(scan, hypothesis, suspects) + 2.0 * (stray + feeds)
+    # A closed branch that reads nothing forces its ends together, so residuals show nearby.
     votes += (
         (closed & (metered > 0) & (carrying == 0)) * 2 * (distance < _HOPS) / (1 + distance) ** 0.1
     )
@@ -65,29 +92,29 @@ def _candidates(scan: Scan, verdict: Verdict) -> list[int]:
     return [int(branch) for branch in np.argsort(-votes)[:_TRIALS] if votes[branch] > 1.5]
 
 
-def _explained_injections(scan: Scan, verdict: Verdict, blamed: Bools) -> Floats:
-    """By branch: how many blamed injections at its ends would fit better with it switched."""
-    model, v = verdict.whole.network.model, verdict.fit.states[0]
+def _explained_injections(scan: Scan, hypothesis: Hypothesis, suspects: Bools) -> Floats:
+    """By branch: how many suspect injections at its ends would fit better with it switched."""
+    model, v = hypothesis.scan.network.model, hypothesis.voltage
     case, topology = model.case, model.topology
     y = branch_admittances(case, Topology(case.branches.impedance != 0, topology.tap))
     f, t, sign = case.branches.from_bus, case.branches.to_bus, np.where(topology.closed, -1, 1)
-    at_bus = blamed & np.array([meter.branch is None for meter in model.meters])
+    at_bus = suspects & np.array([meter.branch is None for meter in model.meters])
     residual, votes = model.residuals(scan.values, v), np.zeros(case.n_branch)
-    for kind, turn in (("p", 1), ("q", -1j)):
+    for kind, rotation in (("p", 1), ("q", -1j)):
         own, missing = at_bus & (model.kind == kind), np.zeros(case.n_bus)
         missing[model.bus[own]] = residual[own]
         for bus, current in ((f, y.ff * v[f] + y.ft * v[t]), (t, y.tf * v[f] + y.tt * v[t])):
-            change = sign * (turn * v[bus] * current.conj()).real
+            change = sign * (rotation * v[bus] * current.conj()).real
             votes += np.abs(missing[bus] - change) < 0.7 * np.abs(missing[bus])
     return votes
 
 
-def _distance(verdict: Verdict, blamed: Bools) -> Ints:
-    """By branch: how many others lie between it and a blamed meter, counted up to `_HOPS`."""
-    model = verdict.whole.network.model
+def _distance(hypothesis: Hypothesis, suspects: Bools) -> Ints:
+    """By branch: how many others lie between it and a suspect meter, counted up to `_HOPS`."""
+    model = hypothesis.scan.network.model
     f, t = model.case.branches.from_bus, model.case.branches.to_bus
     near, distance = np.zeros(model.case.n_bus, bool), np.full(len(f), _HOPS)
-    near[model.bus[blamed]] = True
+    near[model.bus[suspects]] = True
     for _ in range(_HOPS):
         reached = near[f] | near[t]
         distance -= reached

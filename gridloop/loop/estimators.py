@@ -15,57 +15,55 @@ from grid.errors import InputError, located
 from grid.meters import Meter, named
 from grid.network import find_islands
 from grid.scan import Scan
-from scenarios.plan import Entrant, Plan
+from scenarios.plan import EstimatorSpec, Plan
 from scenarios.setup import Setup, load_setup
 
 
 def load_checked(scenario: str, changes: Iterable[str]) -> Setup:
     """Also finds what is wrong with the estimators' options, before anything starts."""
     setup = load_setup(scenario, changes)
-    for number, entrant in enumerate(setup.plan.entrants, 1):
+    for number, spec in enumerate(setup.plan.estimators, 1):
         with located(setup.source, f"estimators[{number}]"):
-            if entrant.plugin and not entrant.plugin[0].is_file():
-                raise InputError(f"there is no file {entrant.plugin[0]}", place="plugin")
-            check_options(entrant.method or "ekf", setup.plan.case, _our_options(entrant))
+            if spec.plugin and not spec.plugin[0].is_file():
+                raise InputError(f"there is no file {spec.plugin[0]}", place="plugin")
+            check_options(spec.method or "ekf", setup.plan.case, _our_options(spec))
     return setup
 
 
-def build_entrant(plan: Plan, entrant: Entrant, deadline_s: float | None) -> Estimator:
-    options = {"deadline_s": deadline_s} | _our_options(entrant)
-    if entrant.plugin is None:
-        return make_estimator(entrant.method or "", plan.case, plan.meters, **options)
-    return adopt_estimator(
-        _Plugin(plan, entrant, *entrant.plugin), plan.case, plan.meters, **options
-    )
+def build_estimator(plan: Plan, spec: EstimatorSpec, deadline_s: float | None) -> Estimator:
+    options = {"deadline_s": deadline_s} | _our_options(spec)
+    if spec.plugin is None:
+        return make_estimator(spec.method or "", plan.case, plan.meters, **options)
+    return adopt_estimator(_Plugin(plan, spec, *spec.plugin), plan.case, plan.meters, **options)
 
 
 def constraints_of(plan: Plan) -> list[Meter]:
     """The zero injections that the first estimator counts on."""
-    buses = _our_options(plan.entrants[0]).get("zero_injection", False)
+    buses = _our_options(plan.estimators[0]).get("zero_injection", False)
     return list(named(zero_injection_meters(plan.case, plan.meters, buses)))
 
 
-def _our_options(entrant: Entrant) -> dict[str, Any]:
+def _our_options(spec: EstimatorSpec) -> dict[str, Any]:
     """Of a plugin's options, only the deadline is ours."""
-    if entrant.plugin is None:
-        return entrant.assumptions | entrant.options
-    deadline = {key: value for key, value in entrant.options.items() if key == "deadline_s"}
-    return entrant.assumptions | deadline
+    if spec.plugin is None:
+        return spec.assumptions | spec.options
+    deadline = {key: value for key, value in spec.options.items() if key == "deadline_s"}
+    return spec.assumptions | deadline
 
 
 class _Plugin:
-    def __init__(self, plan: Plan, entrant: Entrant, file: Path, name: str) -> None:
+    def __init__(self, plan: Plan, spec: EstimatorSpec, file: Path, name: str) -> None:
         self._plan, self._path = plan, f"plugin/{name}"
-        options = {key: value for key, value in entrant.options.items() if key != "deadline_s"}
+        options = {key: value for key, value in spec.options.items() if key != "deadline_s"}
         # Under a name of our choosing, since the file may well be called estimator.py.
-        spec = importlib.util.spec_from_file_location(f"gridloop_plugin_{file.stem}", file)
-        if spec is None or spec.loader is None:
+        found = importlib.util.spec_from_file_location(f"gridloop_plugin_{file.stem}", file)
+        if found is None or found.loader is None:
             raise InputError("a plugin should be a .py file", file)
-        sys.modules[spec.name] = module = importlib.util.module_from_spec(spec)
+        sys.modules[found.name] = module = importlib.util.module_from_spec(found)
         if str(file.parent) not in sys.path:
             sys.path.append(str(file.parent))
         try:
-            spec.loader.exec_module(module)
+            found.loader.exec_module(module)
             self._update = getattr(module, name)(plan.case, plan.meters, **options).update
         except Exception as error:
             raise InputError(f"cannot make {name}: {type(error).__name__}: {error}", file) from None

@@ -1,0 +1,17 @@
+"""How a kernel is compiled. Each has a plain version in the tests as its oracle."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+
+index = np.uint64  # spares each access the check for a negative index
+
+
+def compiled(function: Callable[..., Any]) -> Any:
+    settings = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+    try:
+        return numba.njit(cache=True, **settings)(function)
+    except RuntimeError:  # there is no folder to cache in
+        return numba.njit(**settings)(function)

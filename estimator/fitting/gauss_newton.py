@@ -1,0 +1,123 @@
+"""The minimum of a window's cost: v ← v + G⁻¹·HᵀW·r, halved until the cost falls."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from estimator.errors import NotFinite
+from estimator.fitting import kernels, ldl
+from estimator.fitting.gain import GainFactor, GainPattern
+from estimator.fitting.process import Process
+from estimator.fitting.readings import Metering, Network
+from estimator.fitting.terms import BUSES, Pattern, Place, Terms
+from estimator.fitting.window import DensePrior, Fit, Window
+from grid.arrays import Complexes
+
+_NEGLIGIBLE_FALL = 1e-7  # of the cost, since a fit's residuals are those before its last step
+# A factor serves for as long as each step is this short, and lowers the cost by at most this
+# share of what the one before did.
+_SHORT_STEP, _CONVERGENCE_RATE = 0.05, 0.1
+
+
+class WindowSolver:
+    """Between calls it keeps only the analysed pattern of each length of window."""
+
+    def __init__(
+        self, metering: Metering, process: Process | None, dense: bool, tolerance: float
+    ) -> None:
+        kernels.warm()
+        ldl.warm()
+        self.metering, self.process, self.dense = metering, process, dense
+        self._tolerance = tolerance
+        self._patterns: dict[tuple[int, bool], GainPattern] = {}
+
+    def minimise(
+        self,
+        window: Window,
+        start: Complexes | Fit,
+        iterations: int = 50,
+        factor: GainFactor | None = None,
+    ) -> Fit:
+        """`factor` is one of a like window. It is used for as long as it converges well."""
+        fit = start if isinstance(start, Fit) else window.linearise(start)
+        if not np.isfinite(fit.cost):
+            raise NotFinite
+        last_fall, last_size = np.inf, 0.0
+        for _ in range(iterations):
+            fresh = factor is None
+            used = factor or self.factor(window, fit)
+            step, fall = newton_step(used, fit)
+            size = np.abs(step).max() / max(1, np.abs(fit.states).max())
+            # If steps go on shrinking as they have, the next one would be within the tolerance.
+            last = 10 * size**2 < self._tolerance * last_size
+            last &= 0 <= fall < _NEGLIGIBLE_FALL * fit.cost
+            if last or size < self._tolerance or 0 <= fall < 1e-13 * fit.cost:
+                return replace(fit, states=fit.states + step, factor=used)
+            better = _line_search(window, fit, used, step, patient=fresh)
+            if better is None and fresh:
+                break
+            slow = better is None or fall > _CONVERGENCE_RATE * last_fall or size > _SHORT_STEP
+            factor = None if slow else used
+            if better is not None:
+                fit, last_fall, last_size = better, fall, size
+        return replace(fit, factor=used)
+
+    def factor(self, window: Window, fit: Fit) -> GainFactor:
+        pattern = self._pattern(len(fit.states))
+        if isinstance(window.prior, DensePrior):
+            return pattern.factor(fit.terms, window.prior.information)
+        return pattern.factor([*fit.terms, self._angle_reference(window.network, fit.states)])
+
+    def _pattern(self, length: int) -> GainPattern:
+        key = length, length > 1 and self.process is not None and self.process.transition.is_full
+        if key not in self._patterns:
+            n, meters = self.metering.case.n_bus, self.metering.network.pattern
+            patterns = {BUSES: Pattern.diagonal(length * n)}
+            patterns |= {Place("meters", s): meters.shifted(s * n) for s in range(length)}
+            if self.process is not None:
+                rows = self.process.pattern
+                patterns |= {Place("process", s): rows.shifted(s * n) for s in range(length - 1)}
+            # A long window passes through each length only while it fills.
+            self._patterns = {k: p for k, p in self._patterns.items() if k[0] <= 3}
+            self._patterns[key] = GainPattern(length * n, patterns, n if self.dense else None)
+        return self._patterns[key]
+
+    def _angle_reference(self, network: Network, states: Complexes) -> Terms:
+        """Rows for the gain matrix alone that keep each island from rotating as a whole."""
+        reference = network.islands.reference[network.islands.reference >= 0]
+        jacobian, weight = np.zeros(states.size, complex), np.zeros(states.size)
+        jacobian[reference] = 1j * np.exp(1j * np.angle(states[0, reference]))
+        weight[reference] = self.metering.reference_weight
+        return Terms(BUSES, 0 * weight, jacobian, weight)
+
+
+def newton_step(factor: GainFactor, fit: Fit) -> tuple[Complexes, float]:
+    """G⁻¹·HᵀW·r, and the fall in cost that it promises."""
+    gradient = factor.pattern.gradient(fit.terms)
+    if fit.dense_prior_gradient is not None:
+        gradient[: len(fit.dense_prior_gradient)] += fit.dense_prior_gradient
+    step = factor.solve(gradient)
+    return step.reshape(fit.states.shape), float(step.view(float) @ gradient.view(float))
+
+
+def moved(v: Complexes, step: Complexes) -> Complexes:
+    """v + step to first order, but along arcs, so that rotating buses does not stretch them."""
+    result = np.empty_like(v)
+    kernels.move(v.ravel(), step.ravel(), result.ravel())
+    return result
+
+
+def _line_search(
+    window: Window, fit: Fit, factor: GainFactor, step: Complexes, patient: bool
+) -> Fit | None:
+    enough = fit.cost * (1 + 1e-12)
+    for halvings in range(20 if patient else 1):
+        trial = window.linearise(moved(fit.states, step / 2**halvings))
+        if trial.cost <= enough:
+            return trial
+        if patient and halvings < 4 and np.isfinite(trial.cost):
+            # A good step can still upset very strong rows to second order. One more mends that.
+            trial = window.linearise(moved(trial.states, newton_step(factor, trial)[0]))
+            if trial.cost < fit.cost:
+                return trial
+    return None
