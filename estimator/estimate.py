@@ -1,12 +1,13 @@
 """What every estimator offers and returns."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Literal, Protocol
 
 import numpy as np
 
-from grid.arrays import Bools, Complexes
+from grid.arrays import Bools, Complexes, Floats
 from grid.case import Topology
 from grid.scan import Scan
 
@@ -30,6 +31,33 @@ class Alarm:
 
 
 @dataclass(frozen=True, eq=False)
+class LearnedNoise:
+    """The process noise that a method has learned from the readings."""
+
+    model: Literal["loads", "linear"]
+    sigma: float  # of a typical bus: what the option `load_sigma` or `process_sigma` would state
+    bus_sigma: Floats  # by bus, per-unit a step: of its active power, or of its voltage
+
+
+class ErrorBars:
+    """Standard deviations that are worked out when they are first read."""
+
+    def __init__(self, variances: Callable[[], Floats]) -> None:
+        self._variances = variances
+
+    @cached_property
+    def sigmas(self) -> Floats:
+        """Two rows by bus: of the magnitudes, and of the angles."""
+        with np.errstate(all="ignore"):
+            sigmas = np.sqrt(self._variances())
+        del self._variances  # with the matrices that it holds
+        return sigmas
+
+    def __getstate__(self) -> dict[str, Floats]:
+        return {"sigmas": self.sigmas}
+
+
+@dataclass(frozen=True, eq=False)
 class Estimate:
     """The state at one scan.
 
@@ -45,6 +73,21 @@ class Estimate:
     unobserved: Bools | None = None  # by bus: this scan's readings do not determine it
     alarms: tuple[Alarm, ...] = ()
     topology: Topology | None = None  # where a breaker's report was overruled
+    learned: LearnedNoise | None = None
+    # By bus: its island's frequency less the nominal one, in cycles a step; NaN if unmeasured.
+    frequency_offset: Floats | None = None
+    warning: str | None = None  # why this estimate may be wrong
+    error_bars: ErrorBars | None = field(default=None, repr=False)
+
+    @property
+    def sigma_vm(self) -> Floats | None:
+        """By bus, per-unit. None from a method that has no covariance."""
+        return self.error_bars and self.error_bars.sigmas[0]
+
+    @property
+    def sigma_va(self) -> Floats | None:
+        """By bus, in radians."""
+        return self.error_bars and self.error_bars.sigmas[1]
 
 
 def corrected(scan: Scan, alarms: Sequence[Alarm], topology: Topology | None) -> Scan:

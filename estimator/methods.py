@@ -35,7 +35,7 @@ class Method:
 
 
 METHODS = {
-    "sdr-mhe": Method("mhe.told:SdrMhe", limits.of_filter, fallback="seeded", detects=True),
+    "sdr-mhe": Method("mhe.choice:make_mhe", limits.of_filter, fallback="seeded", detects=True),
     "sdr-mhe-paper": Method("paper:PaperMhe", limits.of_paper, fallback="independent"),
     "sdr": Method("static_sdr:StaticSdr", limits.of_relaxation, fallback="independent"),
     "ekf": Method("kalman:Ekf", limits.of_filter),

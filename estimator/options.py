@@ -12,7 +12,7 @@ DENSE_BUSES = 200  # up to here filters and arrival costs are exact
 class Options(Settings):
     window: int = Field(2, ge=0, le=50)  # M: a window holds M + 1 scans
     transition: Any = 1.0
-    process_sigma: float = Field(0.01, gt=0, lt=1e6)  # of each real and each imaginary part
+    process_sigma: float | None = Field(None, gt=0, lt=1e6)  # of each real and imaginary part
     load_sigma: float | None = Field(None, gt=0, lt=1e6)  # of each injection, relative to its size
     injection_sigma: dict[int | str, float] = Field(default_factory=dict)  # by bus, per-unit
     prior: Any = None  # None: the method's own default
@@ -30,6 +30,10 @@ class Options(Settings):
     solver: Literal["native", "clarabel", "scs", "mosek"] = "native"
     deadline_s: float | None = Field(None, gt=0, le=1e6)  # per scan; None waits for the solver
     seed: int = Field(0, ge=0)  # of a method's own random draws
+
+    @property
+    def states_process_noise(self) -> bool:
+        return self.process_sigma is not None or self.load_sigma is not None
 
     def is_dense(self, n_bus: int) -> bool:
         return self.covariance == "dense" or (self.covariance is None and n_bus <= DENSE_BUSES)

@@ -63,7 +63,7 @@ class PaperMhe:
 
     def _slide(self, readings: Readings) -> None:
         if self._scans:
-            self._transitions.append(self._transition.between(self._scans[-1].step, readings.step))
+            self._transitions.append(self._transition.between(self._scans[-1], readings))
         self._scans.append(readings)
         if len(self._scans) > self._options.window + 1:
             self._scans.popleft()

@@ -1,12 +1,17 @@
-"""F[k] as an estimator knows it: fixed, a function of the step, or learnt by Holt's method."""
+"""F[k] as an estimator knows it: fixed, a function of the step, or learnt by Holt's method.
+
+Where there are angle readings, each island's common rotation is part of it.
+"""
 
 from collections.abc import Callable
 
 import numpy as np
 
+from estimator.fitting.readings import Readings
+from estimator.rotation import Rotation, RotationTracker, angle_changes
 from grid.arrays import Complexes
 from grid.errors import located
-from grid.transition import as_matrix, as_transition, compose
+from grid.transition import advance, as_matrix, as_transition, compose
 
 _LONGEST_PRODUCT = 10_000
 
@@ -18,9 +23,25 @@ class Transition:
         self._holt = _Holt() if isinstance(spec, str) and spec.lower() == "holt" else None
         self._f = self._checked(1 if self._holt else self._by_step(0) if self._by_step else spec)
         self.is_full = self._f.ndim == 2
+        self.is_identity = not (self._by_step or self._holt or self.is_full) and (self._f == 1).all()
+        self._tracker, self._last = RotationTracker(), np.ones(n_bus, complex)
+        self._rotated = np.ones(n_bus, complex)  # by all the steps so far
+        self.rotation: Rotation | None = None  # in the latest step
 
-    def between(self, earlier: int, later: int) -> Complexes:
-        """The product that takes the state from one step to a later one."""
+    def between(self, old: Readings, new: Readings, angle_variance: float = 0) -> Complexes:
+        """What takes the state from one scan to the next. Call it once for each pair.
+
+        `angle_variance` is what the method's process noise gives an angle in one step.
+        """
+        f = self._product(old.step, new.step)
+        if not new.network.model.is_angle.any():
+            return f
+        expected = angle_changes(self._last, advance(f, self._last))
+        self.rotation = self._tracker.step(old, new, expected, angle_variance)
+        self._rotated = self._rotated * (rotation := np.exp(1j * self.rotation.angle))
+        return rotation[:, None] * f if f.ndim == 2 else rotation * f
+
+    def _product(self, earlier: int, later: int) -> Complexes:
         if self._by_step is None:
             steps = 1 if self._holt else later - earlier  # a trend is not trusted across a gap
             return np.linalg.matrix_power(self._f, steps) if self.is_full else self._f**steps
@@ -31,8 +52,9 @@ class Transition:
         return as_matrix(product) if self.is_full else product
 
     def learn(self, estimate: Complexes, restart: bool = False) -> None:
+        self._last = estimate
         if self._holt:
-            self._f = self._holt.update(estimate, restart)
+            self._f = self._holt.update(estimate / self._rotated, restart)
 
     def _checked(self, spec: object) -> Complexes:
         with located(place="transition"):

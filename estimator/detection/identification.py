@@ -12,6 +12,7 @@ from estimator.detection.swaps import swaps
 from estimator.fitting.gauss_newton import WindowSolver
 from estimator.fitting.readings import Readings
 from estimator.fitting.significance import residual_limit
+from estimator.fitting.terms import Pattern
 from estimator.fitting.window import Window
 from grid.arrays import Bools, Complexes, Floats
 
@@ -81,7 +82,7 @@ def _settle(
         if best is None or cost < least:
             best, least = trial, cost
         size, states = np.abs(trial.normalised) * ~solver.metering.trusted, trial.fit.states
-        if (worst := _locally_largest(size * ~rejected, window.newest) & (size > limit)).any():
+        if (worst := locally_largest(size * ~rejected, window.network.pattern) & (size > limit)).any():
             rejected = rejected | worst
         else:
             rejected = rejected & (size > readmission)
@@ -108,10 +109,9 @@ def _robust_fit(solver: WindowSolver, window: Window, states: Complexes) -> Comp
     return states
 
 
-def _locally_largest(size: Floats, readings: Readings) -> Bools:
+def locally_largest(size: Floats, pattern: Pattern) -> Bools:
     """One error inflates its neighbours' residuals, so only the largest at each bus is rejected."""
-    pattern = readings.network.pattern
-    rows, at_bus = pattern.rows, np.zeros(len(readings.network.live))
+    rows, at_bus = pattern.rows, np.zeros(pattern.columns.max() + 1)
     ranked = size * (1 + 1e-12 * np.arange(len(size)) / len(size))  # equals are taken one by one
     np.maximum.at(at_bus, pattern.columns, ranked[rows])
     beaten = np.bincount(rows, at_bus[pattern.columns] > ranked[rows], len(size))

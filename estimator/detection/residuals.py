@@ -41,7 +41,7 @@ def sensitivities(
 def tested_steps(fit: Fit, process: Process | None) -> list[Terms]:
     """The process terms that the innovation test looks at, from the newest back."""
     if process is None:
-        return []
+        return fit.process
     newest_first = list(zip(fit.process, fit.states[1:], strict=True))[::-1]
     return [process.by_quantity(terms, after) for terms, after in newest_first[:TESTED_STEPS]]
 

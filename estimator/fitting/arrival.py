@@ -56,7 +56,8 @@ def time_update(
         return _sparse(mean, network, np.zeros(len(posterior.weight)))
     # Redundant meters share their process noise. Taken one by one they would average it away.
     redundancy = max(1, np.count_nonzero(posterior.weight) / (2 * len(mean)))
-    growth = redundancy * step.span * process.variance_of(network.pattern, posterior.jacobian)
+    variance = process.variance_of(network.pattern, posterior.jacobian, posterior.mean)
+    growth = redundancy * step.span * variance
     return _sparse(mean, network, posterior.weight / (1 + posterior.weight * growth))
 
 

@@ -9,8 +9,8 @@ from estimator.fitting import kernels, ldl
 from estimator.fitting.gain import GainFactor, GainPattern
 from estimator.fitting.process import Process
 from estimator.fitting.readings import Metering, Network
-from estimator.fitting.terms import BUSES, Pattern, Place, Terms
-from estimator.fitting.window import DensePrior, Fit, Window
+from estimator.fitting.terms import BUSES, METERS, PROCESS, Pattern, Place, Terms
+from estimator.fitting.window import DensePrior, Fit, ProcessPrior, Window
 from grid.arrays import Complexes
 
 _NEGLIGIBLE_FALL = 1e-7  # of the cost, since a fit's residuals are those before its last step
@@ -30,6 +30,7 @@ class WindowSolver:
         self.metering, self.process, self.dense = metering, process, dense
         self._tolerance = tolerance
         self._patterns: dict[tuple[int, bool], GainPattern] = {}
+        self._with_process: dict[int, GainPattern] = {}
 
     def minimise(
         self,
@@ -63,10 +64,20 @@ class WindowSolver:
         return replace(fit, factor=used)
 
     def factor(self, window: Window, fit: Fit) -> GainFactor:
+        if isinstance(window.prior, ProcessPrior):
+            return self.pattern_with(window.prior.pattern).factor(fit.terms)
         pattern = self._pattern(len(fit.states))
         if isinstance(window.prior, DensePrior):
             return pattern.factor(fit.terms, window.prior.information)
         return pattern.factor([*fit.terms, self._angle_reference(window.network, fit.states)])
+
+    def pattern_with(self, process: Pattern) -> GainPattern:
+        """Of one state with its meters, and with these process terms on it alone."""
+        if id(process) not in self._with_process:
+            n, meters = self.metering.case.n_bus, self.metering.network.pattern
+            patterns = {BUSES: Pattern.diagonal(n), METERS: meters, PROCESS: process}
+            self._with_process[id(process)] = GainPattern(n, patterns)
+        return self._with_process[id(process)]
 
     def _pattern(self, length: int) -> GainPattern:
         key = length, length > 1 and self.process is not None and self.process.transition.is_full

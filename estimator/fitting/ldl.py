@@ -1,7 +1,7 @@
 """Sparse LDLᵀ factors of a positive definite matrix of 2×2 blocks, one to a pair of buses.
 
-Working by blocks needs a quarter of the indices of a scalar code, and makes factors, solves and
-selected inverses two to four times as fast as QDLDL's. QDLDL still finds the ordering and the fill.
+Working by blocks needs a quarter of the indices of a scalar code, and is about twice as fast as
+QDLDL, whose factors also cannot be kept while the next are made. It still finds the ordering.
 
 A block is four floats, row by row. A factor's `pivots` hold, for each diagonal block, the l, d₀
 and d₁ of [1 0; l 1]·diag(d₀, d₁)·[1 l; 0 1].

@@ -11,12 +11,14 @@ from estimator.fitting.inputs import injection_sizes, power_flow_inputs
 from estimator.fitting.readings import Metering, Network, Readings
 from estimator.fitting.terms import Pattern, Place, Terms
 from estimator.options import Options
+from estimator.rotation import angle_changes
 from estimator.transition import Transition
 from grid.arrays import Complexes, Floats
 from grid.case import Case
 from grid.equations import MeterModel
 from grid.transition import advance
 
+_PROCESS_SIGMA = 0.01  # of a filter that is told nothing
 _PROBES = 32  # random steps from which variances are taken, to about 25%
 
 
@@ -34,7 +36,7 @@ class VoltageProcess:
     """v[k+1] − F v[k] is white, with `process_sigma` in each real and imaginary part."""
 
     def __init__(self, case: Case, options: Options) -> None:
-        self._n, self._variance = case.n_bus, options.process_sigma**2
+        self._n, self._variance = case.n_bus, (options.process_sigma or _PROCESS_SIGMA) ** 2
         self.transition = Transition(options.transition, case.n_bus)
 
     @property
@@ -46,7 +48,7 @@ class VoltageProcess:
         return Pattern(np.arange(2 * self._n + 1) * columns.shape[1], columns.ravel())
 
     def step(self, old: Readings, new: Readings) -> ProcessStep:
-        f, span = self.transition.between(old.step, new.step), new.step - old.step
+        f, span = self.transition.between(old, new, self._variance), new.step - old.step
         real = np.column_stack([-f.conj(), np.ones(self._n)])
         jacobian = np.stack([real, 1j * real], axis=1).ravel()
         weight = np.repeat(new.network.live / (span * self._variance), 2)
@@ -64,7 +66,7 @@ class VoltageProcess:
         jacobian = (terms.jacobian.reshape(self._n, -1) * phase[:, None]).ravel()
         return Terms(terms.place, residual, jacobian, terms.weight)
 
-    def variance_of(self, pattern: Pattern, jacobian: Complexes) -> Floats:
+    def variance_of(self, pattern: Pattern, jacobian: Complexes, v: Complexes) -> Floats:
         """The diagonal of H·Q·Hᵀ: the variance that one step adds to each of these rows."""
         rows = len(pattern.indptr) - 1
         return self._variance * np.bincount(pattern.rows, np.abs(jacobian) ** 2, rows)
@@ -94,26 +96,42 @@ class InjectionProcess:
     def step(self, old: Readings, new: Readings) -> ProcessStep:
         first, second = self._inputs_under(old.network), self._inputs_under(new.network)
         span, model = new.step - old.step, second.model
-        weight = self._metering.capped(second.active / (span * model.sigma**2), second)
+        f = self.transition.between(old, new, self._angle_variance(new))
+        variance, rotated = span * model.sigma**2, np.angle(f[model.bus]) * model.is_angle
+        if (rotation := self.transition.rotation) is not None:
+            variance += rotation.variance[model.bus] * model.is_angle
+        weight = self._metering.capped(second.active / variance, second.gain)
 
         def terms(before: Complexes, after: Complexes, state: int) -> Terms:
             was, old_jacobian = first.linearise(before)
             now, new_jacobian = second.linearise(after)
-            change = was - now
+            change = was + rotated - now
             change[model.is_angle] = np.angle(np.exp(1j * change[model.is_angle]))
             jacobian = np.concatenate([-old_jacobian, new_jacobian])[self._order]
             return Terms(Place("process", state), change, jacobian, weight)
 
-        return ProcessStep(self.transition.between(0, 1), span, terms, first is not second)
+        return ProcessStep(f, span, terms, first is not second)
 
     def by_quantity(self, terms: Terms, after: Complexes) -> Terms:
         return terms
 
-    def variance_of(self, pattern: Pattern, jacobian: Complexes) -> Floats:
-        moves = self._random_moves()
+    def variance_of(self, pattern: Pattern, jacobian: Complexes, v: Complexes) -> Floats:
+        moves, islands = self._random_moves(), self._inputs.islands
+        if (rotation := self.transition.rotation) is not None:
+            reference = islands.reference[islands.label]
+            moves = moves * np.exp(1j * angle_changes(self._inputs.flat, v))[reference, None]
+            moves += np.outer(1j * v * np.sqrt(rotation.variance), (-1.0) ** np.arange(_PROBES))
         shape = len(pattern.indptr) - 1, len(moves)
         rows = sparse.csr_array((jacobian.conj(), pattern.columns, pattern.indptr), shape)
         return ((rows @ moves).real ** 2).mean(axis=1)
+
+    def _angle_variance(self, readings: Readings) -> float:
+        """The mean of what one step gives the angles that are metered."""
+        if not self._metering.has_angles:
+            return 0.0
+        buses = np.unique(readings.network.model.bus[readings.network.model.is_angle])
+        across = (self._random_moves()[buses] * self._inputs.flat[buses, None].conj()).imag
+        return float(np.mean(across**2))
 
     def _random_moves(self) -> Complexes:
         """Changes of the voltages in one step, drawn once for each topology."""
@@ -121,7 +139,7 @@ class InjectionProcess:
         if self._probes is None or self._probes[0] is not inputs:
             n = len(inputs.live)
             jacobian = inputs.model.jacobian(inputs.flat)
-            weight = self._metering.capped(inputs.active / inputs.model.sigma**2, inputs)
+            weight = self._metering.capped(inputs.active / inputs.model.sigma**2, inputs.gain)
             rows, live = np.flatnonzero(inputs.active), np.flatnonzero(np.tile(inputs.live, 2))
             shocks = np.random.default_rng(0).standard_normal((len(rows), _PROBES))
             moves = np.zeros((2 * n, _PROBES))

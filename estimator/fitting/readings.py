@@ -87,9 +87,19 @@ class Readings:
         """|z − h(v)| / σ."""
         return np.abs(self.terms(v).residual) * np.sqrt(self.weight)
 
+    @property
+    def is_across(self) -> Bools:
+        """The rows that hold a phasor's part across the angle read."""
+        return self.network.model.is_angle & (self.form == kernels.LINEAR)
+
     @cached_property
     def count(self) -> int:
         return int(np.count_nonzero(self.weight))
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether every meter that could be read is."""
+        return self.count == np.count_nonzero(self.network.active)
 
     @property
     def degrees_of_freedom(self) -> int:
@@ -135,7 +145,7 @@ class Metering:
         weak = self.usual_strength if scan.sigma is None else self._weak_strength(sigma)
         present = ~np.isnan(scan.values) & network.active
         z = np.where(present, scan.values, 0)
-        weight = polar_weight = self.capped(present / sigma**2, network, weak)
+        weight = polar_weight = self.capped(present / sigma**2, network.gain, weak)
         form, rotation = network.form, network.no_rotation
         if self.has_angles:
             form, rotation = form.copy(), np.exp(-1j * z * model.is_angle)
@@ -146,16 +156,16 @@ class Metering:
             rotation[along], rotation[across] = rotation[across], -1j * rotation[across]
             weight = weight.copy()
             weight[across] = 1 / (np.hypot(z[along], sigma[along]) * sigma[across]) ** 2
-            weight = self.capped(weight, network, weak)
+            weight = self.capped(weight, network.gain, weak)
         idle = np.zeros(len(z))
         if len(rows := network.idle):
             idle[rows] = np.nan_to_num(scan.values[rows] / sigma[rows])
         return Readings(scan.step, network, z, weight, form, rotation, polar_weight, idle)
 
-    def capped(self, weight: Floats, network: Network, weak: float | None = None) -> Floats:
+    def capped(self, weight: Floats, gain: Floats, weak: float | None = None) -> Floats:
         """`weight`, lowered where a row would be too strong for the normal equations."""
         ceiling = _STRENGTH_RANGE * (weak or self.usual_strength)
-        return np.minimum(weight, ceiling / np.maximum(network.gain, 1e-12))
+        return np.minimum(weight, ceiling / np.maximum(gain, 1e-12))
 
     def unobservable(self, readings: Readings) -> Bools:
         """By bus: it is live, and these readings do not determine its voltage."""

@@ -47,7 +47,7 @@ class Place(NamedTuple):
     state: int = 0
 
 
-METERS, BUSES = Place("meters"), Place("buses")
+METERS, PROCESS, BUSES = Place("meters"), Place("process"), Place("buses")
 
 
 @dataclass

@@ -4,7 +4,7 @@
 arrival cost       measurement terms      process terms
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -14,7 +14,7 @@ from estimator.fitting import kernels
 from estimator.fitting.gain import GainFactor
 from estimator.fitting.process import ProcessStep
 from estimator.fitting.readings import Network, Readings
-from estimator.fitting.terms import BUSES, METERS, Terms
+from estimator.fitting.terms import BUSES, METERS, Pattern, Terms
 from grid.arrays import Complexes, Floats
 
 _PSEUDO_MEASUREMENT_SIGMA = 0.01  # per-unit: about what an unobserved bus may move in a window
@@ -41,7 +41,15 @@ class SparsePrior:
         return Terms(METERS, residual, jacobian, self.weight)
 
 
-Prior = DensePrior | SparsePrior | None
+@dataclass(frozen=True, eq=False)
+class ProcessPrior:
+    """Process terms that tie the state to an earlier estimate, whose error their weights allow for."""
+
+    pattern: Pattern
+    terms: Callable[[Complexes], Terms]
+
+
+Prior = DensePrior | SparsePrior | ProcessPrior | None
 
 
 @dataclass(frozen=True)
@@ -122,7 +130,9 @@ class Window:
             gradient = blas.dsymv(1.0, self.prior.information, offset)
             cost = float(gradient @ offset)
             return Fit(states, measurements, process, others, cost, gradient.view(complex))
-        if self.prior is not None:
+        if isinstance(self.prior, ProcessPrior):
+            process.append(self.prior.terms(states[0]))
+        elif self.prior is not None:
             others.append(self.prior.terms(self.network, states[0]))
         return Fit(states, measurements, process, others)
 

@@ -32,7 +32,7 @@ from grid.transition import advance, products_of
 _LIKE_WEIGHTS = 0.1  # within this share of the last window's, its factor is worth trying
 
 
-class SdrMhe:
+class ToldMhe:
     def __init__(self, case: Case, meters: Sequence[Meter], options: Options) -> None:
         self._options, self._metering = options, Metering(case, meters)
         self._process = make_process(self._metering, options)
