@@ -7,8 +7,9 @@ import numpy as np
 from estimator.estimate import Estimate
 from estimator.fitting.readings import Metering, Readings, present_voltage
 from estimator.options import Options
-from estimator.relaxation.dense import Solver, extract, make_solver, outer
+from estimator.relaxation.dense import Solver, extract, make_solver
 from estimator.relaxation.lifting import lift
+from estimator.relaxation.tie_break import low_rank_optimum
 from grid.case import Case
 from grid.meters import Meter
 from grid.scan import Scan
@@ -28,7 +29,7 @@ def static_relaxation(
     solver: Solver, readings: Readings, rng: np.random.Generator | None
 ) -> Estimate:
     problem = lift([readings])
-    relaxed = solver.solve(problem, 0, outer(problem, readings.network.flat), gap=1e-7)
+    relaxed = low_rank_optimum(solver, problem, readings.network.flat)
     v, ratio = extract(problem, relaxed, rng=rng)
     v = present_voltage(v, readings.network, readings.anchored)
     return Estimate(v, f"sdr/{relaxed.solver}", eigenvalue_ratio=ratio)

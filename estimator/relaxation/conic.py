@@ -57,8 +57,7 @@ class ConicSolver:
         matrix = program.solve(
             coefficients, root * problem.target, mu, prior, self._solver, self._settings
         )
-        misfit = problem.target - operator @ entries.take(matrix)
-        objective = problem.weight @ misfit**2 + mu * np.linalg.norm(matrix - prior) ** 2
+        objective = problem.cost(matrix) + mu * np.linalg.norm(matrix - prior) ** 2
         return Relaxed(matrix, float(objective), None, self._solver)
 
 

@@ -42,6 +42,12 @@ class Entries:
         middle = self.size + len(self.i)
         return (x[self.size : middle] + 1j * x[middle:]) / ROOT2
 
+    def matrix(self, x: Floats) -> Complexes:
+        """The Hermitian matrix with these coordinates, and 0 elsewhere: the adjoint of `take`."""
+        matrix, upper = np.diag(x[: self.size] + 0j), self.upper(x)
+        matrix[self.i, self.j], matrix[self.j, self.i] = upper, upper.conj()
+        return matrix
+
 
 @dataclass(frozen=True, eq=False)
 class Lifted:
@@ -78,6 +84,11 @@ class Lifted:
         columns = np.concatenate([i[~off], self.size + slot, self.size + len(keys) + slot])
         shape = len(self.target), len(entries)
         return entries, sparse.csr_array((np.concatenate(values), (rows, columns)), shape)
+
+    def cost(self, matrix: Complexes) -> float:
+        """Σ w (z − A·V)²."""
+        entries, operator = self.operator
+        return float(self.weight @ (self.target - operator @ entries.take(matrix)) ** 2)
 
     def voltage(self, lifted: Complexes) -> Complexes:
         """v from a vector of this size: the border's angle, if there is one, is 0."""

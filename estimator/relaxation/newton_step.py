@@ -1,14 +1,27 @@
-"""The Newton equations of the native solver: (R·Π₊′·Rᵀ + diag(softness))·direction = gradient."""
+"""The Newton equations of the semismooth method: (R·Π₊′·Rᵀ + diag(softness))·direction = gradient.
+
+At Q·diag(λ, −ν)·Qᴴ with λ > 0 and ν ≥ 0, the derivative is Π₊′(E) = Q (Ω ∘ QᴴEQ) Qᴴ. Ω is 1 between
+two of the λ, 0 between two of the ν, and λ/(λ + ν) across. For any shifts pₜ > 0,
+
+    (1 − Z(λ)·Z(ν)) / (λ + ν) = Σₜ 2pₜ·fₜ(λ)·fₜ(ν),    Z(x) = Πₜ (x − pₜ)/(x + pₜ),
+
+where fₜ(x) is the product's part before t, divided by x + pₜ. A few shifts make Z(λ)·Z(ν) small,
+and each term of the sum is a Kronecker product. As |Z| ≤ 1, the sum stays positive semidefinite.
+"""
 
 import numpy as np
 from scipy.linalg import blas, lapack
-from scipy.sparse.linalg import LinearOperator, cg
 
 from estimator.errors import NoEstimate, NotFinite
-from estimator.relaxation.lifting import ROOT2, Entries, Lifted
+from estimator.relaxation.compiled import compiled, index
+from estimator.relaxation.kronecker import kronecker_matrix
+from estimator.relaxation.lifting import Entries, Lifted
 from grid.arrays import Complexes, Floats
 
-_DIRECT_BUSES = 80  # past this, conjugate gradients are tried before the matrix is formed
+_DERIVATIVE_ERROR = 0.1  # relative; a closer derivative saves no Newton step
+_MOST_SHIFTS = 24  # enough for eigenvalues that span all the digits of a float
+_RIDGE = 1e-14  # keeps the equations definite under rounding, as Π₊′ is at most 1
+_ROTATED_SOFTNESS = 1e10  # past this ratio of largest to least, rotating would round the least away
 
 
 class OrthonormalRows:
@@ -25,72 +38,82 @@ class OrthonormalRows:
         if not kept.any():
             raise NoEstimate("there are no readings")
         self.u, self.s, self.r = u[:, kept], s[kept], np.ascontiguousarray(r[kept])
-        n, i, j = self.entries.size, self.entries.i, self.entries.j
-        # Where each coordinate lies among the floats of the upper triangle, in Fortran's order.
-        self.places = np.concatenate(
-            [2 * (n + 1) * np.arange(n), 2 * (j * n + i), 2 * (j * n + i) + 1]
-        )
-        off = np.arange(len(self.entries)) >= n
-        self.spread = self.r * np.where(off, 1 / ROOT2, 1)
-        self.gather = self.r * np.where(off, ROOT2, 1)
 
 
-class Derivative:
-    """Π₊′(H) = Q (Ω ∘ QᴴHQ) Qᴴ, held by the smaller side of the spectrum, as Π₊(X) = X + Π₊(−X)."""
+class NewtonEquations:
+    """For one μ. Where R is square, they are solved as (Π₊′ + Rᵀ·diag(softness)·R)·Rᵀd = Rᵀg.
 
-    def __init__(self, values: Floats, q: Complexes, split: int) -> None:
-        self.mirrored = split < len(values) - split
-        if self.mirrored:
-            values, q, split = -values[::-1], np.asfortranarray(q[:, ::-1]), len(values) - split
-        top = values[split:, None]
-        self.q, self.side = q, q[:, split:]
-        # The rows of Ω on that side, with those entries doubled that stand for two.
-        self.omega = np.ones((len(top), len(values)))
-        self.omega[:, :split] = 2 * top / (top - values[:split])
+    That rotates the softness once, instead of Π₊′ at every step.
+    """
 
+    def __init__(self, rows: OrthonormalRows, mu: float) -> None:
+        self.rows, self.mu, self.softness = rows, mu, mu / rows.s**2
+        self.stiffness = rows.s**2
+        self._diagonal = diagonal = self.softness + _RIDGE
+        self._rotated = None
+        if len(rows.s) == len(rows.entries) and diagonal[-1] < _ROTATED_SOFTNESS * diagonal[0]:
+            self._rotated = (rows.r.T * diagonal) @ rows.r
 
-def newton_direction(
-    rows: OrthonormalRows, derivative: Derivative, softness: Floats, gradient: Floats
-) -> Floats | None:
-    diagonal = softness + 1e-14 + derivative.mirrored
-    if not len(derivative.omega):
-        return gradient / diagonal
-    sign = -1.0 if derivative.mirrored else 1.0
-    if rows.entries.size > _DIRECT_BUSES:
-        operator = LinearOperator(
-            (len(gradient),) * 2,
-            lambda y: diagonal * y + sign * _apply(rows, derivative, y),
-            dtype=float,
-        )
-        direction, unfinished = cg(operator, gradient, rtol=0.1, maxiter=rows.entries.size)
-        if not unfinished:
-            return direction
-    images = _images(rows.entries, derivative.side.conj(), derivative.q)
-    images *= np.sqrt(derivative.omega)
-    curvature = blas.dsyrk(sign, images.reshape(len(images), -1).view(float).T, trans=1)
-    hessian = blas.dgemm(1.0, rows.r.T, blas.dsymm(1.0, curvature, rows.r.T), trans_a=1)
-    hessian.T.ravel()[:: len(gradient) + 1] += diagonal
-    _, direction, failed = lapack.dposv(hessian, gradient, overwrite_a=1)
-    return None if failed else direction
+    def direction(
+        self, values: Floats, vectors: Complexes, split: int, gradient: Floats
+    ) -> Floats | None:
+        """The eigenvalues rise, and are positive from `split` on."""
+        r = self.rows.r
+        derivative = projection_derivative(self.rows.entries, values, vectors, split)
+        if self._rotated is not None:
+            derivative += self._rotated
+            _, rotated, failed = lapack.dposv(derivative.T, gradient.dot(r), lower=1, overwrite_a=1)
+            return None if failed else r.dot(rotated)
+        hessian = blas.dgemm(1.0, (r @ derivative).T, r.T, trans_a=1)
+        hessian.T.ravel()[:: len(gradient) + 1] += self._diagonal
+        _, direction, failed = lapack.dposv(hessian, gradient, lower=1, overwrite_a=1)
+        return None if failed else direction
 
 
-def _apply(rows: OrthonormalRows, derivative: Derivative, y: Floats) -> Floats:
-    """R·Π₊′·Rᵀ·y, for the side that `derivative` holds."""
-    q, side = derivative.q, derivative.side
-    upper = np.zeros(q.shape, complex, order="F")
-    upper.T.view(float).ravel()[rows.places] = y @ rows.spread
-    inner = blas.zgemm(1, blas.zhemm(1, upper, side), q, trans_a=2) * derivative.omega
-    half = side @ blas.zgemm(1, inner, q, trans_b=2)
-    return rows.r @ (rows.entries.take(half) + rows.entries.take(half.conj().T)) / 2
+def projection_derivative(entries: Entries, values: Floats, q: Complexes, split: int) -> Floats:
+    """Π₊′ in the coordinates of `entries`, within `_DERIVATIVE_ERROR`."""
+    n = len(values)
+    factors, remainder = np.empty((n, _MOST_SHIFTS + 1)), np.empty(n)
+    terms = _separate(values, split, remainder, factors)
+    scaled = np.empty((n, n, terms), complex)
+    _scale(q.T, factors, scaled)
+    flat = scaled.reshape(n, -1)
+    left = q[:, split:].dot(flat[split:]).reshape(n, n, terms)
+    right = q[:, :split].dot(flat[:split]).reshape(n, n, terms)
+    np.multiply(left[:, :, 0], 0.5, out=right[:, :, 0])
+    return kronecker_matrix(entries, left, right)
 
 
-def _images(entries: Entries, left: Complexes, q: Complexes) -> Complexes:
-    """leftᵀ·E·Q for the basis matrix E of each coordinate."""
-    n, i, j = entries.size, entries.i, entries.j
-    images = np.empty((len(entries), left.shape[1], n), complex)
-    np.multiply(left[:, :, None], q[:, None, :], out=images[:n])
-    left = left / ROOT2
-    forth, back = left[i, :, None] * q[j, None, :], left[j, :, None] * q[i, None, :]
-    np.add(forth, back, out=images[n : n + len(i)])
-    np.multiply(forth - back, 1j, out=images[n + len(i) :])
-    return images
+@compiled
+def _separate(values: Floats, split: int, remainder: Floats, factors: Floats) -> int:
+    """Fills a column of `factors` for each term of Ω, and counts them. `remainder` holds Z.
+
+    The first term is the block of ones. Each shift is the λ at which |Z| is largest.
+    """
+    n = len(values)
+    for k in range(n):
+        remainder[k] = factors[k, 0] = 1.0
+    for term in range(1, _MOST_SHIFTS + 1):
+        shift = above = below = 0.0
+        for k in range(n):
+            size = abs(remainder[k])
+            if k < split and size > below:
+                below = size
+            elif k >= split and size >= above:
+                above, shift = size, values[k]
+        if above * below <= _DERIVATIVE_ERROR:
+            return term
+        for k in range(n):
+            x = abs(values[k])
+            factors[k, term] = remainder[k] / (x + shift) * (2 * shift if k < split else x)
+            remainder[k] *= (x - shift) / (x + shift)
+    return _MOST_SHIFTS + 1
+
+
+@compiled
+def _scale(transposed: Complexes, factors: Floats, scaled: Complexes) -> None:
+    """scaled[:, :, t] = diag(factors[:, t])·Qᴴ."""
+    for k in range(index(scaled.shape[0])):
+        for p in range(index(scaled.shape[1])):
+            for t in range(index(scaled.shape[2])):
+                scaled[k, p, t] = factors[k, t] * transposed[k, p].conjugate()

@@ -1,19 +1,28 @@
+from dataclasses import replace
+
 import cvxpy as cp
 import numpy as np
 import pytest
 
 import gridloop
+from estimator.errors import NoEstimate
 from estimator.fitting.readings import Metering
-from estimator.relaxation import conic
-from estimator.relaxation.dense import outer
-from estimator.relaxation.lifting import lift
+from estimator.frontend import zero_injection_meters
+from estimator.relaxation import conic, interior
+from estimator.relaxation.dense import make_solver, outer
+from estimator.relaxation.kronecker import kronecker_matrix
+from estimator.relaxation.lifting import Entries, lift
 from estimator.relaxation.native import NativeSolver
+from estimator.relaxation.newton_step import NewtonEquations, OrthonormalRows, projection_derivative
+from estimator.relaxation.rank_one import fit_rank_one
+from estimator.relaxation.tie_break import low_rank_optimum
 from grid.network import find_islands
 from tests.grids import awkward_case, meters_at, read
 
 CASE = gridloop.read_case("case6ww")
 METERS = meters_at(CASE, ("vm2",))
 V = gridloop.solve_power_flow(CASE)
+ENTRIES = Entries(6, np.array([0, 0, 1, 2, 3]), np.array([1, 4, 2, 4, 4]))
 TIGHT = {"solver": "SCS", "eps_abs": 1e-10, "eps_rel": 1e-10, "max_iters": 200_000}
 
 
@@ -59,23 +68,150 @@ def test_native_solver_against_the_problem_as_printed(seed):
     ).objective == pytest.approx(wanted, rel=1e-3)
 
 
-def test_conjugate_gradients_reach_the_same_objective(monkeypatch):
-    case, rng = gridloop.read_case("case30"), np.random.default_rng(0)
-    meters, v = meters_at(case, ("vm2",)), gridloop.solve_power_flow(case)
-    problem = lift([Metering(case, meters).prepare(read(case, meters, v, rng=rng))], uniform=1.0)
-    prior = outer(problem, v + 0.01 * rng.standard_normal(30))
-    direct = NativeSolver().solve(problem, 1.0, prior).objective
-    monkeypatch.setattr("estimator.relaxation.newton_step._DIRECT_BUSES", 0)
-    assert NativeSolver().solve(problem, 1.0, prior).objective == pytest.approx(direct, rel=1e-6)
+def random_hermitian(rng, n):
+    half = rng.standard_normal((n, 2 * n)).view(complex)
+    return half + half.conj().T
 
 
-def test_static_relaxation_against_clarabel():
-    problem = lift(
-        [Metering(CASE, METERS).prepare(read(CASE, METERS, V, rng=np.random.default_rng(0)))]
+def matrix_of(function, entries):
+    return np.array([entries.take(function(entries.matrix(x))) for x in np.eye(len(entries))]).T
+
+
+def test_the_kronecker_matrix_against_its_map():
+    rng = np.random.default_rng(0)
+    left, right = ([random_hermitian(rng, 6) for _ in range(3)] for _ in range(2))
+    wanted = matrix_of(
+        lambda e: sum(p @ e @ n + n @ e @ p for p, n in zip(left, right, strict=True)), ENTRIES
     )
-    start = outer(problem, np.ones(6, complex))
-    wanted = conic.ConicSolver("clarabel").solve(problem, 0, start).objective
-    assert NativeSolver().solve(problem, 0, start).objective == pytest.approx(wanted, rel=1e-4)
+    ours = kronecker_matrix(ENTRIES, np.dstack(left), np.dstack(right))
+    np.testing.assert_allclose(ours, wanted, atol=1e-12)
+
+
+@pytest.mark.parametrize("split", range(7))
+def test_the_derivative_of_the_projection_is_within_a_tenth_of_differences(split):
+    rng = np.random.default_rng(split)
+    q = np.linalg.eigh(random_hermitian(rng, 6))[1]
+    values = np.sort(10 ** rng.uniform(-3, 2, 6) * np.where(np.arange(6) < split, -1, 1))
+
+    def projected(change):
+        w, u = np.linalg.eigh((q * values) @ q.conj().T + change)
+        return (u * w.clip(min=0)) @ u.conj().T
+
+    wanted = matrix_of(lambda e: (projected(1e-6 * e) - projected(-1e-6 * e)) / 2e-6, ENTRIES)
+    ours = projection_derivative(ENTRIES, values, np.asfortranarray(q), split)
+    for margin in (1.1 * wanted - ours, ours - 0.9 * wanted):
+        assert np.linalg.eigvalsh(margin).min() > -1e-6
+
+
+@pytest.mark.parametrize("meters", [METERS, METERS[:-3]], ids=["square", "fewer rows than entries"])
+def test_the_newton_direction_solves_its_equations(meters):
+    rng = np.random.default_rng(0)
+    rows = OrthonormalRows(lift([Metering(CASE, meters).prepare(read(CASE, meters, V))]))
+    values, q = np.linalg.eigh(random_hermitian(rng, 6))
+    split, gradient = int((values <= 0).sum()), rng.standard_normal(len(rows.s))
+    derivative = projection_derivative(rows.entries, values, q, split)
+    direction = NewtonEquations(rows, 50.0).direction(values, q, split, gradient)
+    hessian = rows.r @ derivative @ rows.r.T + np.diag(50 / rows.s**2)
+    np.testing.assert_allclose(hessian @ direction, gradient, atol=1e-9)
+
+
+def test_one_solver_follows_a_change_of_mu_and_of_weights():
+    problem, _ = noisy_problem(CASE, METERS)
+    solver, prior = NativeSolver(), outer(problem, np.ones(6, complex))
+    for own, mu in (
+        (problem, 1.0),
+        (problem, 30.0),
+        (replace(problem, weight=problem.weight / 9), 30.0),
+    ):
+        assert (
+            solver.solve(own, mu, prior).objective == NativeSolver().solve(own, mu, prior).objective
+        )
+
+
+def noisy_problem(case, meters):
+    scan = read(case, meters, gridloop.solve_power_flow(case), rng=np.random.default_rng(0))
+    readings = Metering(case, meters).prepare(scan)
+    return lift([readings]), readings.network.flat
+
+
+def with_phasors(case, meters):
+    buses = case.buses.number.tolist()[::4]
+    return [*meters, *(gridloop.Meter(kind, 0.002, bus) for bus in buses for kind in ("vm", "va"))]
+
+
+@pytest.mark.parametrize("phasors", [False, True])
+@pytest.mark.parametrize("bus_kinds", [("vm",), ("p", "q", "vm")])
+@pytest.mark.parametrize("case", [CASE, awkward_case()], ids=["case6ww", "awkward"])
+def test_static_relaxation_against_a_tight_conic_solve(case, bus_kinds, phasors):
+    meters = meters_at(case, bus_kinds)
+    problem, flat = noisy_problem(case, with_phasors(case, meters) if phasors else meters)
+    start = outer(problem, flat)
+    wanted = conic.ConicSolver("scs", eps_abs=1e-10, eps_rel=1e-10).solve(problem, 0, start)
+    for ours in (
+        NativeSolver().solve(problem, 0, start),
+        low_rank_optimum(NativeSolver(), problem, flat),
+    ):
+        assert problem.cost(ours.matrix) == ours.objective
+        assert ours.objective == pytest.approx(wanted.objective, rel=1e-6)
+        assert np.linalg.eigvalsh(ours.matrix).min() > -1e-12
+
+
+@pytest.mark.parametrize(("bus_kinds", "phasors"), [(("vm",), False), (("p", "q", "vm"), True)])
+def test_static_relaxation_of_118_buses_has_a_dual_certificate(bus_kinds, phasors, monkeypatch):
+    """Any y with Aᵀy ⪯ 0 bounds the cost from below by 2yᵀz − Σ y²/w. A tighter solve gives y."""
+    case = gridloop.read_case("case118")
+    meters = meters_at(case, bus_kinds)
+    problem, flat = noisy_problem(case, with_phasors(case, meters) if phasors else meters)
+    relaxed = low_rank_optimum(NativeSolver(), problem, flat)
+    points, advance = [], interior._advance
+    monkeypatch.setattr(interior, "_advance", lambda *a: points.append(advance(*a)) or points[-1])
+    NativeSolver().solve(problem, 0, outer(problem, flat), gap=1e-11)
+    entries, operator = problem.operator
+    y = np.sqrt(problem.weight) * points[-1].y
+    # The voltage rows add up to the identity, so lowering them makes y feasible.
+    rows = operator.toarray()
+    voltages = np.flatnonzero((np.count_nonzero(rows, axis=1) == 1) & (rows.max(axis=1) == 1))
+    voltages = voltages[np.unique(rows[voltages].argmax(axis=1), return_index=True)[1]]
+    y[voltages] -= np.linalg.eigvalsh(entries.matrix(y @ rows))[-1] + 1e-9
+    assert np.linalg.eigvalsh(entries.matrix(y @ rows))[-1] <= 0
+    assert np.linalg.eigvalsh(relaxed.matrix)[0] > -1e-12
+    bound = 2 * y @ problem.target - y @ (y / problem.weight)
+    assert bound <= problem.cost(relaxed.matrix) <= bound * (1 + 1e-6)
+
+
+def test_zero_injections_beside_a_short_line_do_not_stop_the_relaxation():
+    case = awkward_case(short=1e-4)
+    meters = meters_at(case)
+    problem, flat = noisy_problem(case, [*meters, *zero_injection_meters(case, meters, True)])
+    loose, _ = noisy_problem(case, meters)
+    objective = low_rank_optimum(NativeSolver(), problem, flat).objective
+    assert low_rank_optimum(NativeSolver(), loose, flat).objective < objective
+    assert objective <= fit_rank_one(problem, flat)[1] * (1 + 1e-6)
+
+
+def test_the_static_relaxation_refuses_a_scan_without_readings():
+    problem, flat = noisy_problem(CASE, METERS)
+    with pytest.raises(NoEstimate, match="no readings"):
+        low_rank_optimum(NativeSolver(), replace(problem, weight=0 * problem.weight), flat)
+
+
+@pytest.mark.parametrize("solver", ["native", "clarabel", "scs"])
+@pytest.mark.parametrize(("noise", "within", "ratio"), [(False, 1e-8, 1e-12), (True, 0.03, 0.01)])
+def test_flows_and_one_voltage_leave_a_tie_that_goes_to_low_rank(solver, noise, within, ratio):
+    meters = [*meters_at(CASE, ()), gridloop.Meter("vm", 0.002, 1)]
+    scan = read(CASE, meters, V, rng=np.random.default_rng(0) if noise else None)
+    estimate = gridloop.make_estimator("sdr", CASE, meters, solver=solver).update(scan)
+    assert estimate.path == f"sdr/{solver}"
+    np.testing.assert_allclose(estimate.voltage, V, atol=within)
+    assert estimate.eigenvalue_ratio < ratio
+
+
+def test_the_tie_break_keeps_the_fitted_values_of_the_conic_solver():
+    problem, flat = noisy_problem(CASE, METERS)
+    entries, operator = problem.operator
+    plain = make_solver("clarabel").solve(problem, 0, outer(problem, flat)).matrix
+    chosen = low_rank_optimum(make_solver("clarabel"), problem, flat).matrix
+    assert np.abs(np.sqrt(problem.weight) * (operator @ entries.take(chosen - plain))).max() < 1e-3
 
 
 @pytest.mark.parametrize(
