@@ -24,7 +24,7 @@ from grid.arrays import Complexes, Floats
 _ITERATIONS = 100
 _SPREAD = 1e-3  # pu², V₀ − start: small, so that ties go to a low rank; less costs more steps
 _RIDGES = (1e-16, 1e-15, 1e-14, 1e-12)  # multiples of rounding, tried in turn until one is definite
-_REFINEMENTS = 12  # conjugate-gradient steps; only rows that the ridge has changed need a second
+_REFINEMENTS = 40  # conjugate-gradient steps; only rows that the ridge has changed need a second
 _STEP_ERROR = 0.1  # in τ: the squared residual that a step may leave, as it adds to the gap of n·τ
 _PATIENCE, _PROGRESS = 4, 0.9  # it has stalled when so many steps leave this share of the gap
 _FAILED_GAP = 1e-3  # of the cost; an iteration that ends further off gives no estimate
@@ -137,11 +137,11 @@ class _SchurEquations:
     def __init__(self, rows: _WeightedRows, v: Complexes, s_inverse: Complexes) -> None:
         self._rows, self._v, self._s_inverse = rows, v, s_inverse
         kronecker = kronecker_matrix(rows.entries, v[:, :, None], s_inverse[:, :, None] / 2)
-        schur = rows.a @ (rows.a @ kronecker).T
-        diagonal, uncancelled = schur.diagonal() + 1, rows.squared @ np.abs(kronecker.diagonal())
+        half, uncancelled = (rows.a @ kronecker).T, rows.squared @ np.abs(kronecker.diagonal())
         for ridge in _RIDGES:
-            np.fill_diagonal(schur, diagonal + ridge * uncancelled)
-            self._factor, failed = lapack.dpotrf(schur.T, lower=1, clean=0)
+            schur = rows.a @ half
+            np.fill_diagonal(schur, schur.diagonal() + 1 + ridge * uncancelled)
+            self._factor, failed = lapack.dpotrf(schur.T, lower=1, clean=0, overwrite_a=1)
             if not failed:
                 return
         raise np.linalg.LinAlgError
