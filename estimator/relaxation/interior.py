@@ -25,7 +25,10 @@ _ITERATIONS = 100
 _SPREAD = 1e-3  # pu², V₀ − start: small, so that ties go to a low rank; less costs more steps
 _RIDGES = (1e-16, 1e-15, 1e-14, 1e-12)  # multiples of rounding, tried in turn until one is definite
 _REFINEMENTS = 40  # conjugate-gradient steps; only rows that the ridge has changed need a second
-_STEP_ERROR = 0.1  # in τ: the squared residual that a step may leave, as it adds to the gap of n·τ
+_STEP_ERROR = 0.1  # of τ or of the wanted gap, if more: the squared residual that a step may leave
+# With few voltage meters the least cost may not be attained: V grows without end, for a gain in the
+# last digits. Within this relative gap, a step that adds this share to the trace is not taken.
+_DRIFT_GAP, _DRIFT = 1e-4, 0.02
 _PATIENCE, _PROGRESS = 4, 0.9  # it has stalled when so many steps leave this share of the gap
 _FAILED_GAP = 1e-3  # of the cost; an iteration that ends further off gives no estimate
 
@@ -82,15 +85,21 @@ def solve_without_prior(problem: Lifted, start: Complexes, gap: float) -> Comple
         primal, dual = residual - point.y, -rows.adjoint(point.y) - point.s
         # The cost is above the dual objective by at most this and ‖primal‖².
         remaining = 2 * (point.complementarity + abs(np.vdot(dual, point.v)))
+        scale = max(residual @ residual, 1)
+        if (
+            min(errors) <= _DRIFT_GAP * scale
+            and point.v.trace().real > (1 + _DRIFT) * best.trace().real
+        ):
+            return best
         if (error := remaining + primal @ primal) < min(errors):
             best = point.v
         stalled = error > _PROGRESS * errors[-_PATIENCE]
         errors.append(error)
         usable = min(errors) <= floor + max(gap, _FAILED_GAP) * problem.cost(best)
-        if remaining <= gap * max(residual @ residual, 1) or (stalled and usable):
+        if remaining <= gap * scale or (stalled and usable):
             break
         try:
-            point = _advance(rows, point, primal, dual)
+            point = _advance(rows, point, primal, dual, gap * scale)
         except np.linalg.LinAlgError:  # the digits have run out
             break
     if not usable:
@@ -98,7 +107,9 @@ def solve_without_prior(problem: Lifted, start: Complexes, gap: float) -> Comple
     return best
 
 
-def _advance(rows: _WeightedRows, point: _Point, primal: Floats, dual: Complexes) -> _Point:
+def _advance(
+    rows: _WeightedRows, point: _Point, primal: Floats, dual: Complexes, wanted_gap: float
+) -> _Point:
     """One step towards V·S = στI, with σ from how far a step towards V·S = 0 would get.
 
     With C the product ΔV·ΔS of that trial step, and the Hermitian part taken in the last line,
@@ -111,11 +122,12 @@ def _advance(rows: _WeightedRows, point: _Point, primal: Floats, dual: Complexes
     s_inverse = s_root.conj().T @ s_root
     schur, v_dual = _SchurEquations(rows, v, s_inverse), v @ dual
     tau = point.complementarity / len(v)
+    step_error = _STEP_ERROR * max(tau, wanted_gap)
 
     def direction(sigma: float, correction: Complexes | float) -> tuple[_Point, float]:
         """And the length at which it leaves the cones."""
         known = sigma * tau * s_inverse - v - ((1 - sigma) * v_dual + correction) @ s_inverse
-        dv, dy = schur.solve(_hermitian(known), (1 - sigma) * primal, _STEP_ERROR * tau)
+        dv, dy = schur.solve(_hermitian(known), (1 - sigma) * primal, step_error)
         ds = (1 - sigma) * dual - rows.adjoint(dy)
         return _Point(dv, dy, ds), min(_boundary(v_root, dv), _boundary(s_root, ds))
 

@@ -189,6 +189,13 @@ def test_zero_injections_beside_a_short_line_do_not_stop_the_relaxation():
     assert objective <= fit_rank_one(problem, flat)[1] * (1 + 1e-6)
 
 
+def test_a_cost_that_falls_without_end_does_not_inflate_the_voltages():
+    case = gridloop.read_case("case57")
+    problem, flat = noisy_problem(case, [*meters_at(case, ()), gridloop.Meter("vm", 0.01, 1)])
+    matrix = low_rank_optimum(NativeSolver(), problem, flat).matrix
+    assert matrix.diagonal().real.mean() < 1.1
+
+
 def test_the_static_relaxation_refuses_a_scan_without_readings():
     problem, flat = noisy_problem(CASE, METERS)
     with pytest.raises(NoEstimate, match="no readings"):
