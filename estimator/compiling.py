@@ -6,7 +6,7 @@ from typing import Any
 import numba
 import numpy as np
 
-index = np.uint64  # spares each access the check for a negative index
+index: Any = np.uint64  # spares each access the check for a negative index
 
 
 def compiled(function: Callable[..., Any]) -> Any:

@@ -14,6 +14,7 @@ Values, Jacobian and the relaxation's H, with q = Tr(H·vvᴴ), all follow from 
 """
 
 from collections.abc import Sequence
+from copy import copy
 
 import numpy as np
 from scipy import sparse
@@ -32,26 +33,25 @@ class MeterModel:
 
     def __init__(self, case: Case, meters: Sequence[Meter], topology: Topology | None = None):
         self.case, self.meters = case, tuple(meters)
-        self.topology = case.topology if topology is None else topology
         self.kind = np.array([meter.kind for meter in meters], dtype=str)
         self.sigma = np.array([meter.sigma for meter in meters], dtype=float)
         self.bus = np.array([meter.bus_index(case) for meter in meters], dtype=np.int64)
         self.is_magnitude = np.isin(self.kind, ("vm", "im"))
         self.is_angle = np.isin(self.kind, ANGLE_KINDS)
+        # From 0; −1 for a meter at a bus.
+        self.branch = np.array([(meter.branch or 0) - 1 for meter in meters], dtype=np.int64)
 
         n, n_branch = case.n_bus, case.n_branch
         # Rows of `_currents`: injections, from ends, to ends, then bus voltages.
-        row = np.array(
-            [
-                bus if m.branch is None else n + m.branch - 1 + n_branch * (m.end == "to")
-                for m, bus in zip(meters, self.bus.tolist(), strict=True)
-            ],
-            dtype=np.int64,
-        )
-        row = np.where(np.isin(self.kind, VOLTAGE_KINDS), n + 2 * n_branch + self.bus, row)
-        self.b = _currents(case, self.topology)[row]
+        to_end = np.array([meter.end == "to" for meter in meters], dtype=bool)
+        row = np.where(self.branch < 0, self.bus, n + self.branch + n_branch * to_end)
+        self._row = np.where(np.isin(self.kind, VOLTAGE_KINDS), n + 2 * n_branch + self.bus, row)
+        self._set_topology(case.topology if topology is None else topology)
+
+    def _set_topology(self, topology: Topology) -> None:
+        self.topology, self.b = topology, _currents(self.case, topology)[self._row]
         self.b.sort_indices()
-        self._entry_row = np.repeat(np.arange(len(row)), np.diff(self.b.indptr))
+        self._entry_row = np.repeat(np.arange(len(self._row)), np.diff(self.b.indptr))
         voltage = (self.b.indices == self.bus[self._entry_row]).astype(complex)
         is_p, is_q = ((self.kind == kind)[self._entry_row] for kind in "pq")
         self.a = self._on_pattern(np.select([is_p, is_q], [voltage, -1j * voltage], self.b.data))
@@ -59,7 +59,11 @@ class MeterModel:
     def under(self, topology: Topology | None) -> "MeterModel":
         """The same meters after switching; this very object if nothing changed."""
         topology = self.case.topology if topology is None else topology
-        return self if topology == self.topology else MeterModel(self.case, self.meters, topology)
+        if topology == self.topology:
+            return self
+        switched = copy(self)
+        switched._set_topology(topology)
+        return switched
 
     def values(self, v: Complexes) -> Floats:
         av, bv = self.a @ v, self.b @ v

@@ -12,6 +12,8 @@ from estimator.fitting.significance import passes_chi_square
 from estimator.fitting.window import Fit, Window
 from grid.arrays import Bools, Complexes, Floats
 
+_ENOUGH = 1e-3  # in cost: closer than that, a fit changes no test
+
 
 @dataclass(frozen=True, eq=False)
 class Hypothesis:
@@ -55,7 +57,7 @@ def fit_without(
     if np.count_nonzero(rejected) >= scan.count:  # something must be left to fit
         rejected = np.zeros_like(rejected)
     window = window.ending_in(scan.scaled(~rejected))
-    fit = solver.minimise(window, states, iterations=25)
+    fit = solver.minimise(window, states, iterations=25, enough=_ENOUGH)
     found = sensitivities(solver.factor(window, fit), fit, solver.process, scan)
     normalised = normalised_residuals(fit, scan, found.measurements)
     jumps = jump_statistics(solver, fit, found)

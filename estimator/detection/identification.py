@@ -19,6 +19,8 @@ from grid.arrays import Bools, Complexes, Floats
 READMISSION_LIMIT = 3.5  # lower than that for rejection, so that a small fault does not flicker
 CAUCHY_SIGMAS = 2.5  # the final width of the robust loss, which keeps 95% efficiency
 _ROBUST_STEPS, _ROUNDS, _SWAPS = 30, 20, 8
+_FEW = 4  # rejections, which one bad leverage point might explain
+_SWAP_READINGS = 25_000  # trials times readings, which bounds the work on a large grid
 
 
 def identify(
@@ -35,22 +37,43 @@ def identify(
         readmission = scale * READMISSION_LIMIT
         return _settle(solver, window, states, suspects & testable, limit, readmission)
     first = _settle(solver, window, states, testable & (sizes > limit), limit, limit)
-    return _try_swaps(solver, window, first)
+    best = _try_swaps(solver, window, first)
+    if 1 < best.rejected.sum() <= _FEW:
+        single = _largest_alone(solver, window, best)
+        best = single if single.score < best.score else best
+    return best
+
+
+def _largest_alone(solver: WindowSolver, window: Window, several: Hypothesis) -> Hypothesis:
+    """The classic test: with one bad reading in the fit, its normalised residual is the largest."""
+    nothing, limit = np.zeros_like(several.rejected), several.limit
+    plain = fit_without(solver, window, several.fit.states, nothing, limit)
+    largest = np.arange(len(nothing)) == np.argmax(np.abs(plain.normalised) * ~solver.metering.trusted)
+    return _settle(solver, window, plain.fit.states, largest, limit, limit)
 
 
 def _try_swaps(solver: WindowSolver, window: Window, best: Hypothesis) -> Hypothesis:
-    """A bad leverage point can win the robust fit, and have the readings that check it rejected."""
+    """A bad leverage point can win the robust fit, and have the readings that check it rejected.
+
+    Swaps that the linear model is sure of are made together, and some others tried one by one.
+    """
     limit = best.limit
     offers = swaps(best, solver.metering.trusted, 2 * limit**2).items()
     gains = {
         other: sum(limit**2 - max(c, 0) / 2 for c in freed.values()) for other, freed in offers
     }
-    for other, freed in sorted(offers, key=lambda offer: -gains[offer[0]])[:_SWAPS]:
-        if (len(freed) > 1 or min(freed.values()) < -1) and best.rejected[list(freed)].all():
-            rejected = best.rejected.copy()
-            rejected[list(freed)], rejected[other] = False, True
-            trial = _settle(solver, window, best.fit.states, rejected, limit, limit)
-            best = trial if trial.score < best.score else best
+    ranked = sorted(offers, key=lambda offer: -gains[offer[0]])
+    most = min(_SWAPS, _SWAP_READINGS // window.newest.count)
+    trials = [[o] for o in ranked[:most] if len(o[1]) > 1 or min(o[1].values()) < -1]
+    sure = [o for o in ranked[most:] if min(o[1].values()) < -1]
+    for trial in [sure, *trials]:
+        rejected = best.rejected.copy()
+        for other, freed in trial:
+            if rejected[list(freed)].all():
+                rejected[list(freed)], rejected[other] = False, True
+        if (rejected != best.rejected).any():
+            settled = _settle(solver, window, best.fit.states, rejected, limit, limit)
+            best = settled if settled.score < best.score else best
     return best
 
 

@@ -95,7 +95,7 @@ def review(
     # 3. The state has jumped.
     if switched:
         return replace(alone, restart="topology", tracked=joint.voltage)
-    return replace(_after_jump(solvers, alone, wary), tracked=joint.voltage, jump=jump)
+    return replace(_after_jump(solvers, alone, wary, _is_local(joint)), tracked=joint.voltage, jump=jump)
 
 
 def innovation_test(joint: Hypothesis, static: Hypothesis, cost_before: float) -> Alarm | None:
@@ -140,14 +140,14 @@ def _both_accept(
     return check.score <= static.score + 2 * static.limit**2 and bool(excludable[disputed].all())
 
 
-def _after_jump(solvers: Solvers, alone: Finding, wary: tuple[Complexes, Bools] | None) -> Finding:
-    """The scan alone, from a relaxation.
+def _after_jump(solvers: Solvers, alone: Finding, wary: tuple[Complexes, Bools] | None, local: bool) -> Finding:
+    """The scan alone: from a relaxation, unless the jump is `local` and a fit was found nearby.
 
     One bus's jump is no reason to believe other readings that only the past can check. `wary` has
     those, with a state that fits the rest.
     """
     start, static = alone.start, alone.static
-    if start is None:
+    if start is None and not local:
         start, static = search(solvers.static, solvers.starts, static.scan, static)
     if wary is None or not (wary[1] & ~static.rejected).any():
         return Finding(static, static, start, restart="chi-square")

@@ -9,6 +9,7 @@ from estimator.detection.hypothesis import Hypothesis
 from estimator.detection.identification import READMISSION_LIMIT, identify
 from estimator.errors import NoEstimate
 from estimator.fitting.gauss_newton import WindowSolver
+from estimator.fitting.readings import Network, Readings
 from estimator.fitting.window import Window
 from grid.arrays import Bools, Complexes, Floats, Ints
 from grid.case import Branches, Topology
@@ -58,14 +59,46 @@ def _best_switch(solver: WindowSolver, scan: Scan, hypothesis: Hypothesis) -> Hy
         readings = solver.metering.suppose(replace(scan, topology=Topology(closed, now.tap)))
         live = readings.network.live
         margin = 0 if closed[branch] == reported.closed[branch] else 1.2 * hypothesis.limit**2
-        # A dead bus reads 0 on every meter but those of its voltage, which may be only one.
-        margin *= 1 if np.array_equal(live, network.live) else 0.5
+        margin *= 0.5 if _is_told_by_voltage(network, live) else 1
         with suppress(NoEstimate):
             start = _energised(v, readings.network.flat, network.model.case.branches, branch) * live
-            trial = identify(solver, Window.alone(readings), start[None])
+            trial = _identify_around(solver, readings, start, hypothesis, branch)
+            # A dead bus is no excuse for a healthy reading of its voltage.
+            margin += trial.limit**2 * np.count_nonzero(trial.stray & ~hypothesis.rejected & ~hypothesis.stray)
             if readings.count and trial.score + margin < best_score:
                 best, best_score = trial, trial.score + margin
     return best
+
+
+def _is_told_by_voltage(network: Network, live: Bools) -> bool:
+    """Whether one voltage reading is enough to show that buses are `live`, against the reports.
+
+    A voltage where there should be none is. So is none at a bus whose usual power is gone too. At
+    an idle bus, one failed meter explains the scan as well, and is the likelier cause.
+    """
+    model, case = network.model, network.model.case
+    dying = network.live & ~live
+    usual = case.buses.load.copy()
+    np.subtract.at(usual, case.generators.bus, case.generators.power * case.generators.running)
+    sigma = np.median(model.sigma[np.isin(model.kind, ("p", "q", "im"))].tolist() or [np.inf])
+    return bool((live & ~network.live).any() or abs(usual[dying].sum()) > READMISSION_LIMIT * sigma)
+
+
+def _identify_around(
+    solver: WindowSolver, readings: Readings, start: Complexes, known: Hypothesis, branch: int
+) -> Hypothesis:
+    """Only readings near the branch are examined anew. Those rejected elsewhere stay so."""
+    model = readings.network.model
+    branches, near = model.case.branches, np.zeros(model.case.n_bus, bool)
+    near[branches.from_bus[branch]] = True
+    for _ in range(_HOPS + 1):
+        reached = near[branches.from_bus] | near[branches.to_bus]
+        near[branches.from_bus[reached]] = near[branches.to_bus[reached]] = True
+    elsewhere = known.rejected & ~near[model.bus] & (readings.weight > 0)
+    local = identify(solver, Window.alone(readings.scaled(~elsewhere)), start[None])
+    if not elsewhere.any():
+        return local
+    return identify(solver, Window.alone(readings), local.fit.states, local.rejected | elsewhere)
 
 
 def _candidates(scan: Scan, hypothesis: Hypothesis) -> list[int]:
@@ -73,11 +106,10 @@ def _candidates(scan: Scan, hypothesis: Hypothesis) -> list[int]:
     if not suspects.any():
         return []
     branches, closed = model.case.branches, model.topology.closed
-    on_branch = np.array([(meter.branch or 0) - 1 for meter in model.meters])
-    flows = (on_branch >= 0) & np.isin(model.kind, ("p", "q", "im")) & ~np.isnan(scan.values)
+    flows = (model.branch >= 0) & np.isin(model.kind, ("p", "q", "im")) & ~np.isnan(scan.values)
     loud = flows & (np.abs(scan.values) > READMISSION_LIMIT * model.sigma)
     metered, carrying, stray = (
-        np.bincount(on_branch[mask], minlength=len(closed))
+        np.bincount(model.branch[mask], minlength=len(closed))
         for mask in (flows, loud, flows & hypothesis.stray)
     )
     distance = _distance(hypothesis, suspects)
@@ -89,6 +121,7 @@ def _candidates(scan: Scan, hypothesis: Hypothesis) -> list[int]:
         (closed & (metered > 0) & (carrying == 0)) * 2 * (distance < _HOPS) / (1 + distance) ** 0.1
     )
     votes *= ~(closed & (carrying > 1))
+    votes *= 1 + (closed != (scan.topology or model.case.topology).closed)  # overruled ones first
     return [int(branch) for branch in np.argsort(-votes)[:_TRIALS] if votes[branch] > 1.5]
 
 
@@ -98,7 +131,7 @@ def _explained_injections(scan: Scan, hypothesis: Hypothesis, suspects: Bools) -
     case, topology = model.case, model.topology
     y = branch_admittances(case, Topology(case.branches.impedance != 0, topology.tap))
     f, t, sign = case.branches.from_bus, case.branches.to_bus, np.where(topology.closed, -1, 1)
-    at_bus = suspects & np.array([meter.branch is None for meter in model.meters])
+    at_bus = suspects & (model.branch < 0)
     residual, votes = model.residuals(scan.values, v), np.zeros(case.n_branch)
     for kind, rotation in (("p", 1), ("q", -1j)):
         own, missing = at_bus & (model.kind == kind), np.zeros(case.n_bus)

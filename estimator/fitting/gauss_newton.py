@@ -38,8 +38,12 @@ class WindowSolver:
         start: Complexes | Fit,
         iterations: int = 50,
         factor: GainFactor | None = None,
+        enough: float = 0,
     ) -> Fit:
-        """`factor` is one of a like window. It is used for as long as it converges well."""
+        """`factor` is one of a like window. It is used for as long as it converges well.
+
+        A step that would lower the cost by less than `enough` is not taken.
+        """
         fit = start if isinstance(start, Fit) else window.linearise(start)
         if not np.isfinite(fit.cost):
             raise NotFinite
@@ -48,6 +52,8 @@ class WindowSolver:
             fresh = factor is None
             used = factor or self.factor(window, fit)
             step, fall = newton_step(used, fit)
+            if 0 <= fall < enough:
+                break
             size = np.abs(step).max() / max(1, np.abs(fit.states).max())
             # If steps go on shrinking as they have, the next one would be within the tolerance.
             last = 10 * size**2 < self._tolerance * last_size

@@ -47,6 +47,7 @@ class ProcessPrior:
 
     pattern: Pattern
     terms: Callable[[Complexes], Terms]
+    tested: bool = True  # for jumps; if not, the fit lists it among its other terms
 
 
 Prior = DensePrior | SparsePrior | ProcessPrior | None
@@ -131,7 +132,7 @@ class Window:
             cost = float(gradient @ offset)
             return Fit(states, measurements, process, others, cost, gradient.view(complex))
         if isinstance(self.prior, ProcessPrior):
-            process.append(self.prior.terms(states[0]))
+            (process if self.prior.tested else others).append(self.prior.terms(states[0]))
         elif self.prior is not None:
             others.append(self.prior.terms(self.network, states[0]))
         return Fit(states, measurements, process, others)

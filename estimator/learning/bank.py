@@ -12,6 +12,7 @@ from estimator.fitting import kernels
 from estimator.fitting.gain import GainFactor, GainPattern
 from estimator.fitting.readings import Network, Readings
 from estimator.fitting.terms import METERS, PROCESS, Terms
+from estimator.learning.models import unit
 from estimator.learning.timing import Cadence
 from grid.arrays import Complexes, Floats, Ints
 
@@ -84,6 +85,10 @@ class FactorBank:
         scale = np.linalg.norm(basis, axis=0)
         wanted = (functions * weight)[..., self.in_range]
         return np.linalg.lstsq(basis / scale, wanted.T, rcond=None)[0].T / scale
+
+    def frame(self, v: Complexes) -> Complexes:
+        """By bus: the rotation from the bank's voltages to these."""
+        return unit(v * self.at.voltage.conj())
 
     def meter_gradient(self, weighted_residual: Floats) -> Complexes:
         """Hᵀ·W·r, with the bank's own H."""

@@ -17,8 +17,9 @@ from estimator.learning.timing import MeterTiming
 from grid.arrays import Complexes, Floats, Ints
 
 # In −2 log-likelihood: the lead that changes the model, and the deficit that ends a trial.
-_LEAD, _DEFICIT = 15.0, 60.0
-_MEMORY = 0.8  # what is kept of a lead from scan to scan
+_LEAD, _DEFICIT = 30.0, 150.0
+_MEMORY = 0.9  # what is kept of a lead from scan to scan
+_JUMP_SCANS = 40  # a jump of the whole grid brings the next trial nearer by so many scans
 _TRIAL_SCANS, _FIRST_REST_SCANS, _LONGEST_REST_SCANS = 20, 60, 500
 
 
@@ -47,19 +48,19 @@ class Contest:
         for own in self._running:
             own.maintain(readings, phasor_islands, wander)
 
-    def correct(self, assessment: Assessment, fit: Fit, meter_variance: float) -> Correction | None:
+    def correct(self, assessment: Assessment, fit: Fit, meter_variance: float, tentative: bool) -> Correction | None:
         """`assessment` is the leader's. The correction is that of whichever filter then leads."""
         correction, rival, readings = self.leader.correct(assessment), self._rival, assessment.readings
         if rival is None:
             return correction
         if not self._on_trial:
-            self._scans += 1
+            self._scans += _JUMP_SCANS if assessment.grid_jump else 1
             if self._scans >= self._rest_scans:
                 self._on_trial, self._scans, self._lead = True, 0, 0.0
                 self._rest_scans = min(2 * self._rest_scans, _LONGEST_REST_SCANS)
                 rival.restart(assessment.voltage, readings.network)
             return correction
-        own = rival.assess(readings, fit, meter_variance)
+        own = rival.assess(readings, fit, meter_variance, tentative)
         younger = rival.scans_remembered < self.leader.scans_remembered - 1
         handicap = younger * 2 * len(own.voltage) * log1p(1 / rival.scans_remembered) / (1 - _MEMORY)
         other = rival.correct(own)
@@ -67,9 +68,9 @@ class Contest:
             rival.restart(own.voltage, readings.network)
             other = None
         # A scan whose gaps were filled by the leader's model says little of the rival's.
-        if own.innovation is None or assessment.innovation is None or readings.degrees_of_freedom < 0:
+        if own.innovation is None or assessment.innovation is None or own.innovation.coverage < 0.7:
             return correction
-        self._lead = _MEMORY * self._lead + assessment.innovation.cost - own.innovation.cost
+        self._lead = _MEMORY * self._lead + assessment.cost - own.cost
         self._scans += 1
         if self._lead > _LEAD * (rival.model.name == "linear"):
             self.leader, self._rival, self._lead = rival, self.leader, -self._lead

@@ -27,7 +27,7 @@ from estimator.learning.innovation import (
     retuned,
     without_jumps,
 )
-from estimator.learning.models import ProcessModel, unit
+from estimator.learning.models import ProcessModel
 from estimator.learning.modes import Gains, ModeErrors
 from estimator.learning.noise import ProcessNoise, RowEvidence
 from estimator.learning.timing import MeterTiming
@@ -39,6 +39,7 @@ _LEAST_METER_VARIANCE = 0.01  # ρ; better readings than that are simply followe
 _PRIOR_MARGIN = 1.5  # on the prior's variances, which leave out the correlations between rows
 _GRID_JUMP, _SURPRISE = 4.0, 6.0  # times q² in one scan, and in standard deviations
 _AGAIN_SCANS = 30  # a second jump within so many scans is the process's way, and is learned
+_FAIR_COVERAGE = 0.7
 _ROW_CLIP = 30.0  # on t²/Ω
 _RESIZE_SCANS = 4  # between looks at the rows' evidence, or twice a bank's making if that is longer
 
@@ -53,6 +54,12 @@ class Assessment:
     statistics: Floats | None = None  # by row, if any of them jumped
     grid_jump: float = 0.0  # the evidence that the whole grid did, in standard deviations
     is_slow: bool = False
+
+    @property
+    def cost(self) -> float:
+        """As the innovation's, which has been fitted with its own q if the grid jumped."""
+        assert self.innovation is not None
+        return self.innovation.cost + min(self.grid_jump, 10) ** 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,22 +105,23 @@ class ModalFilter:
         self._errors = self._errors.predicted(span, float(np.vdot(f, f).real) / len(f))
         self._span, self._slow_span = self._span + span, self._slow_span + span
 
-    def prior(self, readings: Readings, looseness: Floats | float = 1.0) -> ProcessPrior:
-        """u ~ N(u⁻, the diagonal of P⁻), with each row's variance multiplied by `looseness`."""
+    def prior(self, readings: Readings, looseness: Floats | None = None) -> ProcessPrior:
+        """u ~ N(u⁻, the diagonal of P⁻). `looseness` multiplies each row's variance."""
         inputs, network, bank = self._inputs, readings.network, self.bank
         span = self._slow_span if self._is_slow(readings) else self._span
         variance = self.step**2 * span * self._staleness(readings)
         if bank is not None:
             variance = variance + (self._coefficients @ bank.input_variances).clip(min=0)
+        variance = variance * (_PRIOR_MARGIN if looseness is None else looseness)
         strength = self.model.change(inputs, self.voltage, network)[2]
         sizes = self._sizes if bank is None else bank.at.sizes
-        weight = self._solver.metering.capped((strength > 0) / (_PRIOR_MARGIN * looseness * variance * sizes**2), strength)
+        weight = self._solver.metering.capped((strength > 0) / (variance * sizes**2), strength)
 
         def terms(v: Complexes) -> Terms:
             change, jacobian, _ = self.model.change(inputs, v, network)
             return Terms(PROCESS, -change, jacobian, weight)
 
-        return ProcessPrior(self.model.pattern, terms)
+        return ProcessPrior(self.model.pattern, terms, tested=looseness is None)
 
     def maintain(self, readings: Readings, phasor_islands: Ints, wander: Floats | None) -> None:
         """Once a scan, before `assess`. `wander` is the variance of each bus's common angle."""
@@ -133,8 +141,11 @@ class ModalFilter:
                 self._evidence = self._evidence.without(changed)
             self.bank = made
 
-    def assess(self, readings: Readings, fit: Fit, meter_variance: float) -> Assessment:
-        """`fit` is of these readings alone, or with a prior."""
+    def assess(self, readings: Readings, fit: Fit, meter_variance: float, tentative: bool) -> Assessment:
+        """`fit` is of these readings alone, or with a prior.
+
+        If the memory is `tentative`, in places resting on no reading, a jump only discards it.
+        """
         bank, network, v = self.bank, readings.network, fit.states[-1]
         self._meter_variance = rho = max(meter_variance, _LEAST_METER_VARIANCE)
         if len(readings.phasor_islands) < np.count_nonzero(network.islands.reference >= 0):
@@ -148,23 +159,28 @@ class ModalFilter:
             errors = self._slow_errors.predicted(max(self._slow_span, int(interval)), 1)
 
         change = self.model.change(self._inputs, v, network)[0] * bank.root_weight
-        gradient = bank.meter_gradient(fit.newest.weighted_residual / interval) if fit.process else 0
+        gradient: Complexes | int = 0
+        if is_slow:
+            gradient = bank.meter_gradient(self._slow_residuals(bank, readings, fit.newest))
+        elif not readings.is_whole:
+            gradient = bank.meter_gradient(fit.newest.weighted_residual)
         gains = Gains(bank, errors, self.step**2, rho, interval)
         allowance = self._margin * self._staleness(readings)
         found = Innovation(gains, *bank.respond(change, gradient), allowance, bank.coverage(readings), 0 * change)
-        surprise = (found.energy - found.variance.sum()) / sqrt(found.energy_variance or np.inf)
-        found = retuned(self.noise, found, earlier)
+        surprise = float(found.energy - found.variance.sum()) / sqrt(found.energy_variance or np.inf)
+        if not is_slow or surprise > 0:
+            found = retuned(self.noise, found, earlier)
 
         grew = found.gains.process_variance > _GRID_JUMP * self.step**2
-        if grew and surprise > _SURPRISE and self.scans_learned > 1 and not self._jumped_lately()[-1]:
+        if grew and not tentative and surprise > _SURPRISE and self.scans_learned > 1 and not self._jumped_lately()[-1]:
             return Assessment(v, readings, found, None, surprise, is_slow)
         branches = network.model.case.branches if self.model.name == "linear" else None
         if not (statistics := jump_statistics(found, earlier, branches)).any():
             return Assessment(v, readings, found, is_slow=is_slow)
-        if self._timing.has_new(readings):  # what was remembered there rested on no reading
+        if tentative:
             return Assessment(v, readings)
         if (local := without_jumps(found, statistics)) is None:
-            return Assessment(v, readings, found, statistics, statistics.max(), is_slow)
+            return Assessment(v, readings, found, statistics, float(statistics.max()), is_slow)
         return Assessment(v, readings, local, statistics, 0, is_slow)
 
     def correct(self, assessment: Assessment) -> Correction | None:
@@ -178,7 +194,7 @@ class ModalFilter:
         gains, bank = found.gains, found.gains.bank
         rest, sensitivity = gains.corrections(np.array([gains.gain - 1, gains.gain * (1 - gains.gain)]))
         coefficients = rest + np.eye(len(POLES))[0]
-        correction = Correction(v, found, coefficients, unit(v * bank.at.voltage.conj()))
+        correction = Correction(v, found, coefficients, bank.frame(v))
         self.voltage = moved(v, correction.step(coefficients))
         self._inputs = self._inputs + (found.jumps + coefficients @ found.changes) * bank.at.sizes
         self._earlier = Earlier(gains, found.whitened, found.test_variance, sensitivity @ found.changes)
@@ -199,6 +215,19 @@ class ModalFilter:
         typical = sizes[self.model.is_typical] / self.model.sizes[self.model.is_typical]
         return LearnedNoise(self.model.name, float(np.sqrt(np.exp(np.mean(2 * np.log(typical))))), sizes[::2])
 
+    def _slow_residuals(self, bank: FactorBank, readings: Readings, fitted: Terms) -> Floats:
+        """W·r for a scan that stands for T steps, divided by T.
+
+        The fast meters' other T − 1 readings are in the filter already. They count as read at its
+        state, once that has taken in their present ones.
+        """
+        cadence, predicted = bank.at.cadence, readings.terms(self.voltage)
+        gradient = bank.meter_gradient(predicted.weighted_residual * ~cadence.slow)
+        step = self._coefficients @ bank.respond(0 * self._inputs, gradient)[0]
+        followed = readings.terms(moved(self.voltage, step * bank.frame(self.voltage)))
+        others = fitted.weight * ~cadence.slow * (1 - 1 / cadence.interval)
+        return fitted.weighted_residual / cadence.interval + others * (fitted.residual - followed.residual)
+
     def _learn(self, assessment: Assessment, found: Innovation) -> None:
         """A single jump is an event. One that comes again, or comes first of all, is noise."""
         bank, first = found.gains.bank, self.scans_learned < 2 and assessment.readings.is_whole
@@ -212,11 +241,15 @@ class ModalFilter:
             if assessment.statistics is not None:
                 worst = locally_largest(assessment.statistics, self.model.pattern)
                 jumps = worst * found.whitened / found.test_variance
-        earlier = None if assessment.is_slow else self._earlier
-        self.noise = learn_level(self.noise, found, earlier)
+        noise = learn_level(self.noise, found, None if assessment.is_slow else self._earlier)
+        if not assessment.is_slow or noise.variance > self.noise.variance:
+            self.noise = noise
         ratio = np.minimum(found.whitened**2 / np.where(found.seen, found.variance, 1), _ROW_CLIP)
         share = found.gains.process_variance * found.variance_parts[1] / np.where(found.seen, found.variance, 1)
         tested = found.seen & (found.jumps == 0) & (found.allowance == np.min(found.allowance))
+        if found.coverage < _FAIR_COVERAGE or bank.at.cadence.interval > 1:
+            tested &= ratio > 1  # a row whose readings are missing only seems to be still
+            ratio = np.maximum(ratio - 1.9, 1)
         self._evidence = self._evidence.after(ratio, share, tested)
         self._own_share = found.gains.process_variance * found.variance
         if jumps.any():

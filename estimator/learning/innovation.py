@@ -82,7 +82,7 @@ class Innovation:
     @property
     def cost(self) -> float:
         """−2 log-likelihood, but for a constant that is the same under every model."""
-        spread = self.gains.trace(np.log1p(self.gains.prior))
+        spread = self.coverage * self.gains.trace(np.log1p(self.gains.prior))
         jumps = np.count_nonzero(self.jumps) * residual_limit(len(self.jumps)) ** 2
         return float(self.whitened @ self.changes[0]) + spread + jumps
 

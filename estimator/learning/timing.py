@@ -10,6 +10,8 @@ from grid.arrays import Bools, Floats
 # A meter is slow if its last gaps were all this many scans or more, which chance losses seldom
 # bring about, and only if it is one of a fair share of the meters.
 _GAPS, _SLOW_GAP, _SLOW_SHARE = 3, 4, 0.05
+_FIRST_SCANS = 3
+_UNREAD_GAP = 1e4  # that a meter's first reading ends
 _AWAITED_SCANS = 8  # a meter that is not read in the first so many is no longer counted on
 
 
@@ -27,8 +29,8 @@ class MeterTiming:
         self._weight = 1 / sigma**2
 
     def has_new(self, readings: Readings) -> bool:
-        """Whether any of them was never read before."""
-        return bool((self._last[readings.weight > 0] < 0).any())
+        """Whether this is one of the first scans, and has a reading that those before lacked."""
+        return self._scan < _FIRST_SCANS and bool((self._last[readings.weight > 0] < 0).any())
 
     def record(self, readings: Readings) -> None:
         present = readings.weight > 0
@@ -40,6 +42,7 @@ class MeterTiming:
     def staleness(self, readings: Readings, cadence: Cadence) -> Floats | int:
         """By bus: the longest gap, in its usual ones, that a reading there now ends."""
         gaps = (self._scan + 1 - self._last) / np.where(cadence.slow, cadence.interval, 1)
+        gaps[self._last < 0] = _UNREAD_GAP
         late = np.flatnonzero((gaps > 1) & (readings.weight > 0))
         if not len(late):
             return 1

@@ -12,7 +12,7 @@ from estimator.estimate import Alarm, Estimate
 from estimator.fitting.gauss_newton import WindowSolver, moved
 from estimator.fitting.readings import Metering, Readings, present_voltage, rotated_like
 from estimator.fitting.significance import passes_chi_square
-from estimator.fitting.window import Fit, Window
+from estimator.fitting.window import Fit, ProcessPrior, Window
 from estimator.learning.contest import Contest
 from estimator.learning.filter import Assessment, Correction
 from estimator.learning.guard import Guard
@@ -23,12 +23,12 @@ from estimator.mhe.restarts import Outcome, Restarts
 from estimator.options import Options
 from estimator.relaxation.starts import Starts
 from estimator.transition import Transition
-from grid.arrays import Floats
+from grid.arrays import Complexes
 from grid.case import Case
 from grid.meters import Meter
 from grid.scan import Scan
 
-_LOOSENINGS, _STRAIN = 8, 9.0
+_LOOSE, _LOOSENINGS, _STRAIN = 4.0, 8, 9.0
 
 
 class LearningMhe:
@@ -63,6 +63,8 @@ class LearningMhe:
             outcome = self._advance(past, readings)
         self._past, used = outcome, outcome.window.newest
         self._timing.record(used)
+        if self._unobservable.any():
+            self._unobservable = self._unobservable & self._metering.unobservable(used)
         self._transition.learn(self._filters.leader.voltage, outcome.restarted)
         shown = {
             s.readings.step: present_voltage(s.voltage, s.readings.network, self._phasor_islands)
@@ -85,7 +87,7 @@ class LearningMhe:
         readings, v = outcome.window.newest, outcome.fit.states[-1]
         self._filters.restart(v, readings.network)
         self._smoother.restart(readings, v)
-        self._phasor_islands = readings.phasor_islands
+        self._phasor_islands, self._unobservable = readings.phasor_islands, readings.network.live
         return outcome._replace(restarted=True)
 
     def _advance(self, past: Outcome, readings: Readings) -> Outcome:
@@ -99,7 +101,8 @@ class LearningMhe:
         rotation = self._transition.rotation
         filters.maintain(readings, self._phasor_islands, rotation and rotation.variance)
         switched = readings.network is not last.network
-        informed = filters.leader.scans_learned > 1 and not self._timing.has_new(readings)
+        self._tentative = self._timing.has_new(readings) or self._discovers(readings)
+        informed = filters.leader.scans_learned > 1 and not self._tentative
 
         outcome = self._track(past, readings, informed, switched)
         assessment = outcome and self._assess(outcome)
@@ -110,7 +113,7 @@ class LearningMhe:
         if informed and not switched and outcome.reason != "topology":
             self._jump = _alarm(assessment, filters)
         self._meter_noise = self._noise_with(outcome)
-        correction = filters.correct(assessment, outcome.fit, self._meter_noise.variance)
+        correction = filters.correct(assessment, outcome.fit, self._meter_noise.variance, self._tentative)
         used = outcome.window.newest
         if correction is None:
             self._smoother.restart(used, filters.leader.voltage)
@@ -122,34 +125,37 @@ class LearningMhe:
         self._smoother.add(used, v, f, correction, trust)
         return outcome._replace(restarted=False)
 
+    def _discovers(self, readings: Readings) -> bool:
+        """Whether they determine a bus that no scan has so far."""
+        if self._detector:
+            readings = self._detector.state.without_rejected(readings)
+        return bool(self._unobservable.any() and (self._unobservable & ~self._metering.unobservable(readings)).any())
+
     def _noise_with(self, outcome: Outcome) -> MeterNoise:
         return self._meter_noise.after(outcome.fit.newest.cost, outcome.window.newest.degrees_of_freedom)
 
     def _assess(self, outcome: Outcome) -> Assessment:
-        return self._filters.leader.assess(outcome.window.newest, outcome.fit, self._noise_with(outcome).variance)
+        return self._filters.leader.assess(outcome.window.newest, outcome.fit, self._noise_with(outcome).variance, self._tentative)
 
-    def _window(self, readings: Readings, with_prior: bool, looseness: Floats | float = 1) -> Window:
-        prior = self._filters.leader.prior(readings, looseness) if with_prior else None
+    def _window(self, readings: Readings, prior: ProcessPrior | None = None) -> Window:
         return Window(prior, [readings], [], readings.network, self._restarts.bounds)
 
     def _track(self, past: Outcome, readings: Readings, informed: bool, switched: bool) -> Outcome | None:
         """The scan's fit from the prediction, unless it fails a test."""
-        detector = self._detector
+        detector, leader = self._detector, self._filters.leader
         used = detector.state.without_rejected(readings) if detector else readings
-        window = self._window(used, informed and not used.is_whole)
-        predicted = window.linearise(self._filters.leader.voltage[None])
+        window = self._window(used, leader.prior(used) if informed and not used.is_whole else None)
+        predicted = window.linearise(leader.voltage[None])
         if switched or (detector and not detector.admit(predicted)):
             return None
-        outcome = self._from_relaxation(window, predicted) if self._always else None
-        if outcome is None:
-            alike = bool(past.fit.process) == bool(predicted.process) and not past.restarted
-            alike = alike and past.window.newest.count == used.count and past.fit.factor is not None
-            alike = alike and (not predicted.process or past.window.prior.pattern is window.prior.pattern)
-            alike = alike and np.array_equal(past.window.newest.weight > 0, used.weight > 0)
-            outcome = Outcome(window, self._solver.minimise(window, predicted, factor=past.fit.factor if alike else None))
-        if not _fits(outcome) or (detector and not detector.confirm(window, outcome.fit, readings)):
-            return None
-        return outcome if informed else self._filled(outcome)
+        if not (informed or used.is_whole):
+            outcome = Outcome(*self._loosely(used, predicted.states, used.count))
+        elif not (self._always and (outcome := self._from_relaxation(window, predicted))):
+            kept = past.fit.factor if _alike(past.window, window) else None
+            outcome = Outcome(window, self._solver.minimise(window, predicted, factor=kept))
+        if _fits(outcome) and (not detector or detector.confirm(outcome.window, outcome.fit, readings)):
+            return outcome
+        return None
 
     def _from_relaxation(self, window: Window, predicted: Fit) -> Outcome | None:
         with suppress(NoEstimate):
@@ -169,13 +175,14 @@ class LearningMhe:
             outcome = Outcome(alone, fit, start, reason) if fit.cost < nearby.cost + 1 else Outcome(alone, nearby, None, reason)
             return self._filled(outcome)
         if informed:
-            window = self._window(readings, True)
+            window = self._window(readings, self._filters.leader.prior(readings))
             finding = detector.review(window, window.linearise(v[None]), switched)
             detector.alarms = [a for a in detector.alarms if a.kind != "innovation"]
         else:
             finding = detector.alone(readings, v)
         reason = "topology" if finding.topology_errors else reason
-        outcome = Outcome(finding.accepted.window, finding.accepted.fit, finding.start, reason)
+        window, fit = finding.accepted.window, finding.accepted.fit
+        outcome = Outcome(window, self._solver.minimise(window, fit, 10), finding.start, reason)
         return outcome if outcome.fit.process else self._filled(outcome)
 
     def _filled(self, alone: Outcome) -> Outcome:
@@ -184,26 +191,42 @@ class LearningMhe:
         if readings.is_whole:
             if alone.window.bounds is self._restarts.bounds:
                 return alone
-            window = self._window(readings, False)
+            window = self._window(readings)
             return alone._replace(window=window, fit=self._solver.minimise(window, fit.states))
         predicted = self._filters.leader.voltage
         measured = np.isin(readings.network.islands.label, readings.phasor_islands)
         own = np.where(measured, fit.states[0], rotated_like(fit.states[0], predicted, readings.network))
-        looseness, states = np.ones(2 * len(own)), [predicted[None], own[None]]
-        for _ in range(_LOOSENINGS):
-            window = self._window(readings, True, looseness)
-            fit = self._solver.minimise(window, min(map(window.linearise, states), key=lambda f: f.cost))
-            strain = fit.process[0].weighted_residual * fit.process[0].residual
-            if strain.max() < _STRAIN and fit.newest.cost < alone.fit.cost + 2 * readings.unknowns:
-                break
-            looseness *= np.maximum(strain, 1) if strain.max() >= _STRAIN else 10
-            states = [fit.states, own[None]]
+        window, fit = self._loosely(readings, own[None], fit.cost + readings.unknowns)
         return alone._replace(window=window, fit=fit)
+
+    def _loosely(self, readings: Readings, start: Complexes, usual_cost: float) -> tuple[Window, Fit]:
+        """The fit with a prior that gives way wherever the readings pull against it."""
+        leader = self._filters.leader
+        looseness, states, last_cost = np.full(len(leader.model.sizes), _LOOSE), leader.voltage[None], np.inf
+        for _ in range(_LOOSENINGS):
+            window = self._window(readings, leader.prior(readings, looseness))
+            fit = self._solver.minimise(window, min(map(window.linearise, (states, start)), key=lambda f: f.cost), 15)
+            strain, cost = fit.others[-1].weighted_residual * fit.others[-1].residual, fit.newest.cost
+            if strain.max() >= _STRAIN:
+                looseness *= np.maximum(strain, 1)
+            elif passes_chi_square(cost, int(usual_cost)) or cost > 0.9 * last_cost:
+                break
+            else:
+                looseness, last_cost = 10 * looseness, cost
+            states = fit.states
+        return window, fit
+
+
+def _alike(old: Window, new: Window) -> bool:
+    """Whether a factor of the one is worth trying on the other."""
+    first, second = (w.prior.pattern if isinstance(w.prior, ProcessPrior) else None for w in (old, new))
+    return first is second and np.array_equal(old.newest.weight > 0, new.newest.weight > 0)
 
 
 def _fits(outcome: Outcome) -> bool:
-    readings, fit = outcome.window.newest, outcome.fit
-    return passes_chi_square(fit.newest.cost, readings.count if fit.process else readings.degrees_of_freedom)
+    readings = outcome.window.newest
+    freedom = readings.degrees_of_freedom if outcome.window.prior is None else readings.count
+    return passes_chi_square(outcome.fit.newest.cost, freedom)
 
 
 def _has_jumped(assessment: Assessment, filters: Contest) -> bool:

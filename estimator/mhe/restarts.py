@@ -70,7 +70,8 @@ class Restarts:
 
     def adopt(self, finding: Finding, reason: str) -> Outcome:
         accepted = finding.accepted
-        outcome = Outcome(accepted.window, accepted.fit, finding.start, finding.restart or reason)
+        fit = self._solver.minimise(accepted.window, accepted.fit)
+        outcome = Outcome(accepted.window, fit, finding.start, finding.restart or reason)
         return self._afresh(outcome, finding.tracked) if finding.restart else outcome
 
     def _afresh(self, alone: Outcome, tracked: Complexes | None) -> Outcome:

@@ -55,7 +55,7 @@ class ConicSolver:
         coefficients = np.zeros(len(program.keys))
         coefficients[program.keys.searchsorted(keys)] = table.data * scale * root[table.row]
         matrix = program.solve(
-            coefficients, root * problem.target, mu, prior, self._solver, self._settings
+            coefficients, root * problem.z, mu, prior, self._solver, self._settings
         )
         objective = problem.cost(matrix) + mu * np.linalg.norm(matrix - prior) ** 2
         return Relaxed(matrix, float(objective), None, self._solver)
@@ -83,20 +83,20 @@ class _Program:
     def solve(
         self,
         coefficients: np.ndarray,
-        target: np.ndarray,
+        z: np.ndarray,
         mu: float,
         prior: Complexes,
         solver: str,
         settings: dict[str, Any],
     ) -> Complexes:
-        if not all(np.isfinite(x).all() for x in (coefficients, target, prior)):
+        if not all(np.isfinite(x).all() for x in (coefficients, z, prior)):
             raise NotFinite
         # Dividing the whole cost moves no minimum, and keeps the solver's numbers near 1.
         scale = max(
             np.sqrt(mu),
             np.median(np.abs(coefficients[coefficients != 0])) if coefficients.any() else 1,
         )
-        self._coefficients.value, self._target.value = coefficients / scale, target / scale
+        self._coefficients.value, self._target.value = coefficients / scale, z / scale
         self._root_mu.value = np.sqrt(mu) / scale
         self._prior.value = np.concatenate([prior.real, prior.imag]).ravel() * self._root_mu.value
         try:

@@ -54,7 +54,7 @@ def extract(
     entries, operator = problem.operator
     read = operator @ np.array([entries.take(np.outer(x, x.conj())) for x in draws]).T
     # The cost of t·xxᴴ is a constant − 2t·linear + t²·quadratic.
-    linear, quadratic = (problem.weight * problem.target) @ read, problem.weight @ read**2
+    linear, quadratic = (problem.weight * problem.z) @ read, problem.weight @ read**2
     if prior is not None:
         linear += mu * ((draws.conj() @ prior) * draws).sum(axis=1).real
         quadratic += mu * (np.abs(draws) ** 2).sum(axis=1) ** 2

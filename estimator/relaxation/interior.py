@@ -58,7 +58,7 @@ class _WeightedRows:
             raise NoEstimate("there are no readings")
         root = np.sqrt(problem.weight[present])
         self.a = sparse.csr_array(sparse.diags_array(root) @ operator[present])
-        self.z, self._transposed = root * problem.target[present], self.a.T
+        self.z, self._transposed = root * problem.z[present], self.a.T
         self.squared = self.a.power(2)
 
     def measure(self, matrix: Complexes) -> Floats:

@@ -9,7 +9,7 @@ an element of its matrix costs a few products, whatever the size of the grid.
 
 import numpy as np
 
-from estimator.relaxation.compiled import compiled, index
+from estimator.compiling import compiled, index
 from estimator.relaxation.lifting import ROOT2, Entries
 from grid.arrays import Complexes, Floats, Ints
 

@@ -56,7 +56,7 @@ class Lifted:
     pattern: Pattern
     a: Complexes
     b: Complexes
-    target: Floats
+    z: Floats
     weight: Floats
 
     @cached_property
@@ -82,13 +82,13 @@ class Lifted:
         ]
         rows = np.concatenate([row[~off], row[off], row[off]])
         columns = np.concatenate([i[~off], self.size + slot, self.size + len(keys) + slot])
-        shape = len(self.target), len(entries)
+        shape = len(self.z), len(entries)
         return entries, sparse.csr_array((np.concatenate(values), (rows, columns)), shape)
 
     def cost(self, matrix: Complexes) -> float:
         """Σ w (z − A·V)²."""
         entries, operator = self.operator
-        return float(self.weight @ (self.target - operator @ entries.take(matrix)) ** 2)
+        return float(self.weight @ (self.z - operator @ entries.take(matrix)) ** 2)
 
     def voltage(self, lifted: Complexes) -> Complexes:
         """v from a vector of this size: the border's angle, if there is one, is 0."""
@@ -111,9 +111,9 @@ def lift(
     if bordered:
         one, firm = np.ones(1), max(part[5].max() for part in parts)
         parts.append((np.ones(1, int), np.array([n]), one + 0j, one + 0j, one, one * 100 * firm))
-    counts, columns, a, b, target, weight = (np.concatenate(p) for p in zip(*parts, strict=True))
+    counts, columns, a, b, z, weight = (np.concatenate(p) for p in zip(*parts, strict=True))
     pattern = Pattern(np.concatenate([[0], np.cumsum(counts)]), columns)
-    return Lifted(n, n + bordered, pattern, a, b, target, weight)
+    return Lifted(n, n + bordered, pattern, a, b, z, weight)
 
 
 def _rows(

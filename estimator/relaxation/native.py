@@ -37,4 +37,4 @@ class NativeSolver:
         key, cached = b"".join(part.tobytes() for part in parts), self._cached
         if cached is None or cached[0] != key or cached[1].mu != mu:
             cached = self._cached = key, NewtonEquations(OrthonormalRows(problem), mu)
-        return Relaxed(*solve_with_prior(cached[1], problem.target, prior, gap), "native")
+        return Relaxed(*solve_with_prior(cached[1], problem.z, prior, gap), "native")

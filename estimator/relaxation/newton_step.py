@@ -13,7 +13,7 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from estimator.errors import NoEstimate, NotFinite
-from estimator.relaxation.compiled import compiled, index
+from estimator.compiling import compiled, index
 from estimator.relaxation.kronecker import kronecker_matrix
 from estimator.relaxation.lifting import Entries, Lifted
 from grid.arrays import Complexes, Floats

@@ -27,7 +27,7 @@ def fit_rank_one(problem: Lifted, v: Complexes) -> tuple[Complexes, float]:
     interleaved = (2 * columns[:, None] + [0, 1]).ravel(), 2 * indptr
 
     def weighted_residual(v: Complexes) -> Floats:
-        return root * (problem.target - (a @ v * (b @ v).conj()).real)
+        return root * (problem.z - (a @ v * (b @ v).conj()).real)
 
     residual, damping, gain = weighted_residual(v), _FIRST_DAMPING, None
     for _ in range(_TRIALS):

@@ -16,7 +16,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from estimator.errors import NoEstimate, NotFinite
-from estimator.relaxation.compiled import compiled, index
+from estimator.compiling import compiled, index
 from estimator.relaxation.lifting import ROOT2, Entries
 from estimator.relaxation.newton_step import NewtonEquations, projection_derivative
 from grid.arrays import Complexes, Floats, Ints

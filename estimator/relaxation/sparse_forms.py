@@ -29,7 +29,7 @@ def spectral(problem: Lifted, network: Network) -> Complexes:
     flat = problem.bordered(network.flat)
     unloaded = ROOT2 * flat[entries.i] * flat[entries.j].conj()
     lean = factors.solve(leaning * np.concatenate([np.abs(flat), unloaded.real, unloaded.imag]))
-    x = factors.solve(operator.T @ (weight * problem.target)) + lean
+    x = factors.solve(operator.T @ (weight * problem.z)) + lean
     probe = np.random.default_rng(0).standard_normal(len(entries))
     loose = np.abs(entries.upper(factors.solve(leaning * probe))) > 0.01
     links = np.exp(1j * np.angle(entries.upper(x))) * np.where(loose, 1e-4, 1)
@@ -80,7 +80,7 @@ def _fit_columns(problem: Lifted, x: Complexes, iterations: int) -> Complexes:
             kernels.linearise(
                 indptr, columns, problem.a, problem.b, form, rotation, column, value[k], jacobian[k]
             )
-        return Terms(METERS, problem.target - value.sum(axis=0), jacobian.T.ravel(), weight)
+        return Terms(METERS, problem.z - value.sum(axis=0), jacobian.T.ravel(), weight)
 
     now, damping, history = terms(x), 1e-3, []
     for _ in range(iterations):

@@ -35,6 +35,6 @@ def low_rank_optimum(solver: Solver, problem: Lifted, flat: Complexes) -> Relaxe
         if isinstance(solver, NativeSolver):  # which has ended near its start already
             return relaxed
         entries, operator = problem.operator
-        fitted = replace(problem, target=operator @ entries.take(relaxed.matrix))
+        fitted = replace(problem, z=operator @ entries.take(relaxed.matrix))
         matrix = solve_without_prior(fitted, matrix, _FIT_GAP)
     return replace(relaxed, matrix=matrix, objective=problem.cost(matrix))

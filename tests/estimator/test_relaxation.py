@@ -175,7 +175,7 @@ def test_static_relaxation_of_118_buses_has_a_dual_certificate(bus_kinds, phasor
     y[voltages] -= np.linalg.eigvalsh(entries.matrix(y @ rows))[-1] + 1e-9
     assert np.linalg.eigvalsh(entries.matrix(y @ rows))[-1] <= 0
     assert np.linalg.eigvalsh(relaxed.matrix)[0] > -1e-12
-    bound = 2 * y @ problem.target - y @ (y / problem.weight)
+    bound = 2 * y @ problem.z - y @ (y / problem.weight)
     assert bound <= problem.cost(relaxed.matrix) <= bound * (1 + 1e-6)
 
 
