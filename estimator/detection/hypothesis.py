@@ -12,7 +12,7 @@ from estimator.fitting.significance import passes_chi_square
 from estimator.fitting.window import Fit, Window
 from grid.arrays import Bools, Complexes, Floats
 
-_ENOUGH = 1e-3  # in cost: closer than that, a fit changes no test
+_ENOUGH = 1e-3  # for Gauss-Newton: closer than that, a fit changes no test
 
 
 @dataclass(frozen=True, eq=False)

@@ -84,10 +84,11 @@ def review(
             solvers.static, Window.alone(static.scan), other.voltage[None], other.rejected
         )
         excludable = _not_confirmed(other, check) & patient
-        if _both_accept(other, check, static, excludable) and not innovation_test(
-            other, check, before
-        ):
-            return Finding(other, check)
+        if _is_plausible(check, static):
+            disputed = other.rejected & ~check.rejected
+            if excludable[disputed].all() and not innovation_test(other, check, before):
+                return Finding(other, check)
+            alone = Finding(check, check)
         wary = other.voltage, excludable & (check.sensitivity < _WEAK_SENSITIVITY)
     if jump is None:
         return Finding(joint, static)
@@ -132,12 +133,10 @@ def _not_confirmed(joint: Hypothesis, check: Hypothesis) -> Bools:
     return joint.rejected & ~check.rejected & ~confirmed
 
 
-def _both_accept(
-    joint: Hypothesis, check: Hypothesis, static: Hypothesis, excludable: Bools
-) -> bool:
-    """Whether the scan alone can live with `joint`: at the price of two more rejections at most."""
-    disputed = joint.rejected & ~check.rejected
-    return check.score <= static.score + 2 * static.limit**2 and bool(excludable[disputed].all())
+def _is_plausible(check: Hypothesis, static: Hypothesis) -> bool:
+    """Whether the scan alone fits almost as well under the past's choice as under its own."""
+    more_rejections = max(2, 0.1 * np.count_nonzero(static.rejected))
+    return bool(check.score <= static.score + more_rejections * static.limit**2)
 
 
 def _after_jump(solvers: Solvers, alone: Finding, wary: tuple[Complexes, Bools] | None, local: bool) -> Finding:

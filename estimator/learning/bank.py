@@ -3,8 +3,10 @@
 from collections.abc import Generator
 from dataclasses import dataclass
 from functools import cached_property
+from math import sqrt
 
 import numpy as np
+from scipy.linalg import lapack
 from scipy.optimize import nnls
 
 from estimator.error_bars import polar_variances
@@ -16,9 +18,9 @@ from estimator.learning.models import unit
 from estimator.learning.timing import Cadence
 from grid.arrays import Complexes, Floats, Ints
 
-# λ·q². A mode's gain is about 0.01 at r·q² = 1e-4 and 0.98 at 50, and twelve times from pole to
+# λ·q². A mode's gain is about 0.01 at r·q² = 1e-4 and 0.98 at 50, and nineteen times from pole to
 # pole fits it to a few percent. The first pole stands for λ = 0, and only holds unobservable modes.
-POLES = np.array([1e-7, 2e-4, 2.4e-3, 0.03, 0.35, 4.2, 50])
+POLES = np.array([1e-7, 3e-4, 6e-3, 0.11, 2.1, 40])
 INFORMATION = np.logspace(-10, 18, 113)  # the values of r at which functions of it are held
 
 
@@ -44,6 +46,11 @@ class FactorBank:
     factors: list[GainFactor]
     input_variances: Floats  # by pole and row: the diagonal of G·(A + λB)⁻¹·Gᵀ
     polar_variances: Floats  # by pole, then magnitudes and angles by bus
+
+    @property
+    def least_step(self) -> float:
+        """Below this q/√ρ, the gains still change beyond the last pole, and cannot be fitted."""
+        return sqrt(3 / self.poles[-1])
 
     @cached_property
     def root_weight(self) -> Floats:
@@ -82,9 +89,8 @@ class FactorBank:
     def fit(self, functions: Floats, weight: Floats, basis: Floats | None = None) -> Floats:
         """The coefficients cᵢ of each function of r, by weighted least squares."""
         basis = (self.basis if basis is None else basis)[self.in_range] * weight[self.in_range, None]
-        scale = np.linalg.norm(basis, axis=0)
-        wanted = (functions * weight)[..., self.in_range]
-        return np.linalg.lstsq(basis / scale, wanted.T, rcond=None)[0].T / scale
+        wanted = (functions * weight)[..., self.in_range] @ basis
+        return lapack.dposv(basis.T @ basis, wanted.T)[1].T
 
     def frame(self, v: Complexes) -> Complexes:
         """By bus: the rotation from the bank's voltages to these."""

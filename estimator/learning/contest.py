@@ -70,6 +70,8 @@ class Contest:
         # A scan whose gaps were filled by the leader's model says little of the rival's.
         if own.innovation is None or assessment.innovation is None or own.innovation.coverage < 0.7:
             return correction
+        if own.statistics is not None and assessment.statistics is not None:  # neither explains it
+            return correction
         self._lead = _MEMORY * self._lead + assessment.cost - own.cost
         self._scans += 1
         if self._lead > _LEAD * (rival.model.name == "linear"):

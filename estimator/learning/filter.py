@@ -54,6 +54,7 @@ class Assessment:
     statistics: Floats | None = None  # by row, if any of them jumped
     grid_jump: float = 0.0  # the evidence that the whole grid did, in standard deviations
     is_slow: bool = False
+    learned: ProcessNoise | None = None  # if that has been worked out already
 
     @property
     def cost(self) -> float:
@@ -164,19 +165,20 @@ class ModalFilter:
             gradient = bank.meter_gradient(self._slow_residuals(bank, readings, fit.newest))
         elif not readings.is_whole:
             gradient = bank.meter_gradient(fit.newest.weighted_residual)
-        gains = Gains(bank, errors, self.step**2, rho, interval)
+        gains = Gains(bank, errors, 0, rho, interval).with_step(self.step**2)
         allowance = self._margin * self._staleness(readings)
         found = Innovation(gains, *bank.respond(change, gradient), allowance, bank.coverage(readings), 0 * change)
         surprise = float(found.energy - found.variance.sum()) / sqrt(found.energy_variance or np.inf)
+        learned = self.noise
         if not is_slow or surprise > 0:
-            found = retuned(self.noise, found, earlier)
+            found, learned = retuned(self.noise, found, earlier)
 
-        grew = found.gains.process_variance > _GRID_JUMP * self.step**2
+        grew = found.gains.process_variance > _GRID_JUMP * gains.process_variance
         if grew and not tentative and surprise > _SURPRISE and self.scans_learned > 1 and not self._jumped_lately()[-1]:
             return Assessment(v, readings, found, None, surprise, is_slow)
         branches = network.model.case.branches if self.model.name == "linear" else None
         if not (statistics := jump_statistics(found, earlier, branches)).any():
-            return Assessment(v, readings, found, is_slow=is_slow)
+            return Assessment(v, readings, found, is_slow=is_slow, learned=learned)
         if tentative:
             return Assessment(v, readings)
         if (local := without_jumps(found, statistics)) is None:
@@ -241,7 +243,7 @@ class ModalFilter:
             if assessment.statistics is not None:
                 worst = locally_largest(assessment.statistics, self.model.pattern)
                 jumps = worst * found.whitened / found.test_variance
-        noise = learn_level(self.noise, found, None if assessment.is_slow else self._earlier)
+        noise = assessment.learned or learn_level(self.noise, found, None if assessment.is_slow else self._earlier)
         if not assessment.is_slow or noise.variance > self.noise.variance:
             self.noise = noise
         ratio = np.minimum(found.whitened**2 / np.where(found.seen, found.variance, 1), _ROW_CLIP)
@@ -263,7 +265,7 @@ class ModalFilter:
         if wander is not None:
             needed = np.sqrt(np.repeat(wander, 2) * self.model.is_angle / q2)
             sizes = np.maximum(sizes, needed) if (needed > 3 * sizes).any() else sizes
-        due = self._scan - self._resized_at >= max(_RESIZE_SCANS, 3 * self._upkeep.scans)
+        due = self._scan - self._resized_at >= max(_RESIZE_SCANS, self._upkeep.scans * min(2 + self._scan / 20, 15))
         if self.bank is None or not self.scans_learned or not (due or self._evidence.shocks.any()):
             return sizes
         current, self._resized_at = self.bank.at.sizes, self._scan

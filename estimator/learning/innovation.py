@@ -82,7 +82,9 @@ class Innovation:
     @property
     def cost(self) -> float:
         """−2 log-likelihood, but for a constant that is the same under every model."""
-        spread = self.coverage * self.gains.trace(np.log1p(self.gains.prior))
+        gains = self.gains
+        misfit = gains.bank.basis[:, 0] * (1 - gains.inverse_variance * gains.innovation_variance)
+        spread = self.coverage * gains.trace(np.log1p(gains.prior) + misfit)
         jumps = np.count_nonzero(self.jumps) * residual_limit(len(self.jumps)) ** 2
         return float(self.whitened @ self.changes[0]) + spread + jumps
 
@@ -109,14 +111,18 @@ def learn_level(noise: ProcessNoise, found: Innovation, earlier: Earlier | None)
     return ProcessNoise(by_energy, noise.by_correlation.after(measured, variance / per_q2**2))
 
 
-def retuned(noise: ProcessNoise, found: Innovation, earlier: Earlier | None) -> Innovation:
+def retuned(
+    noise: ProcessNoise, found: Innovation, earlier: Earlier | None
+) -> tuple[Innovation, ProcessNoise]:
     """With the q that this scan calls for, if that is far from the one it was tried with."""
     for _ in range(10):
-        learned = learn_level(noise, found, earlier)
-        if not learned.known or abs(log(learned.variance / found.gains.process_variance)) < _RETUNE:
+        if not (learned := learn_level(noise, found, earlier)).known:
             break
-        found = replace(found, gains=replace(found.gains, process_variance=learned.variance))
-    return found
+        gains = found.gains.with_step(learned.variance)
+        if abs(log(gains.process_variance / found.gains.process_variance)) < _RETUNE:
+            break
+        found = replace(found, gains=gains)
+    return found, learned
 
 
 def jump_statistics(found: Innovation, earlier: Earlier | None, branches: Branches | None) -> Floats:

@@ -46,7 +46,7 @@ class LoadsModel:
     """u is what a power flow is given. Switching leaves it as it is."""
 
     name: Literal["loads"] = "loads"
-    typical_step, test_margin = 0.005, 3.0
+    typical_step, test_margin = 0.003, 3.0
 
     def __init__(self, case: Case) -> None:
         self._rows = Network(MeterModel(case, power_flow_inputs(case, 1.0, np.ones(case.n_bus))))
@@ -85,7 +85,7 @@ class LinearModel:
     """v[k+1] = F v[k] + ξ. A bus's two rows lie along its voltage and across it."""
 
     name: Literal["linear"] = "linear"
-    typical_step, test_margin = 0.001, 1.0
+    typical_step, test_margin = 0.0005, 1.0
 
     def __init__(self, case: Case) -> None:
         rows = 2 * case.n_bus

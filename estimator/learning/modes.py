@@ -11,7 +11,7 @@ Both parts are followed for the gains K that were really used,
 so P is right for whichever q is believed now, even if the gains were made for another.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -48,6 +48,11 @@ class Gains:
     process_variance: float  # q²
     meter_variance: float  # ρ
     interval: float  # the scan has the information of so many average steps
+
+    def with_step(self, variance: float) -> "Gains":
+        """For this q², or for the least that the bank can take."""
+        least = self.meter_variance * self.bank.least_step**2
+        return replace(self, process_variance=max(variance, least))
 
     @cached_property
     def information(self) -> Floats:

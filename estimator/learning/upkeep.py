@@ -12,7 +12,7 @@ from grid.arrays import Complexes
 
 _BUSES_PER_SCAN = 2500  # poles times buses: a few milliseconds of work
 _MOVED = 0.03  # per-unit or radians, of a magnitude or across a branch
-_OFF_CENTRE = log(3)  # of q against the one that the poles were placed for
+_LEAST_STEP, _LARGEST_STEP = 0.3, 8  # q against the one that the poles were placed for
 
 
 class Upkeep:
@@ -45,7 +45,7 @@ def is_outdated(
     bank: FactorBank, v: Complexes, readings: Readings, cadence: Cadence, step: float
 ) -> bool:
     at, branches = bank.at, readings.network.model.case.branches
-    if at.network is not readings.network or abs(log(step / at.step)) > _OFF_CENTRE:
+    if at.network is not readings.network or not _LEAST_STEP < step / at.step < _LARGEST_STEP:
         return True
     if abs(log(cadence.interval / at.cadence.interval)) > log(2):
         return True

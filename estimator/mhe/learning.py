@@ -28,6 +28,7 @@ from grid.case import Case
 from grid.meters import Meter
 from grid.scan import Scan
 
+_ENOUGH = 0.05
 _LOOSE, _LOOSENINGS, _STRAIN = 4.0, 8, 9.0
 
 
@@ -110,6 +111,8 @@ class LearningMhe:
             outcome = self._examine(readings, informed, switched)
             assessment = self._assess(outcome)
         assert outcome is not None
+        if assessment.grid_jump and outcome.window.newest.count < 0.99 * readings.count:
+            assessment = Assessment(assessment.voltage, assessment.readings)
         if informed and not switched and outcome.reason != "topology":
             self._jump = _alarm(assessment, filters)
         self._meter_noise = self._noise_with(outcome)
@@ -152,7 +155,7 @@ class LearningMhe:
             outcome = Outcome(*self._loosely(used, predicted.states, used.count))
         elif not (self._always and (outcome := self._from_relaxation(window, predicted))):
             kept = past.fit.factor if _alike(past.window, window) else None
-            outcome = Outcome(window, self._solver.minimise(window, predicted, factor=kept))
+            outcome = Outcome(window, self._solver.minimise(window, predicted, factor=kept, enough=_ENOUGH))
         if _fits(outcome) and (not detector or detector.confirm(outcome.window, outcome.fit, readings)):
             return outcome
         return None
