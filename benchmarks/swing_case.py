@@ -44,4 +44,6 @@ def _case(system: Any) -> Case:
     from andes.io.matpower import system2mpc
 
     tables = system2mpc(system)
-    return build_case("wecc", Tables(tables["baseMVA"], tables["bus"], tables["gen"], tables["branch"]))
+    return build_case(
+        "wecc", Tables(tables["baseMVA"], tables["bus"], tables["gen"], tables["branch"])
+    )

@@ -4,14 +4,14 @@ In an island without angle readings, angles are published against the reference 
 variance is Pᵢᵢ − 2Pᵢᵣ + Pᵣᵣ.
 """
 
-from collections.abc import Callable
-
 import numpy as np
-from scipy.linalg import lapack
 
+from estimator.estimate import ErrorBars
 from estimator.fitting.gain import GainFactor
+from estimator.fitting.gauss_newton import WindowSolver
 from estimator.fitting.readings import Network
 from estimator.fitting.terms import BUSES, Terms
+from estimator.fitting.window import Window
 from grid.arrays import Complexes, Floats, Ints
 
 
@@ -26,45 +26,37 @@ def polar_variances(
         return Terms(BUSES, zeros, np.concatenate([padding, jacobian]), zeros)
 
     magnitudes, angles = map(rows, _jacobians(v))
-    return _against_reference(
-        np.array([factor.fitted_variances(own)[-n:] for own in (magnitudes, angles)]),
-        lambda buses: factor.fitted_covariance(angles, np.concatenate([padding, buses]))[-n:],
-        network,
-        phasor_islands,
-    )
+    variances = np.array([factor.fitted_variances(own)[-n:] for own in (magnitudes, angles)])
+    islands = network.islands
+    if (relative := islands.live & ~np.isin(islands.label, phasor_islands)).any():
+        reference = islands.reference[islands.label]
+        is_reference = np.concatenate([padding, relative & (reference == np.arange(n))])
+        shared = factor.fitted_covariance(angles, is_reference)[-n:]
+        variances[1] += relative * (shared[reference] - 2 * shared)
+        variances[1, reference[relative]] = 0
+    return np.maximum(variances, 0)
 
 
-def dense_polar_variances(
-    information: Floats, v: Complexes, network: Network, phasor_islands: Ints
-) -> Floats:
-    """The same from P⁻¹, given by its upper triangle."""
-    upper = np.triu(lapack.dpotri(lapack.dpotrf(information)[0])[0])
-    blocks = (upper + np.triu(upper, 1).T).reshape(len(v), 2, len(v), 2)
-    magnitudes, angles = (
-        np.einsum("ia,iajb,jb->ij", rows, blocks, rows)
-        for rows in (jacobian.view(float).reshape(-1, 2) for jacobian in _jacobians(v))
-    )
-    variances = np.array([magnitudes.diagonal(), angles.diagonal()])
-    return _against_reference(variances, angles.dot, network, phasor_islands)
+def of_window(
+    solver: WindowSolver,
+    window: Window,
+    states: Complexes,
+    phasor_islands: Ints,
+    angle_variance: Floats | float = 0.0,
+) -> ErrorBars:
+    """Of its newest state. `angle_variance` is added, for a common angle that is tracked apart."""
+
+    def variances() -> Floats:
+        network = window.scans[-1].network if window.scans[-1] else window.network
+        factor = solver.factor(window, window.linearise(states))
+        found = polar_variances(factor, states[-1], network, phasor_islands)
+        found[1] += angle_variance
+        return found
+
+    return ErrorBars(variances)
 
 
 def _jacobians(v: Complexes) -> tuple[Complexes, Complexes]:
     """Of |v| and of arg v. They are 0 at a dead bus."""
     size = np.where(v == 0, 1, np.abs(v))
     return v / size, 1j * v / size**2
-
-
-def _against_reference(
-    variances: Floats,
-    angle_covariance: Callable[[Floats], Floats],
-    network: Network,
-    phasor_islands: Ints,
-) -> Floats:
-    islands = network.islands
-    relative = islands.live & ~np.isin(islands.label, phasor_islands)
-    if relative.any():
-        reference = islands.reference[islands.label]
-        shared = angle_covariance(1.0 * (relative & (reference == np.arange(len(reference)))))
-        variances[1] += relative * (shared[reference] - 2 * shared)
-        variances[1, reference[relative]] = 0
-    return variances.clip(min=0)

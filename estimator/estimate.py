@@ -53,6 +53,10 @@ class ErrorBars:
         del self._variances  # with the matrices that it holds
         return sigmas
 
+    def unknown_at(self, buses: Bools) -> "ErrorBars":
+        """Infinite at these buses."""
+        return ErrorBars(lambda: np.where(buses, np.inf, self.sigmas**2)) if buses.any() else self
+
     def __getstate__(self) -> dict[str, Floats]:
         return {"sigmas": self.sigmas}
 
@@ -82,12 +86,12 @@ class Estimate:
     @property
     def sigma_vm(self) -> Floats | None:
         """By bus, per-unit. None from a method that has no covariance."""
-        return self.error_bars and self.error_bars.sigmas[0]
+        return self.error_bars.sigmas[0] if self.error_bars else None
 
     @property
     def sigma_va(self) -> Floats | None:
         """By bus, in radians."""
-        return self.error_bars and self.error_bars.sigmas[1]
+        return self.error_bars.sigmas[1] if self.error_bars else None
 
 
 def corrected(scan: Scan, alarms: Sequence[Alarm], topology: Topology | None) -> Scan:

@@ -11,6 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import linalg
 
+from estimator.error_bars import of_window
 from estimator.errors import NoEstimate, NotFinite
 from estimator.estimate import Alarm, Estimate
 from estimator.fitting.arrival import Posterior, first_prior, measurement_update, time_update
@@ -69,8 +70,19 @@ class Ekf:
         self._phasor_islands = np.union1d(self._phasor_islands, readings.phasor_islands)
         v = present_voltage(posterior.mean, network, self._phasor_islands)
         tested = self._options.bad_data and past is not None and past[0].network is network
+        transition, known = self._process.transition, Window(posterior, [None], [], network)
         return Estimate(
-            v, self.name, alarms=self._test(prior, posterior, readings) if tested else ()
+            v,
+            self.name,
+            alarms=self._test(prior, posterior, readings) if tested else (),
+            frequency_offset=transition.frequency_offset,
+            error_bars=of_window(
+                self._solver,
+                known,
+                posterior.mean[None],
+                self._phasor_islands,
+                transition.angle_variance,
+            ),
         )
 
     def _test(self, prior: Prior, posterior: Posterior, readings: Readings) -> tuple[Alarm, ...]:

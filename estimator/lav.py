@@ -23,6 +23,9 @@ _ITERATIONS = 100
 class Lav(Wls):
     name = "lav"
 
+    def _error_bars(self, readings: Readings, v: Complexes) -> None:
+        """This loss gives no covariance."""
+
     def _fit(self, readings: Readings, start: Complexes) -> Complexes:
         solver, window, root = self._solver, Window.alone(readings), np.sqrt(readings.weight)
         if not readings.count:

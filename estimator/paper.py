@@ -59,7 +59,15 @@ class PaperMhe:
         current = shown.pop(scan.step)
         self._transition.learn(current)
         path = f"sdr-mhe-paper/{relaxed.solver}"
-        return Estimate(current, path, None, shown, ratio, relaxed.lower_bound)
+        return Estimate(
+            current,
+            path,
+            None,
+            shown,
+            ratio,
+            relaxed.lower_bound,
+            frequency_offset=self._transition.frequency_offset,
+        )
 
     def _slide(self, readings: Readings) -> None:
         if self._scans:

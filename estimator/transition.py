@@ -9,7 +9,7 @@ import numpy as np
 
 from estimator.fitting.readings import Readings
 from estimator.rotation import Rotation, RotationTracker, angle_changes
-from grid.arrays import Complexes
+from grid.arrays import Complexes, Floats
 from grid.errors import located
 from grid.transition import advance, as_matrix, as_transition, compose
 
@@ -23,7 +23,9 @@ class Transition:
         self._holt = _Holt() if isinstance(spec, str) and spec.lower() == "holt" else None
         self._f = self._checked(1 if self._holt else self._by_step(0) if self._by_step else spec)
         self.is_full = self._f.ndim == 2
-        self.is_identity = not (self._by_step or self._holt or self.is_full) and (self._f == 1).all()
+        self.is_identity = (
+            not (self._by_step or self._holt or self.is_full) and (self._f == 1).all()
+        )
         self._tracker, self._last = RotationTracker(), np.ones(n_bus, complex)
         self._rotated = np.ones(n_bus, complex)  # by all the steps so far
         self.rotation: Rotation | None = None  # in the latest step
@@ -34,12 +36,22 @@ class Transition:
         `angle_variance` is what the method's process noise gives an angle in one step.
         """
         f = self._product(old.step, new.step)
-        if not new.network.model.is_angle.any():
+        if not len(new.network.angles):
             return f
         expected = angle_changes(self._last, advance(f, self._last))
         self.rotation = self._tracker.step(old, new, expected, angle_variance)
         self._rotated = self._rotated * (rotation := np.exp(1j * self.rotation.angle))
         return rotation[:, None] * f if f.ndim == 2 else rotation * f
+
+    @property
+    def frequency_offset(self) -> Floats | None:
+        """By bus, in cycles a step."""
+        return self.rotation.rate / (2 * np.pi) if self.rotation else None
+
+    @property
+    def angle_variance(self) -> Floats | float:
+        """By bus: that of the common angle, which the method's own covariance leaves out."""
+        return self.rotation.angle_variance if self.rotation else 0.0
 
     def _product(self, earlier: int, later: int) -> Complexes:
         if self._by_step is None:

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from estimator.estimate import Estimate
+from estimator.error_bars import of_window
+from estimator.estimate import ErrorBars, Estimate
 from estimator.fitting.gauss_newton import WindowSolver
 from estimator.fitting.readings import Metering, Readings, present_voltage
 from estimator.fitting.significance import passes_chi_square
@@ -36,7 +37,11 @@ class Wls:
         v = self._fit(readings, start)
         if self._options.tracking:
             self._last = v
-        return Estimate(present_voltage(v, network, readings.phasor_islands), self.name)
+        shown = present_voltage(v, network, readings.phasor_islands)
+        return Estimate(shown, self.name, error_bars=self._error_bars(readings, v))
+
+    def _error_bars(self, readings: Readings, v: Complexes) -> ErrorBars | None:
+        return of_window(self._solver, Window.alone(readings), v[None], readings.phasor_islands)
 
     def _fit(self, readings: Readings, start: Complexes) -> Complexes:
         window, network = Window.alone(readings), readings.network

@@ -5,6 +5,7 @@ and never a pattern that a solver has analysed.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -59,15 +60,15 @@ class Islands:
     reference: Ints  # by island: the index of its first reference bus, or -1
     reference_phase: Complexes  # by island: exp(jθ) of that bus in the case
 
-    @property
+    @cached_property
     def live(self) -> Bools:
         """By bus."""
         return self.reference[self.label] >= 0
 
     def align(self, voltage: Complexes) -> Complexes:
-        """`voltage` with each island turned to put its reference bus at the case's angle."""
-        turn = self.reference_phase * np.exp(-1j * np.angle(voltage[self.reference]))
-        return np.where(self.live, voltage * turn[self.label], 0)
+        """`voltage` with each island rotated to put its reference bus at the case's angle."""
+        rotation = self.reference_phase * np.exp(-1j * np.angle(voltage[self.reference]))
+        return np.where(self.live, voltage * rotation[self.label], 0)
 
 
 def find_islands(case: Case, topology: Topology) -> Islands:

@@ -95,6 +95,11 @@ class Detector:
         patient = self.state.excluded_scans < self._patience
         return self._adopt(review(solvers, alone, window, predicted, switched, patient))
 
+    def report_jump(self, jump: Alarm | None) -> None:
+        """For a method with an innovation test of its own, which has the last word."""
+        self.alarms = [alarm for alarm in self.alarms if alarm.kind != "innovation"]
+        self.alarms += [jump] if jump else []
+
     def _adopt(self, finding: Finding) -> Finding:
         accepted, static = finding.accepted, finding.static
         self._metering.network = accepted.scan.network

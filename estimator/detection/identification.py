@@ -48,7 +48,9 @@ def _largest_alone(solver: WindowSolver, window: Window, several: Hypothesis) ->
     """The classic test: with one bad reading in the fit, its normalised residual is the largest."""
     nothing, limit = np.zeros_like(several.rejected), several.limit
     plain = fit_without(solver, window, several.fit.states, nothing, limit)
-    largest = np.arange(len(nothing)) == np.argmax(np.abs(plain.normalised) * ~solver.metering.trusted)
+    largest = np.arange(len(nothing)) == np.argmax(
+        np.abs(plain.normalised) * ~solver.metering.trusted
+    )
     return _settle(solver, window, plain.fit.states, largest, limit, limit)
 
 
@@ -105,7 +107,9 @@ def _settle(
         if best is None or cost < least:
             best, least = trial, cost
         size, states = np.abs(trial.normalised) * ~solver.metering.trusted, trial.fit.states
-        if (worst := locally_largest(size * ~rejected, window.network.pattern) & (size > limit)).any():
+        if (
+            worst := locally_largest(size * ~rejected, window.network.pattern) & (size > limit)
+        ).any():
             rejected = rejected | worst
         else:
             rejected = rejected & (size > readmission)

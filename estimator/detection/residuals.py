@@ -48,8 +48,9 @@ def tested_steps(fit: Fit, process: Process | None) -> list[Terms]:
 
 def normalised_residuals(fit: Fit, scan: Readings, sensitivity: Floats) -> Floats:
     """By reading of the newest scan. In a linear model, rejecting one does not change its own."""
-    used, weighted = fit.newest.weight > 0, fit.newest.residual * np.sqrt(scan.weight)
-    return weighted * np.sqrt(np.where(used, 1 / sensitivity.clip(LEAST_SENSITIVITY), sensitivity))
+    used = fit.newest.weight > 0
+    factor = np.where(used, 1 / np.maximum(sensitivity, LEAST_SENSITIVITY), sensitivity)
+    return fit.newest.residual * np.sqrt(scan.weight * factor)
 
 
 def robust_deviation(residuals: Floats) -> float:

@@ -96,7 +96,9 @@ def review(
     # 3. The state has jumped.
     if switched:
         return replace(alone, restart="topology", tracked=joint.voltage)
-    return replace(_after_jump(solvers, alone, wary, _is_local(joint)), tracked=joint.voltage, jump=jump)
+    return replace(
+        _after_jump(solvers, alone, wary, _is_local(joint)), tracked=joint.voltage, jump=jump
+    )
 
 
 def innovation_test(joint: Hypothesis, static: Hypothesis, cost_before: float) -> Alarm | None:
@@ -139,7 +141,9 @@ def _is_plausible(check: Hypothesis, static: Hypothesis) -> bool:
     return bool(check.score <= static.score + more_rejections * static.limit**2)
 
 
-def _after_jump(solvers: Solvers, alone: Finding, wary: tuple[Complexes, Bools] | None, local: bool) -> Finding:
+def _after_jump(
+    solvers: Solvers, alone: Finding, wary: tuple[Complexes, Bools] | None, local: bool
+) -> Finding:
     """The scan alone: from a relaxation, unless the jump is `local` and a fit was found nearby.
 
     One bus's jump is no reason to believe other readings that only the past can check. `wary` has

@@ -64,7 +64,9 @@ def _best_switch(solver: WindowSolver, scan: Scan, hypothesis: Hypothesis) -> Hy
             start = _energised(v, readings.network.flat, network.model.case.branches, branch) * live
             trial = _identify_around(solver, readings, start, hypothesis, branch)
             # A dead bus is no excuse for a healthy reading of its voltage.
-            margin += trial.limit**2 * np.count_nonzero(trial.stray & ~hypothesis.rejected & ~hypothesis.stray)
+            margin += trial.limit**2 * np.count_nonzero(
+                trial.stray & ~hypothesis.rejected & ~hypothesis.stray
+            )
             if readings.count and trial.score + margin < best_score:
                 best, best_score = trial, trial.score + margin
     return best

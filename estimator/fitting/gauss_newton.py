@@ -42,14 +42,13 @@ class WindowSolver:
     ) -> Fit:
         """`factor` is one of a like window. It is used for as long as it converges well.
 
-        It ends early with a step that lowers the cost by less than `enough` times the cost's mean
+        It ends early after a step that lowers the cost by less than `enough` times the cost's mean
         by row.
         """
         fit = start if isinstance(start, Fit) else window.linearise(start)
         if not np.isfinite(fit.cost):
             raise NotFinite
         last_fall, last_size = np.inf, 0.0
-        negligible = max(enough / len(window.network.form), 1e-13)
         for _ in range(iterations):
             fresh = factor is None
             used = factor or self.factor(window, fit)
@@ -58,7 +57,7 @@ class WindowSolver:
             # If steps go on shrinking as they have, the next one would be within the tolerance.
             last = 10 * size**2 < self._tolerance * last_size
             last &= 0 <= fall < _NEGLIGIBLE_FALL * fit.cost
-            if last or size < self._tolerance or 0 <= fall < negligible * fit.cost:
+            if last or size < self._tolerance or 0 <= fall < 1e-13 * fit.cost:
                 return replace(fit, states=fit.states + step, factor=used)
             better = _line_search(window, fit, used, step, patient=fresh)
             if better is None and fresh:
@@ -67,6 +66,8 @@ class WindowSolver:
             factor = None if slow else used
             if better is not None:
                 fit, last_fall, last_size = better, fall, size
+                if fall * len(window.network.form) < enough * fit.cost:
+                    break
         return replace(fit, factor=used)
 
     def factor(self, window: Window, fit: Fit) -> GainFactor:

@@ -21,6 +21,8 @@ from grid.scan import Scan
 # Normal equations lose a weak row beside one this much stronger, so no row may be stronger still.
 _STRENGTH_RANGE = 1e11
 
+NO_ISLANDS = np.zeros(0, np.int64)
+
 
 class Network:
     """The meters under one topology."""
@@ -35,6 +37,7 @@ class Network:
         self.gain = np.bincount(self.pattern.rows, np.abs(model.b.data) ** 2, len(model.meters))
         self.active = self.live[model.bus] & (self.gain > 0)
         self.idle = np.flatnonzero(~self.active & ~model.is_angle)
+        self.angles, self.active_count = np.flatnonzero(model.is_angle), int(self.active.sum())
         self.no_rotation = np.ones(len(model.meters), complex)
 
     def under(self, topology: Topology | None) -> "Network":
@@ -99,21 +102,23 @@ class Readings:
     @property
     def is_whole(self) -> bool:
         """Whether every meter that could be read is."""
-        return self.count == np.count_nonzero(self.network.active)
+        return self.count == self.network.active_count
 
     @property
     def degrees_of_freedom(self) -> int:
         """Of its χ², when it is fitted alone."""
-        return self.count - 2 * int(self.network.live.sum()) + 1
+        return self.count - 2 * int(np.count_nonzero(self.network.live)) + 1
 
     @property
     def unknowns(self) -> int:
         """At most so many of the state's can be read from it."""
-        return min(2 * int(self.network.live.sum()), self.count)
+        return min(2 * int(np.count_nonzero(self.network.live)), self.count)
 
     @cached_property
     def phasor_islands(self) -> Ints:
         """The islands whose common angle is measured."""
+        if not len(self.network.angles):
+            return NO_ISLANDS
         model = self.network.model
         return np.unique(self.network.islands.label[model.bus[model.is_angle & (self.weight > 0)]])
 
@@ -127,6 +132,7 @@ class Metering:
         self.has_angles = bool(model.is_angle.any())
         self._magnitudes, self._angles = _phasors(meters if self.has_angles else ())
         self.trusted = np.array([meter.trusted for meter in meters], bool)
+        self._usual: tuple[Network | None, Floats] = None, model.sigma  # the weights, and for what
         self._is_voltage = np.isin(model.kind, VOLTAGE_KINDS)
         self.usual_strength = self._weak_strength(model.sigma)
         # Where an angle may be measured, holding the reference bus must not fight the reading.
@@ -145,7 +151,12 @@ class Metering:
         weak = self.usual_strength if scan.sigma is None else self._weak_strength(sigma)
         present = ~np.isnan(scan.values) & network.active
         z = np.where(present, scan.values, 0)
-        weight = polar_weight = self.capped(present / sigma**2, network.gain, weak)
+        if scan.sigma is not None or self._usual[0] is not network:
+            self._usual = (
+                None if scan.sigma is not None else network,
+                self.capped(1 / sigma**2, network.gain, weak),
+            )
+        weight = polar_weight = present * self._usual[1]
         form, rotation = network.form, network.no_rotation
         if self.has_angles:
             form, rotation = form.copy(), np.exp(-1j * z * model.is_angle)
@@ -205,13 +216,18 @@ def _phasors(meters: Sequence[Meter]) -> tuple[Ints, Ints]:
 
 def present_voltage(v: Complexes, network: Network, phasor_islands: Ints) -> Complexes:
     """`v` as it is published: islands without a measured angle rotated to their reference."""
+    if not len(phasor_islands):
+        return network.islands.align(v)
     absolute = np.zeros(len(v), bool)  # by island, of which there are at most as many as buses
     absolute[phasor_islands] = True
     return np.where(absolute[network.islands.label], v, network.islands.align(v))
 
 
-def rotated_like(v: Complexes, model: Complexes, network: Network) -> Complexes:
-    """`v` with each island's common angle taken from `model`."""
+def rotated_like(
+    v: Complexes, model: Complexes, network: Network, but: Ints = NO_ISLANDS
+) -> Complexes:
+    """`v` with the common angle of each island, `but` those listed, taken from `model`."""
     label, overlap = network.islands.label, model * v.conj()
     angle = np.arctan2(np.bincount(label, overlap.imag), np.bincount(label, overlap.real))
-    return v * np.exp(1j * angle[label])
+    angle[but] = 0
+    return v * np.exp(1j * angle)[label]

@@ -1,5 +1,6 @@
 """How large a cost or a residual may be before noise no longer explains it."""
 
+from functools import cache
 from math import sqrt
 
 from scipy.special import chdtri, ndtri
@@ -18,6 +19,7 @@ def chi_square_excess(cost: float, degrees_of_freedom: int) -> float:
     return (cost - mean) / sqrt(2 * mean)
 
 
+@cache
 def residual_limit(count: int) -> float:
     """For the largest of so many normalised residuals: 4.1 for 20, and 5.3 for 10,000."""
     return -float(ndtri(_LARGEST_RESIDUAL_FALSE_ALARMS / (2 * max(count, 1))))

@@ -43,7 +43,7 @@ class SparsePrior:
 
 @dataclass(frozen=True, eq=False)
 class ProcessPrior:
-    """Process terms that tie the state to an earlier estimate, whose error their weights allow for."""
+    """Process terms that tie the state to an earlier estimate, and allow for its error."""
 
     pattern: Pattern
     terms: Callable[[Complexes], Terms]

@@ -21,6 +21,7 @@ from grid.arrays import Complexes, Floats, Ints
 # λ·q². A mode's gain is about 0.01 at r·q² = 1e-4 and 0.98 at 50, and nineteen times from pole to
 # pole fits it to a few percent. The first pole stands for λ = 0, and only holds unobservable modes.
 POLES = np.array([1e-7, 3e-4, 6e-3, 0.11, 2.1, 40])
+STATIC = np.eye(len(POLES))[0]  # the coefficients of a gain of 1: the scan alone
 INFORMATION = np.logspace(-10, 18, 113)  # the values of r at which functions of it are held
 
 
@@ -88,7 +89,9 @@ class FactorBank:
 
     def fit(self, functions: Floats, weight: Floats, basis: Floats | None = None) -> Floats:
         """The coefficients cᵢ of each function of r, by weighted least squares."""
-        basis = (self.basis if basis is None else basis)[self.in_range] * weight[self.in_range, None]
+        basis = (self.basis if basis is None else basis)[self.in_range] * weight[
+            self.in_range, None
+        ]
         wanted = (functions * weight)[..., self.in_range] @ basis
         return lapack.dposv(basis.T @ basis, wanted.T)[1].T
 
@@ -99,10 +102,14 @@ class FactorBank:
     def meter_gradient(self, weighted_residual: Floats) -> Complexes:
         """Hᵀ·W·r, with the bank's own H."""
         gradient, at = np.zeros(len(self.at.voltage), complex), self.at
-        kernels.add_gradient(*at.pattern.patterns[METERS], at.meters.jacobian, weighted_residual, gradient)
+        kernels.add_gradient(
+            *at.pattern.patterns[METERS], at.meters.jacobian, weighted_residual, gradient
+        )
         return gradient
 
-    def respond(self, innovation: Floats, gradient: Complexes | int = 0) -> tuple[Complexes, Floats]:
+    def respond(
+        self, innovation: Floats, gradient: Complexes | int = 0
+    ) -> tuple[Complexes, Floats]:
         """By pole: ξ = (A + λB)⁻¹·(gradient − λ·Gᵀν), and y = ν + G·ξ.
 
         ν is the whitened change of u up to some state, and `gradient` is HᵀW·r there. Then ξ leads
@@ -114,7 +121,9 @@ class FactorBank:
         kernels.add_gradient(*pattern, jacobian, self.root_weight * innovation, pull)
         steps = np.empty((len(self.poles), len(pull)), complex)
         changes = np.empty((len(self.poles), len(innovation)))
-        for pole, factor, step, change in zip(self.poles, self.factors, steps, changes, strict=True):
+        for pole, factor, step, change in zip(
+            self.poles, self.factors, steps, changes, strict=True
+        ):
             step[:] = factor.solve(gradient - pole * pull)
             kernels.multiply(*pattern, jacobian, step, change)
         changes *= self.root_weight
@@ -124,21 +133,31 @@ class FactorBank:
     def interval_of(self, readings: Readings) -> float:
         """How many average steps' information the scan stands for."""
         cadence = self.at.cadence
-        return cadence.interval if cadence.interval > 1 and readings.weight[cadence.slow].any() else 1.0
+        return (
+            cadence.interval
+            if cadence.interval > 1 and readings.weight[cadence.slow].any()
+            else 1.0
+        )
 
     def coverage(self, readings: Readings) -> float:
         """The share that is there of the readings that such a scan usually has."""
-        due = (self.at.meters.weight > 0) & (~self.at.cadence.slow | (self.interval_of(readings) > 1))
-        return min(readings.count / max(np.count_nonzero(due), 1), 1.0)
+        if readings.is_whole:
+            return 1.0
+        due = (self.at.meters.weight > 0) & (
+            ~self.at.cadence.slow | (self.interval_of(readings) > 1)
+        )
+        return min(readings.count / max(int(due.sum()), 1), 1.0)
 
     def covers(self, readings: Readings) -> bool:
         """Whether no reading weighs so much more than expected that a step could overshoot."""
-        return bool((readings.weight <= 4 * self.interval_of(readings) * self.at.meters.weight).all())
+        return bool(
+            (readings.weight <= 4 * self.interval_of(readings) * self.at.meters.weight).all()
+        )
 
 
 def build(at: Linearisation) -> Generator[None, None, FactorBank]:
     """Yields between poles, so that the work can be spread over scans."""
-    poles, factors, of_inputs, of_buses = POLES / at.step**2, [], [], []
+    poles, factors, of_inputs, of_buses = POLES / at.step**2, list[GainFactor](), [], []
     for pole in poles:
         if factors:
             yield

@@ -1,4 +1,4 @@
-"""How much of the filter's correction is published, so that it is never worse than the scan alone.
+"""How much of the filter's correction is published, so that it does no worse than the scan alone.
 
 The scan's fit ṽ is unbiased, and its noise is independent of the past. So by Stein's argument, the
 squared error of ṽ + α·δ is that of ṽ, less 2α·T, plus α²·E‖δ‖², where T = tr(A⁻¹ − P). It is least
@@ -7,28 +7,35 @@ at α = T / E‖δ‖², which is 1 if the model is right, and falls if the filt
 
 import numpy as np
 
-from estimator.fitting.readings import Readings, rotated_like
+from estimator.learning.bank import STATIC
 from estimator.learning.filter import Correction
 
 _MEMORY = 0.75  # what is kept of both sums from scan to scan
 _MARGIN = 1.5  # on T, as a few modes make up most of ‖δ‖²; anything below 2 still gains
+_LAGGING = 0.3
 
 
 class Guard:
     def __init__(self) -> None:
         self._expected = self._found = 0.0
+        self._exact = False
 
-    def trust(self, correction: Correction, readings: Readings, meter_variance: float) -> float:
+    @property
+    def lagging(self) -> bool:
+        return _MARGIN * self._expected < _LAGGING * self._found and not self._exact
+
+    def trust(self, correction: Correction) -> float:
         """α."""
-        gains, v, network = correction.innovation.gains, correction.fitted, readings.network
-        if gains.bank.at.network is not network:  # its corrections do not fit this topology
+        gains, scan = correction.innovation.gains, correction.scan
+        at, v, rho = gains.bank.at, scan.voltage, scan.meter_variance
+        if at.network is not scan.readings.network:  # its corrections do not fit this topology
             return 0.0
-        relative = correction.step(correction.coefficients) * v.conj() / np.where(v == 0, 1, np.abs(v) ** 2)
-        islands = network.islands
-        free = ~np.isin(islands.label, gains.bank.at.phasor_islands)
-        relative -= 1j * free * relative.imag[islands.reference[islands.label]]
-        saved = np.eye(len(correction.coefficients))[0] - correction.coefficients
-        expected = meter_variance * float(saved @ gains.bank.total_variances) / gains.interval
-        self._expected = _MEMORY * self._expected + expected
+        relative, islands = correction.step / (v + (v == 0)), at.network.islands
+        common = relative.imag[islands.reference]
+        common[at.phasor_islands] = 0
+        relative.imag -= common[islands.label] * islands.live
+        saved = (STATIC - correction.coefficients) @ gains.bank.total_variances / gains.interval
+        self._expected = _MEMORY * self._expected + rho * float(saved)
         self._found = _MEMORY * self._found + float(np.vdot(relative, relative).real)
-        return float(np.clip(_MARGIN * self._expected / self._found, 0, 1)) if self._found else 1.0
+        self._exact = rho < gains.meter_variance
+        return min(max(_MARGIN * self._expected / self._found, 0), 1) if self._found else 1.0

@@ -11,7 +11,6 @@ from grid.arrays import Bools, Complexes, Floats, Ints
 from grid.case import Case
 from grid.equations import MeterModel
 
-
 # Where the loads model begins. Each row's size is then learned.
 _GENERATION_SHARE = 0.5  # generators follow the sum of the loads, which is steadier than each
 _LEAST_PART = 0.3  # of a load's apparent power, for its P and for its Q
@@ -46,7 +45,7 @@ class LoadsModel:
     """u is what a power flow is given. Switching leaves it as it is."""
 
     name: Literal["loads"] = "loads"
-    typical_step, test_margin = 0.003, 3.0
+    typical_step, test_margin = 0.002, 3.0
 
     def __init__(self, case: Case) -> None:
         self._rows = Network(MeterModel(case, power_flow_inputs(case, 1.0, np.ones(case.n_bus))))
@@ -118,4 +117,5 @@ def _power_sizes(case: Case) -> Floats:
 
 def unit(v: Complexes) -> Complexes:
     """v / |v|, and 1 at a dead bus."""
-    return np.divide(v, np.abs(v), out=np.ones_like(v), where=v != 0)
+    v = v + (v == 0)
+    return v * (1 / np.sqrt(v.real**2 + v.imag**2))

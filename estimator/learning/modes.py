@@ -16,9 +16,10 @@ from functools import cached_property
 
 import numpy as np
 
-from estimator.learning.bank import INFORMATION, FactorBank
+from estimator.learning.bank import INFORMATION, POLES, STATIC, FactorBank
 from grid.arrays import Floats
 
+_AGAINST_FIRST = (np.eye(len(POLES)) - STATIC)[1:]
 _LEAST_GAIN = 0.005  # so that nothing is remembered for more than a few hundred scans
 
 
@@ -81,8 +82,8 @@ class Gains:
         """
         basis = self.bank.basis
         weight = np.sqrt((1 + self.prior) / self.gain)
-        others = self.bank.fit(functions * basis[:, 0], weight, basis[:, 1:] - basis[:, :1])
-        return np.column_stack([-others.sum(axis=1), others])
+        others = self.bank.fit(functions * basis[:, 0], weight, basis @ _AGAINST_FIRST.T)
+        return others @ _AGAINST_FIRST
 
     @cached_property
     def _test(self) -> tuple[Floats, Floats]:
@@ -108,7 +109,7 @@ class Gains:
     @cached_property
     def row_variances(self) -> Floats:
         """The diagonals of those two parts."""
-        return (self.variance_coefficients @ self.bank.diagonals).clip(min=0)
+        return np.maximum(self.variance_coefficients @ self.bank.diagonals, 0)
 
     def trace(self, function: Floats) -> float:
         return float(self.bank.density @ function)

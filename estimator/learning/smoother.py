@@ -11,47 +11,49 @@ import numpy as np
 
 from estimator.fitting.gauss_newton import moved
 from estimator.fitting.readings import Readings
-from estimator.learning.filter import Correction
-from estimator.learning.modes import Gains
+from estimator.learning.bank import INFORMATION
+from estimator.learning.filter import Correction, mean_square
 from grid.arrays import Complexes, Floats
 from grid.transition import advance
 
 
 @dataclass(eq=False)
-class WindowState:
+class _Earlier:
     readings: Readings
     voltage: Complexes
-    f: Complexes | None = None  # to the next state
-    backward_gain: Floats | float = 1.0  # P / P⁻, by r
+    f_adjoint: Complexes  # of the step to the next state
+    backward_gain: Floats  # P / P⁻, by r
 
 
 class Smoother:
-    def __init__(self, length: int) -> None:
-        self.states: deque[WindowState] = deque(maxlen=length)
+    def __init__(self, window: int) -> None:
+        self._earlier: deque[_Earlier] = deque(maxlen=window)
+
+    @property
+    def states(self) -> list[tuple[Readings, Complexes]]:
+        return [*((state.readings, state.voltage) for state in self._earlier), self._newest]
 
     def restart(self, readings: Readings, v: Complexes) -> None:
-        self.states.clear()
-        self.states.append(WindowState(readings, v))
+        self._earlier.clear()
+        self._newest = readings, v
 
-    def add(
-        self, readings: Readings, v: Complexes, f: Complexes, correction: Correction | None, trust: float
-    ) -> None:
-        """`trust` is the share of the filter's correction that is published."""
-        last = self.states[-1]
-        self.states.append(WindowState(readings, v))
-        last.f, earlier = f, list(self.states)[-2::-1]
-        if correction is None or not earlier:
+    def add(self, readings: Readings, v: Complexes, f: Complexes) -> None:
+        last = _Earlier(*self._newest, f.conj().T, np.ones(len(INFORMATION)))
+        self._earlier.append(last)
+        self._newest = readings, v
+
+    def correct(self, correction: Correction, trust: float) -> None:
+        """For the newest scan. `trust` is the share of the correction that is published."""
+        if not self._earlier:
             return
-        gains = correction.innovation.gains
-        last.backward_gain = _backward_gain(gains, readings.step - last.readings.step, f)
-        reach = np.cumprod([state.backward_gain * np.ones_like(gains.gain) for state in earlier], axis=0)
-        steps = [trust * correction.step(c) for c in gains.corrections(reach * gains.gain)]
+        found, earlier = correction.innovation, list(reversed(self._earlier))
+        gains, span = found.gains, self._newest[0].step - earlier[0].readings.step
+        added = span * gains.process_variance * gains.information / gains.meter_variance
+        growth = max(mean_square(earlier[0].f_adjoint), 1e-12)
+        earlier[0].backward_gain = np.maximum(1 - added / gains.prior, 0) / growth
+        reach = np.cumprod([state.backward_gain for state in earlier], axis=0)
+        coefficients = trust * gains.corrections(reach * gains.gain)
+        steps = [found.step(own) * correction.frame for own in coefficients]
         for back, state in enumerate(earlier):
-            assert state.f is not None
-            steps[back:] = [advance(state.f.conj().T, step) for step in steps[back:]]
+            steps[back:] = [advance(state.f_adjoint, step) for step in steps[back:]]
             state.voltage = moved(state.voltage, steps[back])
-
-
-def _backward_gain(gains: Gains, span: int, f: Complexes) -> Floats:
-    added = span * gains.process_variance * gains.information / gains.meter_variance
-    return (1 - added / gains.prior).clip(min=0) / max(float(np.vdot(f, f).real) / len(f), 1e-12)

@@ -1,18 +1,18 @@
-"""When each meter was last read. Some come with every scan, and some, like SCADA beside PMUs, seldom."""
+"""When each meter was last read. Some come with every scan, and SCADA beside PMUs only seldom."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from estimator.fitting.readings import Readings
+from estimator.fitting.readings import Network, Readings
 from grid.arrays import Bools, Floats
 
 # A meter is slow if its last gaps were all this many scans or more, which chance losses seldom
 # bring about, and only if it is one of a fair share of the meters.
 _GAPS, _SLOW_GAP, _SLOW_SHARE = 3, 4, 0.05
-_FIRST_SCANS = 3
-_UNREAD_GAP = 1e4  # that a meter's first reading ends
+_FIRST_SCANS = 3  # after so many, chance losses have left few meters unread
 _AWAITED_SCANS = 8  # a meter that is not read in the first so many is no longer counted on
+_UNREAD_GAP = 1e4  # that a meter's first reading ends
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,45 +23,59 @@ class Cadence:
 
 class MeterTiming:
     def __init__(self, sigma: Floats) -> None:
-        meters = len(sigma)
-        self._scan, self._last = 0, np.full(meters, -1)
-        self._gaps = np.full((_GAPS, meters), np.inf)
-        self._weight = 1 / sigma**2
+        self._scan, self._last = 0, np.full(len(sigma), -1)
+        self._gaps, self._weight = np.full((_GAPS, len(sigma)), np.inf), 1 / sigma**2
+        self._even = Cadence(np.zeros(len(sigma), bool), 1.0)
+        self._whole_scans = 0  # in a row
+
+    def record(self, readings: Readings) -> None:
+        self._scan += 1
+        self._whole_scans = self._whole_scans + 1 if readings.is_whole else 0
+        present = readings.weight > 0
+        if self._whole_scans <= _GAPS + 1:
+            gaps = np.vstack([self._scan - self._last, self._gaps[:-1]])
+            self._gaps = np.where(present & (self._last >= 0), gaps, self._gaps)
+        self._last = np.where(present, self._scan, self._last)
+        self._weight = np.where(present, readings.weight, self._weight)
 
     def has_new(self, readings: Readings) -> bool:
         """Whether this is one of the first scans, and has a reading that those before lacked."""
         return self._scan < _FIRST_SCANS and bool((self._last[readings.weight > 0] < 0).any())
 
-    def record(self, readings: Readings) -> None:
-        present = readings.weight > 0
-        again, self._scan = present & (self._last >= 0), self._scan + 1
-        self._gaps = np.where(again, np.vstack([self._scan - self._last, self._gaps[:-1]]), self._gaps)
-        self._last = np.where(present, self._scan, self._last)
-        self._weight = np.where(present, readings.weight, self._weight)
-
-    def staleness(self, readings: Readings, cadence: Cadence) -> Floats | int:
-        """By bus: the longest gap, in its usual ones, that a reading there now ends."""
-        gaps = (self._scan + 1 - self._last) / np.where(cadence.slow, cadence.interval, 1)
-        gaps[self._last < 0] = _UNREAD_GAP
-        late = np.flatnonzero((gaps > 1) & (readings.weight > 0))
-        if not len(late):
-            return 1
-        pattern, by_bus = readings.network.pattern, np.ones(len(readings.network.live))
-        gaps = np.bincount(late, gaps[late], len(gaps))
-        np.maximum.at(by_bus, pattern.columns, np.repeat(gaps, np.diff(pattern.indptr)))
-        return by_bus
-
     def cadence(self) -> Cadence:
+        if self._whole_scans > 1:
+            return self._even
         gap, read = self._gaps.min(axis=0), self._last >= 0
         gap = np.where(gap == np.inf, self._scan + 1 - self._last, gap)
         slow = read & (gap >= _SLOW_GAP)
         if slow.sum() <= _SLOW_SHARE * read.sum():
-            return Cadence(np.zeros(len(gap), bool), 1.0)
+            return self._even
         return Cadence(slow, float(np.median(gap[slow])))
 
     def mean_weight(self, readings: Readings, cadence: Cadence) -> Floats:
         """What each meter brings to a scan on average. Chance losses are not counted."""
-        weight = np.where(readings.weight > 0, readings.weight, self._weight)
-        if self._scan > _AWAITED_SCANS:
-            weight *= (self._last >= 0) | (readings.weight > 0)
+        present = readings.weight > 0
+        expected = present | (self._last >= 0) | (self._scan <= _AWAITED_SCANS)
+        weight = np.where(present, readings.weight, self._weight) * expected
         return weight * readings.network.active / np.where(cadence.slow, cadence.interval, 1)
+
+    def staleness(self, readings: Readings, cadence: Cadence) -> Floats | int:
+        """By row of u: the longest gap, in its usual ones, that a reading at its bus now ends."""
+        if self._whole_scans:
+            return 1
+        gaps = (self._scan + 1 - self._last) / np.where(cadence.slow, cadence.interval, 1)
+        gaps[self._last < 0] = _UNREAD_GAP
+        gaps *= readings.weight > 0
+        return longest_by_row(gaps, readings.network) if gaps.max() > 1 else 1
+
+    def ages(self) -> Floats:
+        """By meter: the scans since it was read; 0 if it never was."""
+        return (self._scan - self._last) * (self._last >= 0)
+
+
+def longest_by_row(by_meter: Floats, network: Network) -> Floats:
+    """For both rows of u at each bus: the largest of the meters that touch it, and at least 1."""
+    pattern, by_bus = network.pattern, np.ones(len(network.live))
+    by_entry = np.repeat(1.0 * by_meter, np.diff(pattern.indptr))
+    np.maximum.at(by_bus, pattern.columns, by_entry)
+    return np.repeat(by_bus, 2)

@@ -1,54 +1,103 @@
-"""When a bank of factors is made anew. On a large grid that takes a pole in each scan."""
+"""Keeps a filter's bank of factors current. On a large grid a new one takes a pole in each scan."""
 
 from collections.abc import Generator
+from dataclasses import replace
 from math import log
 
 import numpy as np
 
+from estimator.fitting.gauss_newton import WindowSolver
 from estimator.fitting.readings import Readings
+from estimator.fitting.terms import PROCESS, Terms
 from estimator.learning.bank import POLES, FactorBank, Linearisation, build
-from estimator.learning.timing import Cadence
-from grid.arrays import Complexes
+from estimator.learning.learner import Learner
+from estimator.learning.models import ProcessModel
+from estimator.learning.timing import MeterTiming
+from grid.arrays import Complexes, Floats, Ints
 
 _BUSES_PER_SCAN = 2500  # poles times buses: a few milliseconds of work
+_HEADROOM = 100  # beyond the usual range of weights: at the last pole, weak meters count for little
 _MOVED = 0.03  # per-unit or radians, of a magnitude or across a branch
-_LEAST_STEP, _LARGEST_STEP = 0.3, 8  # q against the one that the poles were placed for
+_LEAST_STEP, _LARGEST_STEP = 0.25, 8  # q against the one that the poles were placed for
+# Between looks at the rows' evidence: this many scans, or a few times a bank's making if that is
+# longer. The multiple grows as the filter ages.
+_RESIZE_SCANS, _LEAST_MULTIPLE, _LARGEST_MULTIPLE = 4, 2, 15
 
 
 class Upkeep:
-    def __init__(self, n_bus: int) -> None:
-        self._poles_per_scan = max(1, _BUSES_PER_SCAN // n_bus)
-        self.scans = -(-len(POLES) // self._poles_per_scan)  # that a bank takes
+    def __init__(
+        self, model: ProcessModel, solver: WindowSolver, timing: MeterTiming, learner: Learner
+    ) -> None:
+        self._model, self._solver, self._timing, self._learner = model, solver, timing, learner
+        self._poles_per_scan = max(1, _BUSES_PER_SCAN // solver.metering.case.n_bus)
+        self._scans_per_bank = -(-len(POLES) // self._poles_per_scan)
         self._building: Generator[None, None, FactorBank] | None = None
+        self._scans = self._resized_at = 0
+        self.bank: FactorBank | None = None
 
-    @property
-    def busy(self) -> bool:
-        return self._building is not None
-
-    def begin(self, at: Linearisation) -> None:
-        self._building = build(at)
-
-    def work(self, at_once: bool = False) -> FactorBank | None:
-        """This scan's share of the work. Returns the bank when it is whole."""
-        building, self._building = self._building, None
-        if building is not None:
-            try:
-                for _ in range(len(POLES) if at_once else self._poles_per_scan):
-                    next(building)
-            except StopIteration as end:
-                return end.value
+    def work(
+        self,
+        readings: Readings,
+        v: Complexes,
+        phasor_islands: Ints,
+        step: float,
+        wander: Floats | None,
+    ) -> None:
+        """Once a scan. `step` is q/√ρ, and `wander` the variance of each bus's common angle."""
+        building, self._building, self._scans = self._building, None, self._scans + 1
+        if building is None:
+            sizes = self._sizes(wander)
+            if sizes is self._learner.sizes and not self._is_outdated(readings, v, step):
+                return
+            building = build(self._linearisation(readings, v, phasor_islands, step, sizes))
+        try:
+            for _ in range(self._poles_per_scan if self.bank else len(POLES)):
+                next(building)
             self._building = building
-        return None
+        except StopIteration as end:
+            self.bank = end.value
+            self._learner.adopt(end.value.at.sizes)
 
+    def _sizes(self, wander: Floats | None) -> Floats:
+        """The learner's very array, unless other sizes are called for."""
+        learner, multiple = self._learner, min(_LEAST_MULTIPLE + self._scans / 8, _LARGEST_MULTIPLE)
+        sizes, rest = learner.sizes, max(_RESIZE_SCANS, (self._scans_per_bank - 1) * multiple)
+        if self._scans - self._resized_at >= rest or learner.has_shocks:
+            sizes, self._resized_at = learner.take_sizes(), self._scans
+        if wander is not None:
+            needed = np.sqrt(np.repeat(wander, 2)) * self._model.is_angle / learner.step
+            sizes = np.maximum(sizes, needed) if (needed > 3 * sizes).any() else sizes
+        return learner.sizes if sizes is learner.sizes or (sizes == learner.sizes).all() else sizes
 
-def is_outdated(
-    bank: FactorBank, v: Complexes, readings: Readings, cadence: Cadence, step: float
-) -> bool:
-    at, branches = bank.at, readings.network.model.case.branches
-    if at.network is not readings.network or not _LEAST_STEP < step / at.step < _LARGEST_STEP:
-        return True
-    if abs(log(cadence.interval / at.cadence.interval)) > log(2):
-        return True
-    ratio = np.divide(v, at.voltage, out=np.ones_like(v), where=at.voltage != 0)
-    across = np.abs(ratio[branches.from_bus] - ratio[branches.to_bus]) * at.network.model.topology.closed
-    return bool(max(np.abs(np.abs(ratio) - 1).max(), across.max(initial=0)) > _MOVED)
+    def _is_outdated(self, readings: Readings, v: Complexes, step: float) -> bool:
+        if self.bank is None or self.bank.at.network is not readings.network:
+            return True
+        at, branches = self.bank.at, readings.network.model.case.branches
+        if not (_LEAST_STEP < step / at.step < _LARGEST_STEP and self.bank.covers(readings)):
+            return True
+        if self._scans % self._scans_per_bank:
+            return False
+        ratio = np.divide(v, at.voltage, out=np.ones_like(v), where=at.voltage != 0)
+        across = np.abs(ratio[branches.from_bus] - ratio[branches.to_bus])
+        moved = max(
+            np.abs(np.abs(ratio) - 1).max(), across[at.network.model.topology.closed].max(initial=0)
+        )
+        return moved > _MOVED or abs(
+            log(self._timing.cadence().interval / at.cadence.interval)
+        ) > log(2)
+
+    def _linearisation(
+        self, readings: Readings, v: Complexes, phasor_islands: Ints, step: float, sizes: Floats
+    ) -> Linearisation:
+        network, cadence, model = readings.network, self._timing.cadence(), self._model
+        meters = replace(readings.terms(v), weight=self._timing.mean_weight(readings, cadence))
+        change, jacobian, strength = model.change(model.inputs(v, network), v, network)
+        # A row that would be too strong at the last pole gets a larger size at every pole.
+        last = POLES[-1] / (_HEADROOM * step**2) * (strength > 0) / sizes**2
+        if ((capped := self._solver.metering.capped(last, strength)) < 0.99 * last).any():
+            sizes = sizes * np.sqrt(np.divide(last, capped, out=np.ones_like(last), where=last > 0))
+        inputs = Terms(PROCESS, change, jacobian, (strength > 0) / sizes**2)
+        pattern = self._solver.pattern_with(model.pattern)
+        return Linearisation(
+            pattern, v, network, phasor_islands, meters, inputs, sizes, cadence, step
+        )

@@ -83,8 +83,9 @@ class Restarts:
                 self._solver.metering.unobservable(readings) & (tracked != 0),
             )
             if unknown.any():
-                if not len(readings.phasor_islands):
-                    tracked = rotated_like(tracked, v * ~unknown, readings.network)
+                tracked = rotated_like(
+                    tracked, v * ~unknown, readings.network, readings.phasor_islands
+                )
                 filled = self._solver.minimise(window, np.where(unknown, tracked, v)[None])
                 fit = filled if filled.cost < fit.cost + 1 else fit
         if self.bounds is not None:

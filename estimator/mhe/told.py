@@ -4,82 +4,51 @@ The cost is that of `fitting.window`. Each scan moves into the arrival cost once
 window, so with linear meters and a dense covariance the newest state is the Kalman filter's.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from estimator.detection.detector import Detector
+from estimator.error_bars import of_window
 from estimator.errors import NoEstimate
-from estimator.estimate import Estimate
+from estimator.estimate import ErrorBars
 from estimator.fitting.arrival import measurement_update, time_update
 from estimator.fitting.gain import GainFactor
 from estimator.fitting.gauss_newton import WindowSolver
 from estimator.fitting.process import make_process
-from estimator.fitting.readings import Metering, Readings, present_voltage, rotated_like
+from estimator.fitting.readings import Metering, Readings, rotated_like
 from estimator.fitting.significance import passes_chi_square
 from estimator.fitting.window import Fit, Window
-from estimator.mhe.restarts import Outcome, Restarts
+from estimator.mhe.base import Mhe
+from estimator.mhe.restarts import Outcome
 from estimator.options import Options
-from estimator.relaxation.starts import Start, Starts
+from estimator.relaxation.starts import Start
 from grid.arrays import Complexes
 from grid.case import Case
 from grid.meters import Meter
-from grid.scan import Scan
 from grid.transition import advance, products_of
 
 _LIKE_WEIGHTS = 0.1  # within this share of the last window's, its factor is worth trying
 
 
-class ToldMhe:
+class ToldMhe(Mhe):
     def __init__(self, case: Case, meters: Sequence[Meter], options: Options) -> None:
-        self._options, self._metering = options, Metering(case, meters)
-        self._process = make_process(self._metering, options)
-        dense = options.is_dense(case.n_bus)
-        self._solver = WindowSolver(self._metering, self._process, dense, options.tolerance)
-        self._starts = Starts(case.n_bus, options)
-        self._detector = None
-        if options.bad_data is not False:
-            self._detector = Detector(self._metering, self._starts, options, self._solver)
-        self._restarts = Restarts(self._solver, self._starts, self._detector, options)
-        self._always = options.relax == "always" or (options.relax is None and self._starts.dense)
-        self._past: Outcome | None = None
-        self._phasor_islands = np.zeros(0, np.int64)
-        # The buses that no scan has determined since the past was last dropped.
-        self._unobservable = np.zeros(case.n_bus, bool)
+        metering, self._length = Metering(case, meters), options.window + 1
+        self._process = process = make_process(metering, options)
+        solver = WindowSolver(metering, process, options.is_dense(case.n_bus), options.tolerance)
+        super().__init__(solver, process.transition, options)
 
-    def update(self, scan: Scan) -> Estimate:
-        detector = self._detector
-        readings = (detector or self._metering).prepare(scan)
-        past, self._past = self._past, None  # a scan that fails leaves nothing half done behind
-        if past is None:
-            outcome = self._restarts.begin(readings)
-        elif not np.array_equal(readings.network.live, past.window.newest.network.live):
-            outcome = self._restarts.restart(readings, "topology")
-        else:
-            outcome = self._advance(past, readings)
-        window, fit, start, reason, restarted = self._past = outcome
-        if restarted or self._unobservable.any():
-            self._unobservable |= restarted
-            self._unobservable &= self._metering.unobservable(window.newest)
-        self._process.transition.learn(fit.states[-1], restarted)
-        earlier = self._phasor_islands[: 0 if restarted else None]
-        self._phasor_islands = np.union1d(earlier, window.newest.phasor_islands)
-        shown = {
-            r.step: present_voltage(v, r.network, self._phasor_islands)
-            for r, v in zip(_scans(window), fit.states, strict=True)
-        }
-        return Estimate(
-            shown.pop(scan.step),
-            f"sdr-mhe/relaxed-{start.form}" if start else "sdr-mhe/tracked",
-            reason,
-            shown,
-            start.eigenvalue_ratio if start else None,
-            start.lower_bound if start else None,
-            alarms=tuple(detector.alarms) if detector else (),
-            topology=detector.topology if detector else None,
+    def _states(self, outcome: Outcome) -> Iterable[tuple[Readings, Complexes]]:
+        return zip(_scans(outcome.window), outcome.fit.states, strict=True)
+
+    def _error_bars(self, outcome: Outcome) -> ErrorBars:
+        window, states, variance = (
+            outcome.window,
+            outcome.fit.states,
+            self._transition.angle_variance,
         )
+        return of_window(self._solver, window, states, self._phasor_islands, variance)
 
     def _advance(self, past: Outcome, readings: Readings) -> Outcome:
         detector = self._detector
@@ -106,7 +75,7 @@ class ToldMhe:
         step = self._process.step(window.newest, readings)
         window = replace(window, scans=[*window.scans, readings], steps=[*window.steps, step])
         states = np.vstack([states, advance(step.f, states[-1])])
-        if len(states) > self._options.window + 1:
+        if len(states) > self._length:
             window, states = self._slide(window, states), states[1:]
         # Noise could otherwise pull unobservable buses far along the window, at no cost.
         held = states[0] * self._unobservable if self._unobservable.any() else None

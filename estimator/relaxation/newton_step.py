@@ -12,8 +12,8 @@ and each term of the sum is a Kronecker product. As |Z| ≤ 1, the sum stays pos
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from estimator.errors import NoEstimate, NotFinite
 from estimator.compiling import compiled, index
+from estimator.errors import NoEstimate, NotFinite
 from estimator.relaxation.kronecker import kronecker_matrix
 from estimator.relaxation.lifting import Entries, Lifted
 from grid.arrays import Complexes, Floats

@@ -15,8 +15,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from estimator.errors import NoEstimate, NotFinite
 from estimator.compiling import compiled, index
+from estimator.errors import NoEstimate, NotFinite
 from estimator.relaxation.lifting import ROOT2, Entries
 from estimator.relaxation.newton_step import NewtonEquations, projection_derivative
 from grid.arrays import Complexes, Floats, Ints

@@ -167,6 +167,4 @@ def test_swaps_against_fitting_each_again():
     offers = swaps(without(bad), metering.trusted, 30)
     assert [meters[other].name for other in offers] == ["p_branch14_to"]
     for other, added in offers.items():
-        assert added[bad] == pytest.approx(
-            without(other).fit.cost - without(bad).fit.cost, abs=0.3
-        )
+        assert added[bad] == pytest.approx(without(other).fit.cost - without(bad).fit.cost, abs=0.3)

@@ -1,0 +1,76 @@
+"""What a filter makes of a fitted scan: the usual noise, a few jumps, or one of the whole grid."""
+
+from dataclasses import dataclass, replace
+from math import sqrt
+
+from estimator.estimate import Alarm
+from estimator.fitting.readings import Readings
+from estimator.fitting.terms import Terms
+from estimator.learning.innovation import Earlier, Innovation, retuned
+from estimator.learning.jumps import jump_statistics, without_jumps
+from estimator.learning.models import ProcessModel
+from estimator.learning.noise import ProcessNoise
+from grid.arrays import Complexes, Floats
+
+# The whole grid has jumped if a scan calls for so many times q², by so many standard deviations.
+_GRID_JUMP, _SURPRISE = 4.0, 6.0
+
+
+@dataclass(frozen=True, eq=False)
+class FittedScan:
+    """A scan after Gauss-Newton and the tests for bad data."""
+
+    readings: Readings  # without the rejected ones
+    voltage: Complexes  # ṽ
+    terms: Terms  # of the readings, there
+    meter_variance: float  # ρ
+    tentative: bool  # the memory rests in places on no reading, and this scan replaces it
+
+
+@dataclass(frozen=True, eq=False)
+class Assessment:
+    scan: FittedScan
+    innovation: Innovation | None = None  # None if the past cannot be used
+    statistics: Floats | None = None  # by row, if any of them jumped
+    grid_jump: float = 0.0  # the evidence that the whole grid did, in standard deviations
+    noise: ProcessNoise | None = None  # as learned with this scan, if that has been worked out
+
+    @property
+    def jumped(self) -> bool:
+        return self.statistics is not None or self.grid_jump > 0
+
+    def alarm(self, model: ProcessModel) -> Alarm | None:
+        """A step in an island's common angle is a change of frequency, and raises none."""
+        if self.statistics is not None and (rows := self.statistics * ~model.is_angle).any():
+            bus = self.scan.readings.network.model.case.buses.number[rows.argmax() // 2]
+            return Alarm("innovation", f"bus{bus}", float(rows.max()))
+        return Alarm("innovation", "grid", self.grid_jump) if self.grid_jump else None
+
+
+def assess(
+    scan: FittedScan,
+    found: Innovation,
+    earlier: Earlier | None,
+    model: ProcessModel,
+    noise: ProcessNoise,
+    settled: bool,
+) -> Assessment:
+    """Unless the level of the noise is `settled`, a rise in it is followed without an alarm."""
+    usual, learned = found.gains.process_variance, noise
+    surprise = float(found.energy - found.variance.sum()) / sqrt(found.energy_variance or 1e300)
+    if found.gains.interval == 1 or surprise > 0:  # a slow scan's energy reads too low
+        found, learned = retuned(noise, found, earlier)
+    grew = found.gains.process_variance > _GRID_JUMP * usual and surprise > _SURPRISE
+    if grew and settled:
+        return Assessment(scan, found, grid_jump=surprise)
+
+    if model.name == "linear":  # whose steps are all alike, so that faint jumps are worth a search
+        statistics = jump_statistics(found, earlier, scan.readings.network.model.case.branches)
+    else:
+        statistics = jump_statistics(found, None, None)
+    if not statistics.any():
+        return Assessment(scan, found, noise=learned)
+    jumped = Assessment(scan, without_jumps(found, statistics), statistics)
+    if jumped.innovation is None:
+        return replace(jumped, innovation=found, grid_jump=float(statistics.max()))
+    return jumped

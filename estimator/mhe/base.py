@@ -1,0 +1,83 @@
+"""What both forms of `sdr-mhe` do with a scan, around the step that joins it to the past."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+
+import numpy as np
+
+from estimator.detection.detector import Detector
+from estimator.estimate import ErrorBars, Estimate, LearnedNoise
+from estimator.fitting.gauss_newton import WindowSolver
+from estimator.fitting.readings import NO_ISLANDS, Readings, present_voltage
+from estimator.mhe.restarts import Outcome, Restarts
+from estimator.options import Options
+from estimator.relaxation.starts import Starts
+from estimator.transition import Transition
+from grid.arrays import Complexes
+from grid.scan import Scan
+
+
+class Mhe(ABC):
+    def __init__(self, solver: WindowSolver, transition: Transition, options: Options) -> None:
+        self._solver, self._metering, self._transition = solver, solver.metering, transition
+        self._starts = Starts(solver.metering.case.n_bus, options)
+        self._detector = None
+        if options.bad_data is not False:
+            self._detector = Detector(self._metering, self._starts, options, solver)
+        self._restarts = Restarts(solver, self._starts, self._detector, options)
+        self._always = options.relax == "always" or (options.relax is None and self._starts.dense)
+        self._past: Outcome | None = None
+        # Since the past was last dropped: the islands whose angle has been read, and the buses
+        # that no scan has determined.
+        self._phasor_islands = NO_ISLANDS
+        self._unobservable = np.zeros(solver.metering.case.n_bus, bool)
+
+    def update(self, scan: Scan) -> Estimate:
+        detector = self._detector
+        readings = (detector or self._metering).prepare(scan)
+        past, self._past = self._past, None  # a scan that fails leaves nothing half done behind
+        if past is None:
+            outcome = self._begin(self._restarts.begin(readings))
+        elif not np.array_equal(readings.network.live, past.window.newest.network.live):
+            outcome = self._begin(self._restarts.restart(readings, "topology"))
+        else:
+            outcome = self._advance(past, readings)
+        self._past, used, start = outcome, outcome.window.newest, outcome.start
+        if outcome.restarted:
+            self._phasor_islands, self._unobservable = NO_ISLANDS, used.network.live
+        if len(used.phasor_islands):
+            self._phasor_islands = np.union1d(self._phasor_islands, used.phasor_islands)
+        if self._unobservable.any():
+            self._unobservable = self._unobservable & self._metering.unobservable(used)
+        *earlier, (_, v) = self._states(outcome)
+        self._transition.learn(v, outcome.restarted)
+        return Estimate(
+            present_voltage(v, used.network, self._phasor_islands),
+            f"sdr-mhe/relaxed-{start.form}" if start else "sdr-mhe/tracked",
+            outcome.reason,
+            {r.step: present_voltage(own, r.network, self._phasor_islands) for r, own in earlier},
+            start.eigenvalue_ratio if start else None,
+            start.lower_bound if start else None,
+            alarms=tuple(detector.alarms) if detector else (),
+            topology=detector.topology if detector else None,
+            learned=self._learned(),
+            frequency_offset=self._transition.frequency_offset,
+            error_bars=self._error_bars(outcome).unknown_at(self._unobservable),
+        )
+
+    def _begin(self, outcome: Outcome) -> Outcome:
+        """For a scan that has been fitted without any past."""
+        return outcome
+
+    @abstractmethod
+    def _advance(self, past: Outcome, readings: Readings) -> Outcome: ...
+
+    @abstractmethod
+    def _states(self, outcome: Outcome) -> Iterable[tuple[Readings, Complexes]]:
+        """The window, from its oldest scan."""
+
+    @abstractmethod
+    def _error_bars(self, outcome: Outcome) -> ErrorBars: ...
+
+    def _learned(self) -> LearnedNoise | None:
+        return None

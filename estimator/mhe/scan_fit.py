@@ -1,0 +1,139 @@
+"""The fit of one scan that the learning filter then corrects.
+
+A whole scan is fitted alone. One with gaps may leave buses unobservable, so it is fitted with the
+filter's prior: they then follow the others as the process model has it.
+"""
+
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from estimator.detection.detector import Detector
+from estimator.errors import NoEstimate
+from estimator.fitting.gauss_newton import WindowSolver
+from estimator.fitting.readings import Readings, rotated_like
+from estimator.fitting.significance import passes_chi_square
+from estimator.fitting.window import Fit, ProcessPrior, VoltageBounds, Window
+from estimator.learning.filter import ModalFilter
+from estimator.mhe.restarts import Outcome
+from estimator.relaxation.starts import Starts
+from grid.arrays import Complexes
+
+_ENOUGH = 0.3  # for Gauss-Newton: what is left after such a step is far below the noise
+# A prior that is in doubt starts with its variances so much larger. Each row that is strained by
+# more than 3σ gives way, and the fit is repeated a few times at most.
+_LOOSE, _STRAIN, _LOOSENINGS = 4.0, 9.0, 8
+
+
+@dataclass(frozen=True)
+class ScanFitter:
+    solver: WindowSolver
+    starts: Starts
+    detector: Detector | None
+    bounds: VoltageBounds | None
+    always_relax: bool
+
+    def track(
+        self, leader: ModalFilter, past: Outcome, readings: Readings, informed: bool
+    ) -> Outcome | None:
+        """From the prediction. None if the scan fails a test.
+
+        Unless the filter is `informed`, its prior is in doubt, and nothing is tested against it.
+        """
+        detector = self.detector
+        used = detector.state.without_rejected(readings) if detector else readings
+        window = self._window(used, leader.prior(used) if informed and not used.is_whole else None)
+        predicted = window.linearise(leader.voltage[None])
+        if detector and not detector.admit(predicted):
+            return None
+        outcome = None
+        if not (informed or used.is_whole):
+            outcome = Outcome(*self._loosely(leader, used, leader.voltage, used.count))
+        elif self.always_relax:
+            outcome = self._from_relaxation(window, leader.voltage)
+        if outcome is None:
+            kept = past.fit.factor if _alike(past.window, window) else None
+            outcome = Outcome(window, self.solver.minimise(window, predicted, 50, kept, _ENOUGH))
+        if not _fits(outcome) or (detector and not detector.confirm(*outcome[:2], readings)):
+            return None
+        return outcome
+
+    def examine(
+        self, leader: ModalFilter, readings: Readings, informed: bool, switched: bool
+    ) -> Outcome:
+        """For a scan that has failed a test, or follows switching."""
+        reason, predicted = "topology" if switched else "chi-square", leader.voltage
+        if self.detector is None:
+            window = Window.alone(readings)
+            nearby = self.solver.minimise(window, predicted[None], iterations=15)
+            start, fit = self.starts.best(self.solver, readings, nearby.cost)
+            if fit.cost > nearby.cost + 1:
+                return self._completed(leader, Outcome(window, nearby, None, reason))
+            return self._completed(leader, Outcome(window, fit, start, reason))
+        if informed:
+            window = self._window(readings, leader.prior(readings))
+            finding = self.detector.review(window, window.linearise(predicted[None]), switched)
+        else:
+            finding = self.detector.alone(readings, predicted)
+        window, reason = finding.accepted.window, "topology" if finding.topology_errors else reason
+        outcome = Outcome(window, finding.accepted.fit, finding.start, reason)
+        if window.prior is None or window.newest.is_whole:
+            return self._completed(leader, outcome)
+        return outcome._replace(fit=self.solver.minimise(window, outcome.fit))
+
+    def _window(self, readings: Readings, prior: ProcessPrior | None = None) -> Window:
+        return Window(prior, [readings], [], readings.network, self.bounds)
+
+    def _from_relaxation(self, window: Window, predicted: Complexes) -> Outcome | None:
+        readings = window.newest
+        with suppress(NoEstimate):
+            start = self.starts.for_window([readings], [], predicted)
+            v = rotated_like(start.voltage, predicted, window.network, but=readings.phasor_islands)
+            if _fits(outcome := Outcome(window, self.solver.minimise(window, v[None]), start)):
+                return outcome
+        return None
+
+    def _completed(self, leader: ModalFilter, outcome: Outcome) -> Outcome:
+        """A whole scan fitted alone, or one with gaps under a prior that is in doubt."""
+        readings, fit = outcome.window.newest, outcome.fit
+        if readings.is_whole:
+            window = self._window(readings)
+            return outcome._replace(window=window, fit=self.solver.minimise(window, fit.states))
+        own = rotated_like(fit.states[0], leader.voltage, readings.network, readings.phasor_islands)
+        window, fit = self._loosely(leader, readings, own, int(fit.cost) + readings.unknowns)
+        return outcome._replace(window=window, fit=fit)
+
+    def _loosely(
+        self, leader: ModalFilter, readings: Readings, start: Complexes, usual_cost: int
+    ) -> tuple[Window, Fit]:
+        """The fit with a prior that gives way wherever the readings pull against it."""
+        looseness, v, last_cost = np.full(2 * len(start), _LOOSE), leader.voltage, np.inf
+        for _ in range(_LOOSENINGS):
+            window = self._window(readings, leader.prior(readings, looseness))
+            nearer = min((window.linearise(own[None]) for own in (v, start)), key=lambda f: f.cost)
+            fit = self.solver.minimise(window, nearer, 15, enough=_ENOUGH)
+            v, cost, prior = fit.states[0], fit.newest.cost, fit.others[-1]
+            if (strain := prior.weighted_residual * prior.residual).max() >= _STRAIN:
+                looseness *= np.maximum(strain, 1)
+            elif passes_chi_square(cost, usual_cost) or cost > 0.9 * last_cost:
+                break
+            else:
+                looseness, last_cost = 10 * looseness, cost
+        return window, fit
+
+
+def _alike(old: Window, new: Window) -> bool:
+    """Whether a factor of the one is worth trying on the other."""
+    if old.prior is None and new.prior is None:
+        return old.newest.is_whole and old.network is new.network
+    if not (isinstance(old.prior, ProcessPrior) and isinstance(new.prior, ProcessPrior)):
+        return False
+    same_readings = np.array_equal(old.newest.weight > 0, new.newest.weight > 0)
+    return old.prior.pattern is new.prior.pattern and same_readings
+
+
+def _fits(outcome: Outcome) -> bool:
+    readings = outcome.window.newest
+    freedom = readings.degrees_of_freedom if outcome.window.prior is None else readings.count
+    return passes_chi_square(outcome.fit.newest.cost, freedom)
