@@ -9,5 +9,9 @@ class NotFinite(NoEstimate):
     reason = "non-finite"
 
 
+class Implausible(NoEstimate):
+    reason = "implausible"
+
+
 class WindowNotFull(NoEstimate):
     reason = "window-not-full"

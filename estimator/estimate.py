@@ -81,6 +81,8 @@ class Estimate:
     # By bus: its island's frequency less the nominal one, in cycles a step; NaN if unmeasured.
     frequency_offset: Floats | None = None
     warning: str | None = None  # why this estimate may be wrong
+    # The cost of the scan's readings and its degrees of freedom, if the method has them at hand.
+    chi_square: tuple[float, int] | None = None
     error_bars: ErrorBars | None = field(default=None, repr=False)
 
     @property

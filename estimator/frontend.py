@@ -1,18 +1,19 @@
-"""Around every method: checked scans, zero injections, marks on unobservable buses."""
+"""Around every method: checked scans, zero injections, unobservable buses and warnings."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from estimator.errors import NoEstimate, NotFinite
+from estimator.errors import Implausible, NoEstimate, NotFinite
 from estimator.estimate import Estimate, Estimator, corrected
+from estimator.fit_check import FitCheck
+from estimator.fitting.readings import Metering
 from grid.arrays import Complexes
 from grid.case import Case
 from grid.errors import InputError
 from grid.meters import Meter
 from grid.network import find_islands
-from grid.observability import Observer
 from grid.scan import Scan
 
 _CONSTRAINT_SHARE = 1e-3  # of the best power meter's σ
@@ -35,31 +36,36 @@ def zero_injection_meters(
 
 
 class Frontend:
-    """`method` and `observer` were built for the scan's meters followed by `constraints`."""
+    """`method` and `metering` were built for the scan's meters followed by `constraints`."""
 
     def __init__(
-        self, method: Estimator, case: Case, observer: Observer, constraints: Sequence[Meter]
+        self, method: Estimator, metering: Metering, constraints: Sequence[Meter], check: FitCheck
     ) -> None:
-        self._method, self._case, self._observer = method, case, observer
-        self._count = len(observer.kind) - len(constraints)
+        self._method, self._metering, self._check = method, metering, check
+        self._count = len(metering.trusted) - len(constraints)
         self._constraint_sigma = np.array([meter.sigma for meter in constraints])
         self._step: int | None = None
-        self._last: Complexes = np.ones(case.n_bus, complex)
+        self._last: Complexes = np.ones(metering.case.n_bus, complex)
 
     def update(self, scan: Scan) -> Estimate:
         scan = self._checked(scan)
-        try:
-            with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"):
+            try:
+                if self._check.is_implausible(scan):
+                    raise Implausible
                 estimate = self._method.update(scan)
-            if not np.isfinite(estimate.voltage).all():
-                raise NotFinite
-        except NoEstimate as failure:
-            estimate = Estimate(self._last, "held", failure.reason)
-        self._last = estimate.voltage.copy()
-        used = corrected(scan, estimate.alarms, estimate.topology)
-        topology = used.topology or self._case.topology
-        unobserved = self._observer.unobserved(~np.isnan(used.values), topology)
-        return replace(estimate, voltage=self._last.copy(), unobserved=unobserved)
+                if not np.isfinite(estimate.voltage).all():
+                    raise NotFinite
+            except NoEstimate as failure:
+                estimate = Estimate(self._last, "held", failure.reason)
+            used = corrected(scan, estimate.alarms, estimate.topology)
+            warning = self._check.warning(scan, used, estimate)
+        self._last, topology = (
+            estimate.voltage.copy(),
+            used.topology or self._metering.case.topology,
+        )
+        unobserved = self._metering.observer.unobserved(~np.isnan(used.values), topology)
+        return replace(estimate, voltage=self._last.copy(), unobserved=unobserved, warning=warning)
 
     def _checked(self, scan: Scan) -> Scan:
         values = np.asarray(scan.values, float)

@@ -6,8 +6,6 @@
 `ekf` takes one Gauss-Newton step towards that minimum, and `iekf` goes all the way.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 from scipy import linalg
 
@@ -23,18 +21,16 @@ from estimator.fitting.window import DensePrior, Prior, Window
 from estimator.options import Options
 from estimator.priors import starting_point
 from grid.arrays import Complexes
-from grid.case import Case
-from grid.meters import Meter
 from grid.scan import Scan
 
 
 class Ekf:
     name = "ekf"
 
-    def __init__(self, case: Case, meters: Sequence[Meter], options: Options) -> None:
-        self._options, self._metering = options, Metering(case, meters)
+    def __init__(self, metering: Metering, options: Options) -> None:
+        self._options, self._metering = options, metering
         self._process = make_process(self._metering, options)
-        dense = options.is_dense(case.n_bus) or self.name == "ukf"
+        dense = options.is_dense(metering.case.n_bus) or self.name == "ukf"
         self._solver = WindowSolver(self._metering, self._process, dense, options.tolerance)
         self._past: tuple[Readings, Posterior] | None = None
         self._phasor_islands = np.zeros(0, np.int64)

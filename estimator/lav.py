@@ -21,15 +21,12 @@ _ITERATIONS = 100
 
 
 class Lav(Wls):
-    name = "lav"
+    name, is_least_squares = "lav", False
 
-    def _error_bars(self, readings: Readings, v: Complexes) -> None:
-        """This loss gives no covariance."""
-
-    def _fit(self, readings: Readings, start: Complexes) -> Complexes:
+    def _fit(self, readings: Readings, start: Complexes) -> Fit:
         solver, window, root = self._solver, Window.alone(readings), np.sqrt(readings.weight)
         if not readings.count:
-            return start
+            return window.linearise(start[None])
         fit, dual, epsilon = window.linearise(start[None]), 0 * root, _FIRST_EPSILON
 
         def loss(fit: Fit) -> Floats:
@@ -54,4 +51,4 @@ class Lav(Wls):
                 if epsilon == _LAST_EPSILON:
                     break
                 epsilon = max(epsilon / 10, _LAST_EPSILON)
-        return fit.states[0]
+        return fit

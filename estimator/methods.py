@@ -2,6 +2,7 @@
 
 import importlib
 from collections.abc import Callable, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -9,13 +10,14 @@ import numpy as np
 
 from estimator import limits
 from estimator.estimate import Estimator
+from estimator.fit_check import FitCheck
+from estimator.fitting.readings import Metering
 from estimator.frontend import Frontend, zero_injection_meters
 from estimator.options import Options
 from estimator.transition import Transition
 from grid.case import Case
 from grid.errors import InputError, located, nearest
 from grid.meters import Meter
-from grid.observability import Observer
 from grid.transition import as_complex
 
 
@@ -23,21 +25,32 @@ from grid.transition import as_complex
 class Method:
     """All that the rest of gridloop knows of a method. A new one is a module and a line below."""
 
-    maker: str  # "module:name" of what takes a case, its meters and `Options`
+    maker: str  # "module:name" of what takes a `Metering` and `Options`
     size_limit: Callable[[Options, bool], limits.SizeLimit]  # by the options, and whether F is full
     # An EKF that takes every scan, or one that is seeded from the last estimate when it is needed.
     fallback: Literal["independent", "seeded"] | None = None
     detects: bool = False  # whether it has its own bad-data detection, in place of the static tests
+    learns: bool = False  # whether it finds the process noise itself, and so need not be told
+    relaxed: bool = False  # whether its estimate is an eigenvector, and no least-squares fit
 
-    def build(self, case: Case, meters: Sequence[Meter], options: Options) -> Estimator:
+    def build(self, metering: Metering, options: Options) -> Any:
+        """Each has its own copy of `metering`, which follows the topology that it believes."""
         module, _, name = self.maker.partition(":")
-        return getattr(importlib.import_module(f"estimator.{module}"), name)(case, meters, options)
+        return getattr(importlib.import_module(f"estimator.{module}"), name)(
+            copy(metering), options
+        )
 
 
 METHODS = {
-    "sdr-mhe": Method("mhe.choice:make_mhe", limits.of_filter, fallback="seeded", detects=True),
-    "sdr-mhe-paper": Method("paper:PaperMhe", limits.of_paper, fallback="independent"),
-    "sdr": Method("static_sdr:StaticSdr", limits.of_relaxation, fallback="independent"),
+    "sdr-mhe": Method(
+        "mhe.choice:make_mhe", limits.of_filter, fallback="seeded", detects=True, learns=True
+    ),
+    "sdr-mhe-paper": Method(
+        "paper:PaperMhe", limits.of_paper, fallback="independent", relaxed=True
+    ),
+    "sdr": Method(
+        "static_sdr:StaticSdr", limits.of_relaxation, fallback="independent", relaxed=True
+    ),
     "ekf": Method("kalman:Ekf", limits.of_filter),
     "iekf": Method("kalman:IteratedEkf", limits.of_filter),
     "ukf": Method("kalman:Ukf", limits.of_ukf),
@@ -53,21 +66,24 @@ def make_estimator(method: str, case: Case, meters: Sequence[Meter], **options: 
         raise InputError("there are no meters")
     with located(place="zero_injection"):
         constraints = zero_injection_meters(case, meters, settings.zero_injection)
-    everything = [*meters, *constraints]
-    built = kind.build(case, everything, settings)
+    metering = Metering(case, [*meters, *constraints])
+    built = kind.build(metering, settings)
     if kind.fallback:
-        built = _guarded(built, case, everything, settings, reseed=kind.fallback == "seeded")
-    if not kind.detects:
-        built = _screened(built, case, everything, settings)
-    return Frontend(built, case, Observer(case, everything), constraints)
+        built = _guarded(built, metering, settings, reseed=kind.fallback == "seeded")
+    if settings.bad_data and not kind.detects:
+        from estimator.detection.screened import Screened
+
+        built = Screened(built, copy(metering), settings)
+    return Frontend(built, metering, constraints, FitCheck(method, metering, kind.relaxed))
 
 
 def adopt_estimator(
-    own: Estimator, case: Case, meters: Sequence[Meter], **options: Any
+    own: Estimator, name: str, case: Case, meters: Sequence[Meter], **options: Any
 ) -> Estimator:
     """A user's estimator with the checks and the fallback of ours. `options` tune that EKF."""
-    guarded = _guarded(own, case, meters, check_options("ekf", case, options), reseed=False)
-    return Frontend(guarded, case, Observer(case, meters), ())
+    metering = Metering(case, meters)
+    guarded = _guarded(own, metering, check_options("ekf", case, options), reseed=False)
+    return Frontend(guarded, metering, (), FitCheck(name, metering, relaxed=False))
 
 
 def check_options(method: str, case: Case, options: Mapping[str, Any]) -> Options:
@@ -114,22 +130,13 @@ def _check_size(method: str, case: Case, options: Options, full: bool) -> None:
         )
 
 
-def _guarded(
-    primary: Estimator, case: Case, meters: Sequence[Meter], options: Options, reseed: bool
-) -> Estimator:
+def _guarded(primary: Estimator, metering: Metering, options: Options, reseed: bool) -> Estimator:
     from estimator.fallback import WithFallback
-    from estimator.kalman import Ekf
 
     # It must not depend on the solver that it stands in for.
     prior = None if isinstance(options.prior, str) else options.prior
-    local = options.model_copy(update={"prior": prior, "bad_data": False})
+    ekf = METHODS["ekf"].build(
+        metering, options.model_copy(update={"prior": prior, "bad_data": False})
+    )
     backlog = 1 if reseed else options.window + 1
-    return WithFallback(primary, Ekf(case, meters, local), options.deadline_s, backlog, reseed)
-
-
-def _screened(
-    method: Estimator, case: Case, meters: Sequence[Meter], options: Options
-) -> Estimator:
-    from estimator.detection.screened import Screened
-
-    return Screened(method, case, meters, options) if options.bad_data else method
+    return WithFallback(primary, ekf, options.deadline_s, backlog, reseed)

@@ -6,7 +6,6 @@ V is the window's oldest state, and T_s the product of the transitions up to sca
 """
 
 from collections import deque
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -19,16 +18,14 @@ from estimator.relaxation.lifting import lift
 from estimator.static_sdr import static_relaxation
 from estimator.transition import Transition
 from grid.arrays import Complexes
-from grid.case import Case
-from grid.meters import Meter
 from grid.scan import Scan
 from grid.transition import advance, products_of
 
 
 class PaperMhe:
-    def __init__(self, case: Case, meters: Sequence[Meter], options: Options) -> None:
-        self._options, self._metering = options, Metering(case, meters)
-        self._transition = Transition(options.transition, case.n_bus)
+    def __init__(self, metering: Metering, options: Options) -> None:
+        self._options, self._metering = options, metering
+        self._transition = Transition(options.transition, metering.case.n_bus)
         self._solver = make_solver(options.solver)
         randomized = options.extraction == "randomized"
         self._rng = np.random.default_rng(options.seed) if randomized else None

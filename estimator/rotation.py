@@ -89,8 +89,7 @@ class _Island:
     def _measure(self, readings: Readings) -> tuple[float, float] | None:
         """The innovation of Θ and the variance of its noise, if any angle was read before too."""
         weight = readings.polar_weight[self._meters]
-        present, angle = weight > 0, -np.angle(readings.rotation[self._meters])
-        angle -= np.pi / 2 * readings.is_across[self._meters]
+        present, angle = weight > 0, readings.values[self._meters]
         known = present & ~np.isnan(self._offsets)
         if (known & self._is_voltage).any():  # a current's angle also moves with its power factor
             known &= self._is_voltage

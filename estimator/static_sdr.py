@@ -1,7 +1,5 @@
 """`sdr`: the weighted relaxation of each scan alone."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from estimator.estimate import Estimate
@@ -10,14 +8,12 @@ from estimator.options import Options
 from estimator.relaxation.dense import Solver, extract, make_solver
 from estimator.relaxation.lifting import lift
 from estimator.relaxation.tie_break import low_rank_optimum
-from grid.case import Case
-from grid.meters import Meter
 from grid.scan import Scan
 
 
 class StaticSdr:
-    def __init__(self, case: Case, meters: Sequence[Meter], options: Options) -> None:
-        self._metering, self._solver = Metering(case, meters), make_solver(options.solver)
+    def __init__(self, metering: Metering, options: Options) -> None:
+        self._metering, self._solver = metering, make_solver(options.solver)
         randomized = options.extraction == "randomized"
         self._rng = np.random.default_rng(options.seed) if randomized else None
 

@@ -16,8 +16,8 @@ from scipy import sparse
 from grid.arrays import Bools, Floats, Ints
 from grid.case import Case, Topology
 from grid.graphs import components, factor_definite
-from grid.meters import Meter
-from grid.network import conducting, find_islands
+from grid.meters import KINDS, Meter
+from grid.network import Islands, conducting, find_islands
 
 ZERO = 1e-7
 _REMEMBERED = 16
@@ -84,6 +84,8 @@ class Observer:
         self._branch = np.array([(meter.branch or 0) - 1 for meter in meters], np.int64)
         to_end = np.array([meter.end == "to" for meter in meters], bool)
         self._place = np.where(self._branch < 0, -1 - self._bus, 2 * self._branch + to_end)
+        self._is = {kind: self.kind == kind for kind in KINDS}
+        self._graph: tuple[Topology, Islands, Bools] | None = None
         self._known: dict[bytes, Bools] = {}
 
     def unobserved(self, present: Bools, topology: Topology) -> Bools:
@@ -99,23 +101,26 @@ class Observer:
         self, present: Bools, topology: Topology, magnitudes_count: bool = False
     ) -> list[tuple[Half, Ints]]:
         """For angles and for magnitudes: the rows, and the meter behind each of the first ones."""
-        case, kind = self._case, self.kind
-        islands, on = find_islands(case, topology), conducting(case, topology)
+        case, kind = self._case, self._is
+        if self._graph is None or self._graph[0] != topology:
+            self._graph = topology, find_islands(case, topology), conducting(case, topology)
+        _, islands, on = self._graph
         present = present & islands.live[self._bus]
-        im, ia = present & (kind == "im"), present & (kind == "ia")
-        im, ia = (
-            im & np.isin(self._place, self._place[ia]),
-            ia & np.isin(self._place, self._place[im]),
-        )
-        loose = (kind == "im") & ~im & magnitudes_count
-        va, dead = present & (kind == "va"), np.flatnonzero(~islands.live)
+        im, ia = present & kind["im"], present & kind["ia"]
+        if im.any() or ia.any():
+            im, ia = (
+                im & np.isin(self._place, self._place[ia]),
+                ia & np.isin(self._place, self._place[im]),
+            )
+        loose = kind["im"] & ~im & magnitudes_count
+        va, dead = present & kind["va"], np.flatnonzero(~islands.live)
         # A voltage angle ties the frame to the PMUs' clock. Without one, the reference bus does.
         reference = np.delete(islands.reference, islands.label[self._bus[va]])
         ends, position = (case.branches.from_bus[on], case.branches.to_bus[on]), np.cumsum(on) - 1
         halves = []
         for power, voltage, given in (
-            ((kind == "p") | ia | loose, va, reference[reference >= 0]),
-            ((kind == "q") | im | loose, present & np.isin(kind, ("vm", "vm2")), dead[:0]),
+            (kind["p"] | ia | loose, va, reference[reference >= 0]),
+            (kind["q"] | im | loose, present & (kind["vm"] | kind["vm2"]), dead[:0]),
         ):
             flow = np.flatnonzero(present & power & (self._branch >= 0) & on[self._branch])
             injection = np.flatnonzero(present & power & (self._branch < 0))

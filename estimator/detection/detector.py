@@ -7,6 +7,7 @@ import numpy as np
 from estimator.detection.residuals import Sensitivities, sensitivities
 from estimator.detection.review import Finding, Solvers, examine_alone, review
 from estimator.detection.routine import passing_residuals, state_may_stand
+from estimator.detection.search import convincing
 from estimator.detection.state import BadDataState
 from estimator.detection.swaps import swaps
 from estimator.estimate import Alarm
@@ -44,6 +45,7 @@ class Detector:
         self._usual_cost = np.inf
         self._kept: tuple[Network, Sensitivities] | None = None
         self._kept_scans = 0
+        self._futile: float | None = None
 
     def prepare(self, scan: Scan) -> Readings:
         """The next scan, under the topology as it is believed to be."""
@@ -81,17 +83,20 @@ class Detector:
             self._kept, self._kept_scans = (readings.network, fresh), 0
             if (normalised := passing_residuals(solver, fit, readings, fresh)) is None:
                 return False
+        self._futile = None
         self.alarms = self.state.alarms(self._scan, readings, fit.states[-1], normalised)
         return True
 
     def alone(self, readings: Readings, near: Complexes | None) -> Finding:
         """Settles a scan without a past. `near` is a state to try before any relaxation."""
-        return self._adopt(examine_alone(self._solvers, self._scan, readings, near, near is None))
+        return self._adopt(
+            examine_alone(self._solvers, self._scan, readings, near, near is None, self._futile)
+        )
 
     def review(self, window: Window, predicted: Fit, switched: bool) -> Finding:
         """Settles a window's newest scan. `predicted` is the window's fit before that scan."""
         solvers, near = self._solvers, predicted.states[-1]
-        alone = examine_alone(solvers, self._scan, window.newest, near, relax=switched)
+        alone = examine_alone(solvers, self._scan, window.newest, near, switched, self._futile)
         patient = self.state.excluded_scans < self._patience
         return self._adopt(review(solvers, alone, window, predicted, switched, patient))
 
@@ -102,6 +107,7 @@ class Detector:
 
     def _adopt(self, finding: Finding) -> Finding:
         accepted, static = finding.accepted, finding.static
+        self._futile = None if convincing(static) else static.score
         self._metering.network = accepted.scan.network
         self.state = self.state.after(finding, swaps(accepted, self._metering.trusted, _TIE))
         self.alarms = self.state.alarms(

@@ -19,6 +19,7 @@ from grid.arrays import Bools, Complexes, Floats
 READMISSION_LIMIT = 3.5  # lower than that for rejection, so that a small fault does not flicker
 CAUCHY_SIGMAS = 2.5  # the final width of the robust loss, which keeps 95% efficiency
 _ROBUST_STEPS, _ROUNDS, _SWAPS = 30, 20, 8
+_HOPELESS = 20.0  # times their σ: if most readings are off by that, single ones do not matter
 _FEW = 4  # rejections, which one bad leverage point might explain
 _SWAP_READINGS = 25_000  # trials times readings, which bounds the work on a large grid
 
@@ -36,6 +37,8 @@ def identify(
     if suspects is not None:
         readmission = scale * READMISSION_LIMIT
         return _settle(solver, window, states, suspects & testable, limit, readmission)
+    if scale > _HOPELESS:
+        return fit_without(solver, window, states, testable & (sizes > limit), limit)
     first = _settle(solver, window, states, testable & (sizes > limit), limit, limit)
     best = _try_swaps(solver, window, first)
     if 1 < best.rejected.sum() <= _FEW:

@@ -46,14 +46,19 @@ class Finding:
 
 
 def examine_alone(
-    solvers: Solvers, scan: Scan, readings: Readings, near: Complexes | None, relax: bool
+    solvers: Solvers,
+    scan: Scan,
+    readings: Readings,
+    near: Complexes | None,
+    relax: bool,
+    futile: float | None,
 ) -> Finding:
     """`near` is a state to try first. With `relax`, or if that fails, the relaxations follow."""
     start = found = None
     if near is not None:
         found = identify(solvers.static, Window.alone(readings), near[None])
     if found is None or relax or not convincing(found):
-        start, found = search(solvers.static, solvers.starts, readings, found)
+        start, found = search(solvers.static, solvers.starts, readings, found, futile)
     found, errors = identify_topology(solvers.static, scan, found)
     return Finding(found, found, start, errors)
 
@@ -151,7 +156,7 @@ def _after_jump(
     """
     start, static = alone.start, alone.static
     if start is None and not local:
-        start, static = search(solvers.static, solvers.starts, static.scan, static)
+        start, static = search(solvers.static, solvers.starts, static.scan, static, static.score)
     if wary is None or not (wary[1] & ~static.rejected).any():
         return Finding(static, static, start, restart="chi-square")
     window, rejected = Window.alone(static.scan), static.rejected | wary[1]

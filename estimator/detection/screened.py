@@ -1,6 +1,5 @@
 """The classic arrangement: each scan is tested alone, and the method gets what passed."""
 
-from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -15,17 +14,13 @@ from estimator.fitting.window import Window
 from estimator.options import Options
 from estimator.relaxation.starts import Starts
 from grid.arrays import Complexes
-from grid.case import Case
-from grid.meters import Meter
 from grid.scan import Scan
 
 
 class Screened:
-    def __init__(
-        self, method: Estimator, case: Case, meters: Sequence[Meter], options: Options
-    ) -> None:
+    def __init__(self, method: Estimator, metering: Metering, options: Options) -> None:
         self._method = method
-        self._detector = Detector(Metering(case, meters), Starts(case.n_bus, options), options)
+        self._detector = Detector(metering, Starts(metering.case.n_bus, options), options)
         self._last: Complexes | None = None
 
     def update(self, scan: Scan) -> Estimate:

@@ -17,16 +17,24 @@ from grid.network import conducting
 
 # Residuals beside the usual of their kind: one that a relaxation ignores, and one that wrecks it.
 _IGNORED, _GROSS = 7, 300
+_ALIKE = 2.0
 _MOST_REJECTED, _SAME_STATE = 0.25, 0.2
 
 
 def search(
-    solver: WindowSolver, starts: Starts, scan: Readings, known: Hypothesis | None = None
+    solver: WindowSolver,
+    starts: Starts,
+    scan: Readings,
+    known: Hypothesis | None = None,
+    futile: float | None = None,
 ) -> tuple[Start | None, Hypothesis]:
     """Each form of the relaxation by least squares, and reweighted under the robust loss.
 
     It ends when a hypothesis is convincing, or another form finds the same one. There is no start
     if the `known` hypothesis stays the best.
+
+    `futile` is the score at which the last scan's search ended unconvinced. The same fault is then
+    likely to last, so a first attempt that ends near that score is not followed by others.
     """
     used, best, at_flat = None, known, _sizes(scan, scan.network.flat)
     wary, gross = _tempered(scan, at_flat), (at_flat > _GROSS).any()
@@ -47,6 +55,8 @@ def search(
                 if best is None or hypothesis.score < best.score + slack:
                     used, best = start, hypothesis
                 if convincing(best) or (before and _same(hypothesis, before)):
+                    return used, best
+                if futile is not None and futile / _ALIKE < best.score < futile * _ALIKE:
                     return used, best
     if best is None:
         raise NoEstimate("no start led to a fit")

@@ -17,6 +17,8 @@ from grid.network import branch_admittances
 from grid.scan import Scan
 
 _TRIALS, _HOPS = 3, 3
+# A breaker upsets only so many readings. If most of a larger scan is far off, it is not the cause.
+_LOCAL_READINGS, _HOPELESS_LIMIT = 200, 25.0
 _MOST_BREAKERS = 3  # in one scan
 
 
@@ -35,6 +37,8 @@ def identify_topology(
 ) -> tuple[Hypothesis, list[TopologyError]]:
     """Switches one breaker after another, for as long as that fits better."""
     errors: list[TopologyError] = []
+    if hypothesis.limit > _HOPELESS_LIMIT and hypothesis.scan.count > _LOCAL_READINGS:
+        return hypothesis, errors
     while len(errors) < _MOST_BREAKERS and (better := _best_switch(solver, scan, hypothesis)):
         old, new = (h.scan.network.model.topology.closed for h in (hypothesis, better))
         branch, evidence = int(np.argmax(old != new)), np.sqrt(hypothesis.score - better.score)

@@ -11,12 +11,16 @@ from estimator.fitting.process import Process
 from estimator.fitting.readings import Metering, Network
 from estimator.fitting.terms import BUSES, METERS, PROCESS, Pattern, Place, Terms
 from estimator.fitting.window import DensePrior, Fit, ProcessPrior, Window
-from grid.arrays import Complexes
+from grid.arrays import Bools, Complexes
 
 _NEGLIGIBLE_FALL = 1e-7  # of the cost, since a fit's residuals are those before its last step
 # A factor serves for as long as each step is this short, and lowers the cost by at most this
 # share of what the one before did.
 _SHORT_STEP, _CONVERGENCE_RATE = 0.05, 0.1
+_ROUNDING = 1 + 1e-12
+_CRAWL = 0.01  # a shortened step that gains less than this share of the cost
+_HELD_STEP = 0.003  # per-unit: the σ of the rows that damp an unobservable bus
+_STALLED = 1e-4  # of the cost; with such buses, there may be no sharp minimum to converge to
 
 
 class WindowSolver:
@@ -43,15 +47,16 @@ class WindowSolver:
         """`factor` is one of a like window. It is used for as long as it converges well.
 
         It ends early after a step that lowers the cost by less than `enough` times the cost's mean
-        by row.
+        by row, and gives up if it only crawls.
         """
         fit = start if isinstance(start, Fit) else window.linearise(start)
         if not np.isfinite(fit.cost):
             raise NotFinite
-        last_fall, last_size = np.inf, 0.0
+        last_fall, last_size, held, crawling = np.inf, 0.0, None, 0
+        negligible = enough / len(window.network.form)
         for _ in range(iterations):
             fresh = factor is None
-            used = factor or self.factor(window, fit)
+            used = factor or self.factor(window, fit, held)
             step, fall = newton_step(used, fit)
             size = np.abs(step).max() / max(1, np.abs(fit.states).max())
             # If steps go on shrinking as they have, the next one would be within the tolerance.
@@ -59,24 +64,47 @@ class WindowSolver:
             last &= 0 <= fall < _NEGLIGIBLE_FALL * fit.cost
             if last or size < self._tolerance or 0 <= fall < 1e-13 * fit.cost:
                 return replace(fit, states=fit.states + step, factor=used)
-            better = _line_search(window, fit, used, step, patient=fresh)
-            if better is None and fresh:
-                break
-            slow = better is None or fall > _CONVERGENCE_RATE * last_fall or size > _SHORT_STEP
-            factor = None if slow else used
-            if better is not None:
-                fit, last_fall, last_size = better, fall, size
-                if fall * len(window.network.form) < enough * fit.cost:
+            better = window.linearise(moved(fit.states, step))
+            if fresh and not better.cost <= fit.cost * _ROUNDING:
+                if held is None and (held := self._unobservable(window)).any():
+                    used = self.factor(window, fit, held)
+                    step, negligible = newton_step(used, fit)[0], max(negligible, _STALLED)
+                better = _line_search(window, fit, used, step)
+                crawling += better.cost > (1 - _CRAWL) * fit.cost
+            if not better.cost <= fit.cost * _ROUNDING:
+                if fresh:
                     break
+                factor = None
+                continue
+            slow = fall > _CONVERGENCE_RATE * last_fall or size > _SHORT_STEP
+            gained, factor = fit.cost - better.cost, None if slow else used
+            fit, last_fall, last_size = better, fall, size
+            if (gained if fresh else fall) < negligible * fit.cost or (enough and crawling > 2):
+                break
         return replace(fit, factor=used)
 
-    def factor(self, window: Window, fit: Fit) -> GainFactor:
+    def factor(self, window: Window, fit: Fit, held: Bools | None = None) -> GainFactor:
+        """The steps of buses that are `held` are damped."""
         if isinstance(window.prior, ProcessPrior):
             return self.pattern_with(window.prior.pattern).factor(fit.terms)
         pattern = self._pattern(len(fit.states))
         if isinstance(window.prior, DensePrior):
             return pattern.factor(fit.terms, window.prior.information)
-        return pattern.factor([*fit.terms, self._angle_reference(window.network, fit.states)])
+        terms = [*fit.terms, self._angle_reference(window.network, fit.states)]
+        if held is not None and held.any():
+            ones, weight = np.ones(len(held), complex), held / _HELD_STEP**2
+            terms += [Terms(BUSES, 0 * weight, part * ones, weight) for part in (1, 1j)]
+        return pattern.factor(terms)
+
+    def _unobservable(self, window: Window) -> Bools:
+        """The buses that a scan alone leaves open.
+
+        Readings there may still bear on them to second order. That makes for wild steps, which a
+        line search can only tame by shortening those of the whole grid.
+        """
+        if window.prior is None and not window.steps and not window.newest.is_whole:
+            return self.metering.unobservable(window.newest)
+        return np.zeros(0, bool)
 
     def pattern_with(self, process: Pattern) -> GainPattern:
         """Of one state with its meters, and with these process terms on it alone."""
@@ -125,17 +153,13 @@ def moved(v: Complexes, step: Complexes) -> Complexes:
     return result
 
 
-def _line_search(
-    window: Window, fit: Fit, factor: GainFactor, step: Complexes, patient: bool
-) -> Fit | None:
-    enough = fit.cost * (1 + 1e-12)
-    for halvings in range(20 if patient else 1):
+def _line_search(window: Window, fit: Fit, factor: GainFactor, step: Complexes) -> Fit:
+    """The first halving of `step` that lowers the cost, or else the last one tried."""
+    for halvings in range(20):
         trial = window.linearise(moved(fit.states, step / 2**halvings))
-        if trial.cost <= enough:
-            return trial
-        if patient and halvings < 4 and np.isfinite(trial.cost):
+        if halvings < 4 and fit.cost * _ROUNDING < trial.cost < np.inf:
             # A good step can still upset very strong rows to second order. One more mends that.
             trial = window.linearise(moved(trial.states, newton_step(factor, trial)[0]))
-            if trial.cost < fit.cost:
-                return trial
-    return None
+        if trial.cost <= fit.cost * _ROUNDING:
+            break
+    return trial

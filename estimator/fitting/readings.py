@@ -72,6 +72,7 @@ class Readings:
     form: Ints
     rotation: Complexes
     polar_weight: Floats  # of the same readings as plain magnitudes and angles
+    values: Floats  # as they were read, NaN where missing
     idle_residuals: Floats  # what meters on open branches and dead buses read, in σ; otherwise 0
 
     def stray(self, limit: float) -> Bools:
@@ -89,11 +90,6 @@ class Readings:
     def weighted_residuals(self, v: Complexes) -> Floats:
         """|z − h(v)| / σ."""
         return np.abs(self.terms(v).residual) * np.sqrt(self.weight)
-
-    @property
-    def is_across(self) -> Bools:
-        """The rows that hold a phasor's part across the angle read."""
-        return self.network.model.is_angle & (self.form == kernels.LINEAR)
 
     @cached_property
     def count(self) -> int:
@@ -133,6 +129,7 @@ class Metering:
         self._magnitudes, self._angles = _phasors(meters if self.has_angles else ())
         self.trusted = np.array([meter.trusted for meter in meters], bool)
         self._usual: tuple[Network | None, Floats] = None, model.sigma  # the weights, and for what
+        self.observer = Observer(case, meters)
         self._is_voltage = np.isin(model.kind, VOLTAGE_KINDS)
         self.usual_strength = self._weak_strength(model.sigma)
         # Where an angle may be measured, holding the reference bus must not fight the reading.
@@ -171,7 +168,9 @@ class Metering:
         idle = np.zeros(len(z))
         if len(rows := network.idle):
             idle[rows] = np.nan_to_num(scan.values[rows] / sigma[rows])
-        return Readings(scan.step, network, z, weight, form, rotation, polar_weight, idle)
+        return Readings(
+            scan.step, network, z, weight, form, rotation, polar_weight, scan.values, idle
+        )
 
     def capped(self, weight: Floats, gain: Floats, weak: float | None = None) -> Floats:
         """`weight`, lowered where a row would be too strong for the normal equations."""
@@ -181,11 +180,7 @@ class Metering:
     def unobservable(self, readings: Readings) -> Bools:
         """By bus: it is live, and these readings do not determine its voltage."""
         present = (readings.weight > 0) | ~readings.network.active
-        return self._observer.unobserved(present, readings.network.model.topology)
-
-    @cached_property
-    def _observer(self) -> Observer:
-        return Observer(self.case, self.network.model.meters)
+        return self.observer.unobserved(present, readings.network.model.topology)
 
     def _weak_strength(self, sigma: Floats) -> float:
         """The weight × |Jacobian row|² of a weak row that must still count."""

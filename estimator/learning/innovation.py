@@ -16,6 +16,7 @@ from grid.arrays import Bools, Complexes, Floats
 
 _LEAST_SEEN = 1e-9  # q²·Ω of a row that the meters see at all
 _CLIP = 3.5**2  # on t²/Ω, so that a few jumps do not pass for a higher level of noise
+_MISFIT = 0.02  # by which the poles may overstate the meters' part of the energy
 _RETUNE = log(2)  # a scan whose own q² is off by more than this is filtered with that
 
 
@@ -98,7 +99,7 @@ def learn_level(noise: ProcessNoise, found: Innovation, earlier: Earlier | None)
     q2, rho, per_q2 = gains.process_variance, gains.meter_variance, by_process.sum()
     if per_q2 <= 0:
         return noise
-    measured = float(found.energy - rho * by_meters.sum()) / per_q2
+    measured = float(found.energy - (1 - _MISFIT) * rho * by_meters.sum()) / per_q2
     by_energy = noise.by_energy.after(measured, found.energy_variance / per_q2**2)
     if earlier is None:
         return replace(noise, by_energy=by_energy)

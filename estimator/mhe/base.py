@@ -62,6 +62,7 @@ class Mhe(ABC):
             topology=detector.topology if detector else None,
             learned=self._learned(),
             frequency_offset=self._transition.frequency_offset,
+            chi_square=outcome.chi_square,
             error_bars=self._error_bars(outcome).unknown_at(self._unobservable),
         )
 

@@ -1,6 +1,6 @@
 """`sdr-mhe` told nothing: each scan is fitted, and a filter that learns its noise joins them."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 from estimator.error_bars import of_window
 from estimator.estimate import ErrorBars, LearnedNoise
@@ -21,8 +21,6 @@ from estimator.mhe.scan_fit import ScanFitter
 from estimator.options import Options
 from estimator.transition import Transition
 from grid.arrays import Complexes
-from grid.case import Case
-from grid.meters import Meter
 
 # With more of a scan's readings rejected, a jump of the whole grid is the work of those that were
 # bad and could not be checked.
@@ -30,9 +28,9 @@ _MANY_REJECTED = 0.01
 
 
 class LearningMhe(Mhe):
-    def __init__(self, case: Case, meters: Sequence[Meter], options: Options) -> None:
-        solver = WindowSolver(Metering(case, meters), None, False, options.tolerance)
-        super().__init__(solver, Transition(options.transition, case.n_bus), options)
+    def __init__(self, metering: Metering, options: Options) -> None:
+        solver = WindowSolver(metering, None, False, options.tolerance)
+        super().__init__(solver, Transition(options.transition, metering.case.n_bus), options)
         bounds = self._restarts.bounds
         self._fitter = ScanFitter(solver, self._starts, self._detector, bounds, self._always)
         self._timing = MeterTiming(self._metering.network.model.sigma)

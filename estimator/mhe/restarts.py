@@ -28,6 +28,13 @@ class Outcome(NamedTuple):
     reason: str | None = None  # why the scan was examined alone
     restarted: bool = False  # whether the past was dropped
 
+    @property
+    def chi_square(self) -> tuple[float, int]:
+        """Of the newest readings. With a past, the fit need not use any of them up."""
+        readings, alone = self.window.newest, self.window.prior is None and not self.window.steps
+        cost = self.fit.newest.cost if readings.count else 0.0
+        return cost, readings.degrees_of_freedom if alone else readings.count
+
 
 class Restarts:
     def __init__(

@@ -55,7 +55,9 @@ class ScanFitter:
         if outcome is None:
             kept = past.fit.factor if _alike(past.window, window) else None
             outcome = Outcome(window, self.solver.minimise(window, predicted, 50, kept, _ENOUGH))
-        if not _fits(outcome) or (detector and not detector.confirm(*outcome[:2], readings)):
+        if not passes_chi_square(*outcome.chi_square) or (
+            detector and not detector.confirm(*outcome[:2], readings)
+        ):
             return None
         return outcome
 
@@ -90,7 +92,8 @@ class ScanFitter:
         with suppress(NoEstimate):
             start = self.starts.for_window([readings], [], predicted)
             v = rotated_like(start.voltage, predicted, window.network, but=readings.phasor_islands)
-            if _fits(outcome := Outcome(window, self.solver.minimise(window, v[None]), start)):
+            outcome = Outcome(window, self.solver.minimise(window, v[None]), start)
+            if passes_chi_square(*outcome.chi_square):
                 return outcome
         return None
 
@@ -131,9 +134,3 @@ def _alike(old: Window, new: Window) -> bool:
         return False
     same_readings = np.array_equal(old.newest.weight > 0, new.newest.weight > 0)
     return old.prior.pattern is new.prior.pattern and same_readings
-
-
-def _fits(outcome: Outcome) -> bool:
-    readings = outcome.window.newest
-    freedom = readings.degrees_of_freedom if outcome.window.prior is None else readings.count
-    return passes_chi_square(outcome.fit.newest.cost, freedom)

@@ -4,7 +4,7 @@ The cost is that of `fitting.window`. Each scan moves into the arrival cost once
 window, so with linear meters and a dense covariance the newest state is the Kalman filter's.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 
@@ -25,18 +25,18 @@ from estimator.mhe.restarts import Outcome
 from estimator.options import Options
 from estimator.relaxation.starts import Start
 from grid.arrays import Complexes
-from grid.case import Case
-from grid.meters import Meter
 from grid.transition import advance, products_of
 
 _LIKE_WEIGHTS = 0.1  # within this share of the last window's, its factor is worth trying
 
 
 class ToldMhe(Mhe):
-    def __init__(self, case: Case, meters: Sequence[Meter], options: Options) -> None:
-        metering, self._length = Metering(case, meters), options.window + 1
+    def __init__(self, metering: Metering, options: Options) -> None:
+        self._length = options.window + 1
         self._process = process = make_process(metering, options)
-        solver = WindowSolver(metering, process, options.is_dense(case.n_bus), options.tolerance)
+        solver = WindowSolver(
+            metering, process, options.is_dense(metering.case.n_bus), options.tolerance
+        )
         super().__init__(solver, process.transition, options)
 
     def _states(self, outcome: Outcome) -> Iterable[tuple[Readings, Complexes]]:

@@ -34,7 +34,9 @@ def build_estimator(plan: Plan, spec: EstimatorSpec, deadline_s: float | None) -
     options = {"deadline_s": deadline_s} | _our_options(spec)
     if spec.plugin is None:
         return make_estimator(spec.method or "", plan.case, plan.meters, **options)
-    return adopt_estimator(_Plugin(plan, spec, *spec.plugin), plan.case, plan.meters, **options)
+    return adopt_estimator(
+        _Plugin(plan, spec, *spec.plugin), spec.name, plan.case, plan.meters, **options
+    )
 
 
 def constraints_of(plan: Plan) -> list[Meter]:
