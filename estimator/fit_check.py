@@ -57,7 +57,7 @@ class FitCheck:
         if estimate.reason == Implausible.reason:
             words = "no state of the grid can give these readings"
         elif rejected > _MANY_REJECTED * len(scan.values):
-            words = f"{rejected} readings are rejected"
+            words = f"{rejected} of the readings {'is' if rejected == 1 else 'are'} rejected"
         else:
             return None
         cause = likely_unit_error(self._metering.prepare(scan))

@@ -40,6 +40,17 @@ ALARMS = {
     "last_step": ("last", ""),
     "max_sigmas": ("most (σ)", ",.1f"),
 }
+WARNINGS = {
+    "estimator": ("warnings", ""),
+    "scans": ("scans", ""),
+    "first_step": ("first", ""),
+    "message": ("which was", ""),
+}
+LEARNED = {
+    "estimator": ("learned by", ""),
+    "model": ("process model", ""),
+    "sigma": ("σ a step", ".2g"),
+}
 LATEST_ALARMS = {
     "step": ("step", ""),
     "target": ("on", ""),

@@ -109,6 +109,8 @@ class EstimatorSpec:
     plugin: tuple[Path, str] | None  # the user's file and class
     options: dict[str, Any]
     assumptions: dict[str, Any]  # options that follow from the dynamics, unless it has its own
+    told: bool | None = None  # whether it gets their noise too; None: unless it learns that
+    error_bars: bool = False  # whether they are stored
 
 
 @dataclass(frozen=True)

@@ -104,4 +104,13 @@ def _estimator_spec(
         return EstimatorSpec(choice.label, None, (folder / file, name), options, assumptions)
     if "load_sigma" not in options and {"process_sigma", "transition"} & set(options):
         assumptions = {key: value for key, value in assumptions.items() if key != "load_sigma"}
-    return EstimatorSpec(choice.label, (choice.method or "").lower(), None, options, assumptions)
+    flags = {key: options.pop(key) for key in ("told", "error_bars") if key in options}
+    for key, value in flags.items():
+        if not isinstance(value, bool):
+            raise InputError(
+                f"found {value!r}; it should be true or false",
+                place=f"estimators.{choice.label}.{key}",
+            )
+    return EstimatorSpec(
+        choice.label, (choice.method or "").lower(), None, options, assumptions, **flags
+    )

@@ -54,6 +54,27 @@ def alarm_summary(database: Database, run_id: int) -> list[dict[str, Any]]:
     )
 
 
+def warning_summary(database: Database, run_id: int) -> list[dict[str, Any]]:
+    """By estimator: how many of its estimates had a warning, and the first one's."""
+    return database.query(
+        "SELECT w.estimator, scans, first_step, message FROM warnings w JOIN ("
+        "SELECT estimator, count(*) AS scans, min(step) AS first_step FROM warnings "
+        "WHERE run_id = :run GROUP BY estimator) f ON f.estimator = w.estimator "
+        "WHERE run_id = :run AND step = first_step ORDER BY scans DESC, w.estimator",
+        run=run_id,
+    )
+
+
+def learned_noise(database: Database, run_id: int) -> list[dict[str, Any]]:
+    """By estimator that learns its process noise: what it had learned in the end."""
+    return database.query(
+        "SELECT estimator, model, sigma FROM learned l WHERE run_id = :run AND step = ("
+        "SELECT max(step) FROM learned WHERE run_id = :run AND estimator = l.estimator) "
+        "ORDER BY estimator",
+        run=run_id,
+    )
+
+
 def fault_delays(database: Database, run_id: int) -> list[dict[str, Any]]:
     query = "SELECT * FROM fault_detection WHERE run_id = :run ORDER BY fault, estimator"
     return database.query(query, run=run_id)

@@ -74,6 +74,12 @@ class ModalFilter:
         step = self.learner.step / sqrt(self._meter_variance)
         self._upkeep.work(readings, self.voltage, phasor_islands, step, wander)
 
+    def prepare(self, readings: Readings) -> None:
+        """Makes the first bank at once, instead of over the next scans."""
+        if self.bank is None and readings.count:
+            step, islands = self.learner.step, readings.phasor_islands
+            self._upkeep.work(readings, self.voltage, islands, step, None, at_once=True)
+
     def prior(self, readings: Readings, looseness: Floats | None = None) -> ProcessPrior:
         """u ~ N(u⁻, the diagonal of P⁻). `looseness` multiplies each row's variance."""
         inputs, network, bank = self._inputs, readings.network, self.bank

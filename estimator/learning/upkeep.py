@@ -42,6 +42,7 @@ class Upkeep:
         phasor_islands: Ints,
         step: float,
         wander: Floats | None,
+        at_once: bool = False,
     ) -> None:
         """Once a scan. `step` is q/√ρ, and `wander` the variance of each bus's common angle."""
         building, self._building, self._scans = self._building, None, self._scans + 1
@@ -51,7 +52,7 @@ class Upkeep:
                 return
             building = build(self._linearisation(readings, v, phasor_islands, step, sizes))
         try:
-            for _ in range(self._poles_per_scan if self.bank else len(POLES)):
+            for _ in range(len(POLES) if at_once else self._poles_per_scan):
                 next(building)
             self._building = building
         except StopIteration as end:

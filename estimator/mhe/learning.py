@@ -25,6 +25,7 @@ from grid.arrays import Complexes
 # With more of a scan's readings rejected, a jump of the whole grid is the work of those that were
 # bad and could not be checked.
 _MANY_REJECTED = 0.01
+_HURRIED_S = 1.0  # under a shorter deadline, the first scan leaves the factors to later ones
 
 
 class LearningMhe(Mhe):
@@ -37,14 +38,15 @@ class LearningMhe(Mhe):
         self._filters = Contest(solver, self._timing, self._transition.is_identity)
         self._meter_noise, self._guard = MeterNoise(), Guard()
         self._smoother = Smoother(options.window)
+        self._has_time = options.deadline_s is None or options.deadline_s > _HURRIED_S
         self._trust = 0.0  # the share of the filter's correction in the newest estimate
 
     def _begin(self, outcome: Outcome) -> Outcome:
         readings, v = outcome.window.newest, outcome.fit.states[-1]
         for own in self._filters.running:
             own.restart(v, readings.network)
-            if own.bank is None and readings.count:  # this scan is slow anyway
-                own.maintain(readings, readings.phasor_islands, None)
+            if self._has_time:
+                own.prepare(readings)
         self._smoother.restart(readings, v)
         self._timing.record(readings)
         self._trust = 0.0

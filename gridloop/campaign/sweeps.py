@@ -82,7 +82,7 @@ def _split(text: str) -> list[str]:
 def _changes(base: Setup, key: str, value: str) -> list[str]:
     """The `--set` options that a swept key stands for."""
     plan = base.plan
-    if key in Options.model_fields:
+    if key in Options.model_fields or key == "told":
         ours = [number for number, spec in enumerate(plan.estimators, 1) if spec.method]
         if not ours:
             raise InputError(f"only plugins run here; sweep estimators.NAME.{key}", "--sweep")

@@ -1,5 +1,6 @@
 """One run of a campaign, in whichever process gets it. It touches no socket and no database."""
 
+import logging
 import pickle
 import tempfile
 from dataclasses import dataclass, field, replace
@@ -46,6 +47,7 @@ class Outcome:
 
 
 def run_trial(parcel: Parcel, seed: int) -> Outcome:
+    logging.getLogger("estimator.fit_check").setLevel(logging.ERROR)  # its warnings are stored
     outcome = Outcome()
     try:
         with tempfile.TemporaryDirectory(prefix="gridloop-") as folder:
@@ -60,7 +62,7 @@ def run_trial(parcel: Parcel, seed: int) -> Outcome:
 def _run(setup: Setup, rows: list[Rows]) -> None:
     """No deadline applies, so that a busy machine cannot change a result."""
     plan = setup.plan
-    plant, handover, bench = Plant(setup), Handover(plan), Bench(plan, None)
+    plant, handover, bench = Plant(setup), Handover(plan), Bench(plan, plan.timing.period_s, None)
     for step in range(plan.timing.steps):
         sample = plant.advance()
         rows += truth_rows(plan.case, sample, step * plan.timing.period_s, None)

@@ -9,7 +9,14 @@ from gridloop import listings
 from gridloop.commands.output import print_table, write_csv
 from store.database import Database
 from store.runs import bury_dead_runs, find_run
-from store.scores import alarm_summary, fault_delays, score_run, worst_residuals
+from store.scores import (
+    alarm_summary,
+    fault_delays,
+    learned_noise,
+    score_run,
+    warning_summary,
+    worst_residuals,
+)
 
 _MOST_LISTED = 20
 
@@ -24,8 +31,10 @@ def print_scores(
     run_id = int(result["run_id"])
     residuals, alarms = worst_residuals(database, run_id, 10), alarm_summary(database, run_id)
     faults = fault_delays(database, run_id)
+    warnings, learned = warning_summary(database, run_id), learned_noise(database, run_id)
     if as_json:
         details = {"worst_residuals": residuals, "alarms": alarms, "faults": faults}
+        details |= {"warnings": warnings, "learned": learned}
         print(json.dumps(result | details, indent=2))
         return
     reason = f" ({result['reason']})" if result["reason"] else ""
@@ -38,6 +47,8 @@ def print_scores(
     _show(result["scores"] if alarms or faults else [], listings.DETECTION)
     _show(alarms[:_MOST_LISTED], listings.ALARMS)
     _say_more(alarms, "alarms")
+    _show(learned, listings.LEARNED)
+    _show(warnings, listings.WARNINGS)
 
 
 def print_campaign(

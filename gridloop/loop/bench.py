@@ -6,12 +6,10 @@ import numpy as np
 
 from estimator.estimate import Estimate
 from estimator.methods import METHODS
-from estimator.options import Options
 from grid.case import Topology
-from grid.equations import MeterModel
 from grid.scan import Scan
+from gridloop.loop.estimate_rows import EstimateRows
 from gridloop.loop.estimators import build_estimator
-from gridloop.loop.recording import voltage_columns
 from gridloop.wire.reception import GOOD, NOT_DUE, QUALITIES, Reception
 from scenarios.plan import Plan, Timing
 from store.rows import Rows
@@ -19,13 +17,6 @@ from store.rows import Rows
 _LOCKSTEP_DEADLINE_S = 30.0
 _REALTIME_SHARE = 0.8  # of a period, for all estimators that can fall back
 _QUALITIES = np.array(QUALITIES, object)
-_FLAGS = np.array([None, "unobserved", "dead", "dead"], object)
-
-
-def bus_flags(estimate: Estimate) -> np.ndarray:
-    """By bus: None, "unobserved" or "dead"."""
-    unobserved = 0 if estimate.unobserved is None else estimate.unobserved
-    return _FLAGS[unobserved + 2 * (estimate.voltage == 0)]
 
 
 def default_deadline_s(plan: Plan, timing: Timing) -> float:
@@ -38,13 +29,10 @@ def default_deadline_s(plan: Plan, timing: Timing) -> float:
 
 
 class Bench:
-    def __init__(self, plan: Plan, deadline_s: float | None) -> None:
+    def __init__(self, plan: Plan, period_s: float, deadline_s: float | None) -> None:
         self._plan, self._names = plan, np.array([meter.name for meter in plan.meters], object)
         self._estimators = {e.name: build_estimator(plan, e, deadline_s) for e in plan.estimators}
-        self._windows = {e.name: e.options.get("window", Options().window) for e in plan.estimators}
-        # Outside devices have no truth to be scored against, so their runs keep residuals.
-        outside = plan.n_simulated < len(plan.meters)
-        self._model = MeterModel(plan.case, plan.meters) if outside else None
+        self._rows = {e.name: EstimateRows(plan, e, period_s) for e in plan.estimators}
         self.topology: Topology = plan.case.topology
 
     def run(
@@ -60,7 +48,7 @@ class Bench:
             results.append((name, estimate, {"solve_ms": solve_ms, "latency_ms": latency_ms}))
         rows = self._scan_rows(reception, scan)
         for name, estimate, times in results:
-            rows += self._estimate_rows(name, scan, estimate, times)
+            rows += self._rows[name].of(scan, estimate, times)
         return [estimate for _, estimate, _ in results], rows
 
     def _scan_rows(self, reception: Reception, scan: Scan) -> list[Rows]:
@@ -88,43 +76,4 @@ class Bench:
             }
             rows.append(Rows("switching", at | states))
             self.topology = now
-        return rows
-
-    def _estimate_rows(
-        self, name: str, scan: Scan, estimate: Estimate, times: dict[str, float | None]
-    ) -> list[Rows]:
-        case, own = self._plan.case, {"estimator": name, "step": scan.step}
-        solve = {
-            key: getattr(estimate, key)
-            for key in ("path", "reason", "eigenvalue_ratio", "lower_bound")
-        }
-        voltages = voltage_columns(case, scan.step, estimate.voltage) | {
-            "flag": bus_flags(estimate)
-        }
-        rows = [Rows("solves", own | solve | times), Rows("estimates", own | voltages)]
-        if alarms := estimate.alarms:
-            keys = "target", "kind", "sigmas", "expected"
-            columns = {key: [getattr(alarm, key) for alarm in alarms] for key in keys}
-            rows.append(
-                Rows("alarms", own | columns | {"rejected": [int(a.rejected) for a in alarms]})
-            )
-        # Each step is stored once, when the window has moved past all the scans that bear on it.
-        if len(estimate.smoothed) == self._windows[name] > 0:
-            oldest = min(estimate.smoothed)
-            rows.append(
-                Rows("smoothed", own | voltage_columns(case, oldest, estimate.smoothed[oldest]))
-            )
-        if self._model is not None:
-            self._model, present = (
-                self._model.under(estimate.topology or scan.topology),
-                ~np.isnan(scan.values),
-            )
-            residual = self._model.residuals(scan.values, estimate.voltage)[present]
-            sigmas = residual / self._model.sigma[present]
-            rows.append(
-                Rows(
-                    "residuals",
-                    own | {"meter": self._names[present], "value": residual, "sigmas": sigmas},
-                )
-            )
         return rows

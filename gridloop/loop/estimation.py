@@ -73,7 +73,7 @@ class _Estimation:
         self._registers = RegisterMap(plan)
 
     def prepare(self, timing: Timing) -> None:
-        self._bench = Bench(self._plan, default_deadline_s(self._plan, timing))
+        self._bench = Bench(self._plan, timing.period_s, default_deadline_s(self._plan, timing))
         gc.freeze()  # a full collection would otherwise cost a frame now and then
 
     async def follow_simulator(self, addresses: Addresses) -> None:

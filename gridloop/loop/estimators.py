@@ -10,7 +10,7 @@ import numpy as np
 
 from estimator.estimate import Estimate, Estimator
 from estimator.frontend import zero_injection_meters
-from estimator.methods import adopt_estimator, check_options, make_estimator
+from estimator.methods import METHODS, adopt_estimator, check_options, make_estimator
 from grid.errors import InputError, located
 from grid.meters import Meter, named
 from grid.network import find_islands
@@ -26,12 +26,12 @@ def load_checked(scenario: str, changes: Iterable[str]) -> Setup:
         with located(setup.source, f"estimators[{number}]"):
             if spec.plugin and not spec.plugin[0].is_file():
                 raise InputError(f"there is no file {spec.plugin[0]}", place="plugin")
-            check_options(spec.method or "ekf", setup.plan.case, _our_options(spec))
+            check_options(spec.method or "ekf", setup.plan.case, options_of(spec))
     return setup
 
 
 def build_estimator(plan: Plan, spec: EstimatorSpec, deadline_s: float | None) -> Estimator:
-    options = {"deadline_s": deadline_s} | _our_options(spec)
+    options = {"deadline_s": deadline_s} | options_of(spec)
     if spec.plugin is None:
         return make_estimator(spec.method or "", plan.case, plan.meters, **options)
     return adopt_estimator(
@@ -41,16 +41,22 @@ def build_estimator(plan: Plan, spec: EstimatorSpec, deadline_s: float | None) -
 
 def constraints_of(plan: Plan) -> list[Meter]:
     """The zero injections that the first estimator counts on."""
-    buses = _our_options(plan.estimators[0]).get("zero_injection", False)
+    buses = options_of(plan.estimators[0]).get("zero_injection", False)
     return list(named(zero_injection_meters(plan.case, plan.meters, buses)))
 
 
-def _our_options(spec: EstimatorSpec) -> dict[str, Any]:
-    """Of a plugin's options, only the deadline is ours."""
-    if spec.plugin is None:
-        return spec.assumptions | spec.options
-    deadline = {key: value for key, value in spec.options.items() if key == "deadline_s"}
-    return spec.assumptions | deadline
+def options_of(spec: EstimatorSpec) -> dict[str, Any]:
+    """Of a plugin's options, only the deadline is ours.
+
+    A method that learns its process noise is told F at most, unless its options state a noise.
+    """
+    if spec.plugin is not None:
+        return spec.assumptions | {k: v for k, v in spec.options.items() if k == "deadline_s"}
+    told = spec.told
+    if told is None:
+        learns = spec.method in METHODS and METHODS[spec.method].learns
+        told = not learns or bool({"process_sigma", "load_sigma"} & set(spec.options))
+    return {k: v for k, v in spec.assumptions.items() if told or k == "transition"} | spec.options
 
 
 class _Plugin:

@@ -108,6 +108,8 @@ def _incidents(
         "Detection": (rows if alarms or faults else [], listings.DETECTION),
         "Faults": (faults, listings.FAULTS),
         "Alarms": (alarms, listings.ALARMS),
+        "Warnings": (scores.warning_summary(database, run_id), listings.WARNINGS),
+        "Learned process noise": (scores.learned_noise(database, run_id), listings.LEARNED),
         "Devices with gaps": (devices, listings.DEVICES),
         "Largest residuals": (scores.worst_residuals(database, run_id, 10), listings.RESIDUALS),
     }

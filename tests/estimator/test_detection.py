@@ -239,7 +239,7 @@ def test_a_jump_of_a_region_is_found_more_often_than_bus_by_bus(monkeypatch):
 def test_the_fallback_keeps_a_rejected_meter_out(monkeypatch):
     bench, lie = Bench("case14").settle(), {"p_bus4": lambda z: 1000 * z}
     bench.scan(**lie)
-    monkeypatch.setattr("estimator.mhe.told.SdrMhe.update", lambda *_: 1 / 0)
+    monkeypatch.setattr("estimator.mhe.base.Mhe.update", lambda *_: 1 / 0)
     assert bench.scan(**lie) == {("meter", "p_bus4")}
     assert (bench.estimate.path, bench.error < 0.02) == ("ekf", True)
 

@@ -5,7 +5,7 @@ import pytest
 
 import gridloop
 from estimator.errors import NoEstimate
-from estimator.mhe.told import SdrMhe
+from estimator.mhe.base import Mhe
 from estimator.relaxation.native import NativeSolver, Relaxed
 from tests.commands import wait_for
 from tests.grids import meters_at, read
@@ -54,7 +54,7 @@ def test_the_fallback_of_sdr_mhe_is_seeded_where_a_lone_ekf_is_lost(monkeypatch)
     mhe, ekf = (gridloop.make_estimator(method, CASE, METERS) for method in ("sdr-mhe", "ekf"))
     for step in range(3):
         if step == 2:
-            monkeypatch.setattr(SdrMhe, "update", fail)
+            monkeypatch.setattr(Mhe, "update", fail)
         estimate, lone = (
             mhe.update(read(CASE, METERS, v, step)),
             ekf.update(read(CASE, METERS, v, step)),

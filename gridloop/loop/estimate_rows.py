@@ -1,0 +1,85 @@
+"""One estimator's results as rows of the database."""
+
+import numpy as np
+
+from estimator.estimate import Estimate, LearnedNoise
+from estimator.options import Options
+from grid.arrays import Floats
+from grid.case import BusType
+from grid.equations import MeterModel
+from grid.scan import Scan
+from gridloop.loop.recording import voltage_columns
+from scenarios.plan import EstimatorSpec, Plan
+from store.rows import Rows
+
+_FLAGS = np.array([None, "unobserved", "dead", "dead"], object)
+
+
+def bus_flags(estimate: Estimate) -> np.ndarray:
+    """By bus: None, "unobserved" or "dead"."""
+    unobserved = 0 if estimate.unobserved is None else estimate.unobserved
+    return _FLAGS[unobserved + 2 * (estimate.voltage == 0)]
+
+
+class EstimateRows:
+    def __init__(self, plan: Plan, spec: EstimatorSpec, period_s: float) -> None:
+        self._case, self._spec, self._period_s = plan.case, spec, period_s
+        self._window = spec.options.get("window", Options().window)
+        self._references = np.flatnonzero(plan.case.buses.type == BusType.REFERENCE)
+        # Outside devices have no truth to be scored against, so their runs keep residuals.
+        outside = plan.n_simulated < len(plan.meters)
+        self._model = MeterModel(plan.case, plan.meters) if outside else None
+        self._stored_shape: Floats | None = None
+
+    def of(self, scan: Scan, estimate: Estimate, times: dict[str, float | None]) -> list[Rows]:
+        case, buses = self._case, self._case.buses.number
+        keys = "path", "reason", "eigenvalue_ratio", "lower_bound"
+        tables = {
+            "solves": {key: getattr(estimate, key) for key in keys} | times,
+            "estimates": voltage_columns(case, scan.step, estimate.voltage)
+            | {"flag": bus_flags(estimate)},
+        }
+        if alarms := estimate.alarms:
+            keys = "target", "kind", "sigmas", "expected"
+            tables["alarms"] = {key: [getattr(alarm, key) for alarm in alarms] for key in keys}
+            tables["alarms"]["rejected"] = [int(alarm.rejected) for alarm in alarms]
+        # Each step is stored once, when the window has moved past all the scans that bear on it.
+        if len(estimate.smoothed) == self._window > 0:
+            oldest = min(estimate.smoothed)
+            tables["smoothed"] = voltage_columns(case, oldest, estimate.smoothed[oldest])
+        if estimate.warning:
+            tables["warnings"] = {"message": estimate.warning}
+        if learned := estimate.learned:
+            tables["learned"] = {"model": learned.model, "sigma": learned.sigma}
+            if self._has_new_shape(learned):
+                tables["learned_buses"] = {"bus": buses, "sigma": learned.bus_sigma}
+        if estimate.frequency_offset is not None:
+            offset_hz = estimate.frequency_offset[self._references] / self._period_s
+            known = ~np.isnan(offset_hz)
+            tables["frequencies"] = {
+                "bus": buses[self._references[known]],
+                "offset_hz": offset_hz[known],
+            }
+        if self._spec.error_bars and estimate.error_bars:
+            sigmas = estimate.error_bars.sigmas
+            sigma_vm, sigma_va = np.where(np.isinf(sigmas), np.nan, sigmas)
+            tables["error_bars"] = {"bus": buses, "sigma_vm": sigma_vm, "sigma_va": sigma_va}
+        if self._model is not None:
+            self._model = model = self._model.under(estimate.topology or scan.topology)
+            present = np.flatnonzero(~np.isnan(scan.values))
+            residual = model.residuals(scan.values, estimate.voltage)[present]
+            names = [model.meters[index].name for index in present.tolist()]
+            tables["residuals"] = {
+                "meter": names,
+                "value": residual,
+                "sigmas": residual / model.sigma[present],
+            }
+        own = {"estimator": self._spec.name, "step": scan.step}
+        return [Rows(table, own | columns) for table, columns in tables.items()]
+
+    def _has_new_shape(self, learned: LearnedNoise) -> bool:
+        """Whether the buses' σ have changed against each other since they were last stored."""
+        shape = learned.bus_sigma / learned.sigma
+        if changed := self._stored_shape is None or not np.allclose(shape, self._stored_shape):
+            self._stored_shape = shape
+        return changed
