@@ -41,8 +41,12 @@ class Hypothesis:
 
     @property
     def score(self) -> float:
-        """Its cost, with each rejection priced like the largest residual that still passes."""
-        return self.fit.cost + self.limit**2 * int(self.rejected.sum() + self.stray.sum())
+        """Its cost, with each rejection priced like the largest residual that still passes.
+
+        Meters on open branches and dead buses count too, as they should read 0.
+        """
+        idle = np.minimum(self.scan.idle_residuals**2, self.limit**2).sum()
+        return float(self.fit.cost + idle + self.limit**2 * self.rejected.sum())
 
     @property
     def passes_chi_square(self) -> bool:

@@ -20,7 +20,7 @@ READMISSION_LIMIT = 3.5  # lower than that for rejection, so that a small fault 
 CAUCHY_SIGMAS = 2.5  # the final width of the robust loss, which keeps 95% efficiency
 _ROBUST_STEPS, _ROUNDS, _SWAPS = 30, 20, 8
 _HOPELESS = 20.0  # times their σ: if most readings are off by that, single ones do not matter
-_FEW = 4  # rejections, which one bad leverage point might explain
+_FEW, _SINGLES = 8, 4  # rejections that one bad leverage point might explain, and trials for it
 _SWAP_READINGS = 25_000  # trials times readings, which bounds the work on a large grid
 
 
@@ -41,20 +41,26 @@ def identify(
         return fit_without(solver, window, states, testable & (sizes > limit), limit)
     first = _settle(solver, window, states, testable & (sizes > limit), limit, limit)
     best = _try_swaps(solver, window, first)
-    if 1 < best.rejected.sum() <= _FEW:
-        single = _largest_alone(solver, window, best)
-        best = single if single.score < best.score else best
+    if first.rejected.sum() > 1 and best.rejected.sum() <= _FEW:
+        best = min([best, *_single_errors(solver, window, best)], key=lambda h: h.score)
     return best
 
 
-def _largest_alone(solver: WindowSolver, window: Window, several: Hypothesis) -> Hypothesis:
-    """The classic test: with one bad reading in the fit, its normalised residual is the largest."""
+def _single_errors(solver: WindowSolver, window: Window, several: Hypothesis) -> list[Hypothesis]:
+    """The classic test: with one bad reading in the fit, its normalised residual is the largest.
+
+    That is exact only in a linear model, so the next largest are tried too.
+    """
     nothing, limit = np.zeros_like(several.rejected), several.limit
     plain = fit_without(solver, window, several.fit.states, nothing, limit)
-    largest = np.arange(len(nothing)) == np.argmax(
-        np.abs(plain.normalised) * ~solver.metering.trusted
-    )
-    return _settle(solver, window, plain.fit.states, largest, limit, limit)
+    sizes = np.abs(plain.normalised) * ~solver.metering.trusted
+    largest = [
+        row for row in np.argsort(-sizes)[:_SINGLES] if sizes[row] > max(0.5 * sizes.max(), limit)
+    ]
+    return [
+        fit_without(solver, window, plain.fit.states, np.arange(len(sizes)) == row, limit)
+        for row in largest
+    ]
 
 
 def _try_swaps(solver: WindowSolver, window: Window, best: Hypothesis) -> Hypothesis:

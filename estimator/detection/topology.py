@@ -19,6 +19,7 @@ from grid.scan import Scan
 _TRIALS, _HOPS = 3, 3
 # A breaker upsets only so many readings. If most of a larger scan is far off, it is not the cause.
 _LOCAL_READINGS, _HOPELESS_LIMIT = 200, 25.0
+_MARGIN = 1.2  # rejections, which a switch must save
 _MOST_BREAKERS = 3  # in one scan
 
 
@@ -61,9 +62,15 @@ def _best_switch(solver: WindowSolver, scan: Scan, hypothesis: Hypothesis) -> Hy
         closed = now.closed.copy()
         closed[branch] ^= True
         readings = solver.metering.suppose(replace(scan, topology=Topology(closed, now.tap)))
+        if not readings.count:
+            continue
         live = readings.network.live
-        margin = 0 if closed[branch] == reported.closed[branch] else 1.2 * hypothesis.limit**2
-        margin *= 0.5 if _is_told_by_voltage(network, live) else 1
+        if closed[branch] == reported.closed[branch]:
+            margin = 0.0
+        elif _is_told_by_voltage(network, live):
+            margin = _MARGIN * hypothesis.limit**2 / 2
+        else:
+            margin = _MARGIN * hypothesis.limit**2
         with suppress(NoEstimate):
             start = _energised(v, readings.network.flat, network.model.case.branches, branch) * live
             trial = _identify_around(solver, readings, start, hypothesis, branch)
@@ -71,7 +78,7 @@ def _best_switch(solver: WindowSolver, scan: Scan, hypothesis: Hypothesis) -> Hy
             margin += trial.limit**2 * np.count_nonzero(
                 trial.stray & ~hypothesis.rejected & ~hypothesis.stray
             )
-            if readings.count and trial.score + margin < best_score:
+            if trial.score + margin < best_score:
                 best, best_score = trial, trial.score + margin
     return best
 
@@ -101,6 +108,7 @@ def _identify_around(
         reached = near[branches.from_bus] | near[branches.to_bus]
         near[branches.from_bus[reached]] = near[branches.to_bus[reached]] = True
     elsewhere = known.rejected & ~near[model.bus] & (readings.weight > 0)
+    elsewhere &= np.count_nonzero(elsewhere) < readings.count
     local = identify(solver, Window.alone(readings.scaled(~elsewhere)), start[None])
     if not elsewhere.any():
         return local

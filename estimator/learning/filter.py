@@ -60,7 +60,8 @@ class ModalFilter:
         """Forgets the state, but not what has been learned."""
         self.voltage, self._inputs = v, self.model.inputs(v, network)
         self._errors = self._slow_errors = ModeErrors.of_one_scan()
-        self.coefficients: Floats = STATIC  # of P
+        # Of P, and of what the doubt about q adds to it.
+        self.coefficients, self.margin = STATIC, 0 * STATIC
         self._earlier: Earlier | None = None
         self.scans_remembered, self.span, self._slow_span = 1, 0, 0
 
@@ -138,8 +139,9 @@ class ModalFilter:
             self.restart(v, assessment.scan.readings.network)
             return None
         gains, bank = found.gains, found.gains.bank
-        functions = np.array([gains.gain - 1, gains.gain * (1 - gains.gain)])
-        lag, sensitivity = gains.corrections(functions)
+        rest, doubt = 1 - gains.gain, self.learner.noise.deviation / 2 / gains.meter_variance
+        in_doubt = doubt * gains.information * rest**2 * gains.errors.lag
+        lag, sensitivity, margin = gains.corrections(np.array([-rest, gains.gain * rest, in_doubt]))
         coefficients, frame = STATIC + lag, bank.frame(v)
         step = found.step(coefficients) * frame
         self.voltage, self._meter_variance = moved(v, step), gains.meter_variance
@@ -149,7 +151,7 @@ class ModalFilter:
                 self._slow_errors, self._slow_span = gains.errors.corrected(gains.gain), 0
             gains, self._earlier = replace(gains, errors=self._errors, interval=1.0), None
         else:
-            self.coefficients = coefficients
+            self.coefficients, self.margin = coefficients, margin
             self._earlier = Earlier(
                 gains, found.whitened, found.test_variance, sensitivity @ found.changes
             )

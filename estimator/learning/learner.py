@@ -48,7 +48,8 @@ class Learner:
 
     @property
     def test_margin(self) -> float:
-        return max(self._model.test_margin, self.noise.most_variance / self.step**2)
+        """On q², for the tests: more while it is in doubt by over a tenth."""
+        return max(self._model.test_margin, 0.8 + 2 * self.noise.deviation / self.step**2)
 
     def summary(self) -> LearnedNoise | None:
         if not self.noise.known:

@@ -60,9 +60,9 @@ class ProcessNoise:
         return min(max(upper, lower, _LEAST_STEP**2), _LARGEST_STEP**2)
 
     @property
-    def most_variance(self) -> float:
-        """What q² could still be. The tests allow for that."""
-        return self.variance + 2 * sqrt(self.by_energy.variance) if self.known else 0.0
+    def deviation(self) -> float:
+        """The standard deviation of q²."""
+        return sqrt(self.by_energy.variance) if self.known else 0.0
 
 
 @dataclass(frozen=True)

@@ -46,7 +46,8 @@ class MeterTiming:
         if self._whole_scans > 1:
             return self._even
         gap, read = self._gaps.min(axis=0), self._last >= 0
-        gap = np.where(gap == np.inf, self._scan + 1 - self._last, gap)
+        # A meter that was read only once is taken to be half way to its next reading.
+        gap = np.where(gap == np.inf, 2 * (self._scan - self._last), gap)
         slow = read & (gap >= _SLOW_GAP)
         if slow.sum() <= _SLOW_SHARE * read.sum():
             return self._even

@@ -2,11 +2,13 @@
 
 from collections.abc import Iterable
 
+import numpy as np
+
 from estimator.error_bars import of_window
 from estimator.estimate import ErrorBars, LearnedNoise
-from estimator.fitting.gauss_newton import WindowSolver, moved
-from estimator.fitting.readings import Metering, Readings
-from estimator.fitting.window import Window
+from estimator.fitting.gauss_newton import Fit, WindowSolver, moved
+from estimator.fitting.readings import Metering, Readings, rotated_like
+from estimator.fitting.window import Fit, Window
 from estimator.learning.assessment import Assessment, FittedScan
 from estimator.learning.contest import Contest
 from estimator.learning.covariance import of_filter
@@ -25,6 +27,7 @@ from grid.arrays import Complexes
 # With more of a scan's readings rejected, a jump of the whole grid is the work of those that were
 # bad and could not be checked.
 _MANY_REJECTED = 0.01
+_CONSTRAINT = 0.01  # of the usual σ: a trusted meter below it, such as a zero injection, is exact
 _HURRIED_S = 1.0  # under a shorter deadline, the first scan leaves the factors to later ones
 
 
@@ -38,6 +41,8 @@ class LearningMhe(Mhe):
         self._filters = Contest(solver, self._timing, self._transition.is_identity)
         self._meter_noise, self._guard = MeterNoise(), Guard()
         self._smoother = Smoother(options.window)
+        sigma = metering.network.model.sigma
+        self._constraints = metering.trusted & (sigma < _CONSTRAINT * np.median(sigma))
         self._has_time = options.deadline_s is None or options.deadline_s > _HURRIED_S
         self._trust = 0.0  # the share of the filter's correction in the newest estimate
 
@@ -74,7 +79,7 @@ class LearningMhe(Mhe):
             self._smoother.restart(used, filters.leader.voltage)
             self._trust = 0.0
             return outcome
-        self._smoother.add(used, self._published(correction), f)
+        self._smoother.add(used, self._published(correction, outcome.fit), f)
         self._smoother.correct(correction, self._trust)
         return outcome
 
@@ -117,13 +122,18 @@ class LearningMhe(Mhe):
         freedom = outcome.window.newest.degrees_of_freedom
         return self._meter_noise.after(outcome.fit.newest.cost, freedom)
 
-    def _published(self, correction: Correction) -> Complexes:
+    def _published(self, correction: Correction, fit: Fit) -> Complexes:
         self._trust, fitted = self._guard.trust(correction), correction.scan.voltage
         v = (
             self._filters.leader.voltage
             if self._trust == 1
             else moved(fitted, self._trust * correction.step)
         )
+        if self._constraints.any() and fit.factor is not None:
+            # The correction is linear, which is not exact enough for these. One step restores them.
+            readings = correction.scan.readings.scaled(self._constraints)
+            own = rotated_like(v, fit.states[0], readings.network, readings.phasor_islands)
+            v = moved(own, fit.factor.solve(fit.factor.pattern.gradient([readings.terms(own)])))
         if (bounds := self._restarts.bounds) and bounds.terms(v).cost > 0:
             v, self._trust = fitted, 0.0
         return v
@@ -141,7 +151,12 @@ class LearningMhe(Mhe):
             )
         drift = None if readings.is_whole else self._timing.ages() * leader.learner.step**2
         return of_filter(
-            leader.bank, leader.coefficients, self._trust, readings, drift, angle_variance
+            leader.bank,
+            leader.coefficients + leader.margin,
+            self._trust,
+            readings,
+            drift,
+            angle_variance,
         )
 
     def _learned(self) -> LearnedNoise | None:

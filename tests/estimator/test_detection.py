@@ -166,9 +166,9 @@ def test_a_wrong_breaker_is_named_until_its_report_is_right(really_open, branch,
     assert bench.scan(true, true) == set()
 
 
-def test_an_idle_bus_that_reads_no_voltage_may_be_dead_or_badly_metered():
+def test_no_voltage_at_an_idle_bus_is_a_bad_meter_before_it_is_a_dead_bus():
     found = Bench("case1354pegase").scan(vm_bus9241=lambda value: value / 1000)
-    assert found == {("breaker", "branch96"), ("suspect", "vm_bus9241")}
+    assert found == {("meter", "vm_bus9241")}
 
 
 def test_a_critical_meter_is_held_out_with_notice_and_then_believed():
