@@ -16,9 +16,11 @@ from estimator.fitting.readings import Readings
 from grid.arrays import Complexes, Floats, Ints
 
 _SIGNIFICANT = 4.5  # in standard deviations: of a rate, and of an innovation
-_RATE_WANDER = 0.1  # the variance that a step adds to ω, as a share of what it adds to Θ
+_SUGGESTIVE = 1.0
+_RATE_WANDER = 0.1  # the variance that a step adds to ω, as a share of Θ's unexplained wander
 _LEARNING_RATE = 0.1
-_HOLD_SCANS = 30  # for so long after the last sign of rotation, since a swing's rate crosses 0
+_EXPLAINED = 2.0  # times what the method's process noise gives: up to here, wander is no rotation
+_HOLD_SCANS = 20  # for so long after a sudden or wandering Θ, it is followed scan by scan
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,9 +38,18 @@ class RotationTracker:
         self._islands: dict[int, _Island] = {}
         self._step, self._label = -1, np.zeros(0, np.int64)
 
-    def step(self, old: Readings, new: Readings, expected: Floats, explained: float) -> Rotation:
-        """`expected` is each bus's change of angle by F. `explained` is the variance that the
-        method's own process noise gives an angle in one step."""
+    def step(
+        self,
+        old: Readings,
+        new: Readings,
+        estimate: Complexes,
+        predicted: Complexes,
+        explained: float,
+    ) -> Rotation:
+        """`estimate` is the method's for `old`, and `predicted` is F times that.
+
+        `explained` is the variance that the method's own process noise gives an angle in one step.
+        """
         label = new.network.islands.label
         if old.step != self._step or not np.array_equal(label, self._label):
             self._islands = {}
@@ -48,9 +59,16 @@ class RotationTracker:
         for number in new.phasor_islands.tolist():
             if number not in self._islands:
                 self._islands[number] = _Island(_angle_meters(new, number), old)
+        expected = angle_changes(estimate, predicted)
         for number, island in self._islands.items():
+            island.watch(old, estimate)
             found[:, number] = island.step(new, new.step - old.step, expected[bus], explained)
         return Rotation(*found[:, label])
+
+    def after_jump(self) -> None:
+        """A method has had to start afresh. If a rotation could be why, less proof will do."""
+        for island in self._islands.values():
+            island.assume_rotation_past(_SUGGESTIVE)
 
 
 def angle_changes(before: Complexes, after: Complexes) -> Floats:
@@ -67,8 +85,21 @@ class _Island:
         self._meters, self._is_voltage = meters, first.network.model.kind[meters] == "va"
         self._offsets = np.full(len(meters), np.nan)  # each angle as last read, less Θ as measured
         self._state, self._covariance = np.zeros(2), np.zeros((2, 2))
-        self._wander, self._scans, self._hold = 0.0, 0, 0
+        self._wander, self._noise, self._scans = 0.0, 0.0, 0
+        self._rotates, self._unsteady_scans = False, 0
+        self._lag = _Lag()
         self._measure(first)
+
+    def assume_rotation_past(self, deviations: float) -> None:
+        self._rotates |= self._state[1] ** 2 > deviations**2 * self._covariance[1, 1]
+
+    def watch(self, readings: Readings, estimate: Complexes) -> None:
+        """A rotation too slow to stand out from the wander still leaves the estimates behind."""
+        meters = self._meters[self._is_voltage & (readings.weight[self._meters] > 0)]
+        if len(meters) and not self._rotates:
+            at_meters = estimate[readings.network.model.bus[meters]]
+            behind = np.angle(np.exp(1j * readings.values[meters]) * at_meters.conj())
+            self._rotates = self._lag.persists(_robust_mean(behind, readings.weight[meters]))
 
     def step(
         self, readings: Readings, span: int, expected: Floats, explained: float
@@ -76,15 +107,32 @@ class _Island:
         """The fields of `Rotation`."""
         self._offsets += expected[self._meters]
         before, f = self._state[0], np.array([[1, span], [0, 1]])
-        wander = span * max(self._wander, explained)
+        if self._rotates or self._unsteady_scans:  # the method may have taken rotation for noise
+            explained = min(explained, _EXPLAINED * self._noise / span)
+        unexplained = max(span * (self._wander - _EXPLAINED * explained) - self._noise / 2, 0)
         self._state, self._covariance = f @ self._state, f @ self._covariance @ f.T
-        self._covariance += np.diag([wander, span * _RATE_WANDER * self._wander])
+        self._covariance += np.diag(
+            [span * max(self._wander, explained), _RATE_WANDER * unexplained]
+        )
+        share, sudden = 1.0, 0.0
         if (measured := self._measure(readings)) is not None:
-            wander += self._correct(*measured, span, explained)
+            sudden, noise = self._correct(*measured, span), measured[1]
+            self._noise = noise
+            self.assume_rotation_past(_SIGNIFICANT)
+            unsteady = (sudden and self._scans > 2) or unexplained > span * explained
+            self._unsteady_scans = _HOLD_SCANS if unsteady else max(self._unsteady_scans - 1, 0)
+            if not self._unsteady_scans:
+                # Where the method's own process noise moves the angle, it follows that by itself.
+                share = 1 / (1 + (self._scans - 2) ** 2 * span * explained / noise)
         rate = self._state[1] if self._scans > 1 else np.nan
-        if not self._hold:
+        if not (self._rotates or self._unsteady_scans):
             return 0.0, 0.0, 0.0, rate
-        return self._state[0] - before, wander, self._covariance[0, 0], rate
+        steady = span * self._state[1]
+        variance = (
+            unexplained + sudden + span**2 * self._covariance[1, 1] + share * span * explained
+        )
+        angle = steady + share * (self._state[0] - before - steady)
+        return angle, variance, share * self._covariance[0, 0], rate
 
     def _measure(self, readings: Readings) -> tuple[float, float] | None:
         """The innovation of Θ and the variance of its noise, if any angle was read before too."""
@@ -102,7 +150,7 @@ class _Island:
         self._offsets[present] = angle[present] - self._state[0] - (found[0] if found else 0)
         return found
 
-    def _correct(self, innovation: float, noise: float, span: int, explained: float) -> float:
+    def _correct(self, innovation: float, noise: float, span: int) -> float:
         """Returns the variance that a sudden change has added to Θ."""
         self._scans += 1
         variance, sudden = self._covariance[0, 0] + noise, 0.0
@@ -119,10 +167,26 @@ class _Island:
         gain = self._covariance[0] / (self._covariance[0, 0] + noise)
         self._state = self._state + gain * innovation
         self._covariance = self._covariance - np.outer(gain, self._covariance[0])
-        rotating = self._state[1] ** 2 > _SIGNIFICANT**2 * self._covariance[1, 1]
-        wandering = span * (self._wander - 4 * explained) > noise
-        self._hold = _HOLD_SCANS if sudden or rotating or wandering else max(self._hold - 1, 0)
         return sudden
+
+
+class _Lag:
+    """Whether a series keeps to one side: its moving mean against the scatter of its changes."""
+
+    MEMORY, LEAST_SCANS = 0.8, 6
+
+    def __init__(self) -> None:
+        self._mean, self._last, self._squares, self._scans = 0.0, 0.0, 0.0, 0
+
+    def persists(self, value: float) -> bool:
+        self._mean += (1 - self.MEMORY) * (value - self._mean)
+        self._squares += (value - self._last) ** 2 / 2 * bool(self._scans)
+        self._last, self._scans = value, self._scans + 1
+        if self._scans < self.LEAST_SCANS:
+            return False
+        variance = self._squares / (self._scans - 1) * (1 - self.MEMORY) / (1 + self.MEMORY)
+        doubt = 1 + self.LEAST_SCANS / self._scans  # about that variance
+        return self._mean**2 > _SIGNIFICANT**2 * doubt * max(variance, 1e-16)
 
 
 def _robust_mean(angles: Floats, weight: Floats) -> float:

@@ -38,8 +38,9 @@ class Transition:
         f = self._product(old.step, new.step)
         if not len(new.network.angles):
             return f
-        expected = angle_changes(self._last, advance(f, self._last))
-        self.rotation = self._tracker.step(old, new, expected, angle_variance)
+        self.rotation = self._tracker.step(
+            old, new, self._last, advance(f, self._last), angle_variance
+        )
         self._rotated = self._rotated * (rotation := np.exp(1j * self.rotation.angle))
         return rotation[:, None] * f if f.ndim == 2 else rotation * f
 
@@ -65,6 +66,8 @@ class Transition:
 
     def learn(self, estimate: Complexes, restart: bool = False) -> None:
         self._last = estimate
+        if restart:
+            self._tracker.after_jump()
         if self._holt:
             self._f = self._holt.update(estimate / self._rotated, restart)
 

@@ -93,11 +93,16 @@ class Detector:
             examine_alone(self._solvers, self._scan, readings, near, near is None, self._futile)
         )
 
-    def review(self, window: Window, predicted: Fit, switched: bool) -> Finding:
-        """Settles a window's newest scan. `predicted` is the window's fit before that scan."""
+    def review(
+        self, window: Window, predicted: Fit, switched: bool, steady: bool = True
+    ) -> Finding:
+        """Settles a window's newest scan. `predicted` is the window's fit before that scan.
+
+        Unless the grid has been `steady`, no reading is excluded on the word of the past alone.
+        """
         solvers, near = self._solvers, predicted.states[-1]
         alone = examine_alone(solvers, self._scan, window.newest, near, switched, self._futile)
-        patient = self.state.excluded_scans < self._patience
+        patient = self.state.excluded_scans < self._patience * steady
         return self._adopt(review(solvers, alone, window, predicted, switched, patient))
 
     def report_jump(self, jump: Alarm | None) -> None:

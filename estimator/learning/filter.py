@@ -81,6 +81,13 @@ class ModalFilter:
             step, islands = self.learner.step, readings.phasor_islands
             self._upkeep.work(readings, self.voltage, islands, step, None, at_once=True)
 
+    def angle_variance(self, network: Network) -> float:
+        """The mean of what one step gives the metered angles. At the last pole, A hardly counts."""
+        if (bank := self.bank) is None or not len(network.angles):
+            return 0.0
+        by_bus = bank.polar_variances[-1, 1, network.model.bus[network.angles]]
+        return float(self.learner.step**2 * bank.poles[-1] * by_bus.mean())
+
     def prior(self, readings: Readings, looseness: Floats | None = None) -> ProcessPrior:
         """u ~ N(u⁻, the diagonal of P⁻). `looseness` multiplies each row's variance."""
         inputs, network, bank = self._inputs, readings.network, self.bank

@@ -18,7 +18,7 @@ from estimator.learning.sizes import RowEvidence
 from grid.arrays import Floats
 
 _FIRST_SCANS = 2  # before so many innovations, nothing counts as known
-_AGAIN_SCANS = 30
+_AGAIN_SCANS, _UNSETTLED_SCANS = 30, 15  # after a jump of a row, and of the whole grid
 _FAIR_COVERAGE = 0.7  # with fewer of the usual readings, a row only seems to be still
 _ROW_CLIP = 30.0  # on t²/Ω
 
@@ -44,7 +44,7 @@ class Learner:
     @property
     def settled(self) -> bool:
         """Whether a jump of the whole grid would be news."""
-        return self.informed and self._scans - self._grid_jumped_at > _AGAIN_SCANS
+        return self.informed and self._scans - self._grid_jumped_at > _UNSETTLED_SCANS
 
     @property
     def test_margin(self) -> float:
@@ -71,8 +71,8 @@ class Learner:
             return
         first = not self.informed and assessment.scan.readings.is_whole
         if assessment.grid_jump:
-            again = first or self._scans - self._grid_jumped_at <= _AGAIN_SCANS
-            self._grid_jumped_at = self._scans
+            again = first or self._scans - self._grid_jumped_at <= _UNSETTLED_SCANS
+            self._grid_jumped_at = self._scans if self.informed else self._grid_jumped_at
             if not again:
                 return
             if assessment.statistics is not None:

@@ -67,7 +67,9 @@ class Upkeep:
             sizes, self._resized_at = learner.take_sizes(), self._scans
         if wander is not None:
             needed = np.sqrt(np.repeat(wander, 2)) * self._model.is_angle / learner.step
-            sizes = np.maximum(sizes, needed) if (needed > 3 * sizes).any() else sizes
+            needed = np.where(needed > 0, np.maximum(needed, self._model.sizes), sizes)
+            # A rate that is ever better known lets the size shrink again.
+            sizes = np.where((needed > 2 * sizes) | (needed < sizes / 4), needed, sizes)
         return learner.sizes if sizes is learner.sizes or (sizes == learner.sizes).all() else sizes
 
     def _is_outdated(self, readings: Readings, v: Complexes, step: float) -> bool:

@@ -59,7 +59,8 @@ class LearningMhe(Mhe):
 
     def _advance(self, past: Outcome, readings: Readings) -> Outcome:
         last, filters = past.window.newest, self._filters
-        f, rotation = self._transition.between(last, readings), self._transition.rotation
+        f = self._transition.between(last, readings, filters.leader.angle_variance(last.network))
+        rotation = self._transition.rotation
         islands = max(self._phasor_islands, readings.phasor_islands, key=len)
         for own in filters.running:
             own.predict(f, readings.step - last.step)

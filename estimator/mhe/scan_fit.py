@@ -75,7 +75,8 @@ class ScanFitter:
             return self._completed(leader, Outcome(window, fit, start, reason))
         if informed:
             window = self._window(readings, leader.prior(readings))
-            finding = self.detector.review(window, window.linearise(predicted[None]), switched)
+            fit, steady = window.linearise(predicted[None]), leader.learner.settled
+            finding = self.detector.review(window, fit, switched, steady)
         else:
             finding = self.detector.alone(readings, predicted)
         window, reason = finding.accepted.window, "topology" if finding.topology_errors else reason
