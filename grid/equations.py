@@ -21,7 +21,7 @@ from scipy import sparse
 
 from grid.arrays import Complexes, Floats
 from grid.case import Case, Topology
-from grid.meters import ANGLE_KINDS, VOLTAGE_KINDS, Meter
+from grid.meters import ANGLE_KINDS, VOLTAGE_KINDS, Meter, bus_indices
 from grid.network import branch_admittances, bus_admittance
 
 
@@ -35,7 +35,7 @@ class MeterModel:
         self.case, self.meters = case, tuple(meters)
         self.kind = np.array([meter.kind for meter in meters], dtype=str)
         self.sigma = np.array([meter.sigma for meter in meters], dtype=float)
-        self.bus = np.array([meter.bus_index(case) for meter in meters], dtype=np.int64)
+        self.bus = bus_indices(case, meters)
         self.is_magnitude = np.isin(self.kind, ("vm", "im"))
         self.is_angle = np.isin(self.kind, ANGLE_KINDS)
         # From 0; −1 for a meter at a bus.

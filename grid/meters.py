@@ -2,10 +2,13 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, get_args
 
+import numpy as np
+
+from grid.arrays import Ints
 from grid.case import Case
 from grid.errors import InputError, nearest
 
@@ -60,6 +63,18 @@ class Meter:
             return case.bus_index(self.bus)
         ends = case.branches.from_bus if self.end == "from" else case.branches.to_bus
         return int(ends[case.branch_index(self.branch)])
+
+
+def bus_indices(case: Case, meters: Sequence[Meter]) -> Ints:
+    """`Meter.bus_index` of each, many times as fast."""
+    rows = np.array([meter.branch or 0 for meter in meters], np.int64)
+    to_end = np.array([meter.end == "to" for meter in meters], bool)
+    on_branch = (rows > 0) & (rows <= case.n_branch)
+    found, branches = np.zeros(len(rows), np.int64), rows[on_branch] - 1
+    ends = case.branches.to_bus[branches], case.branches.from_bus[branches]
+    found[on_branch] = np.where(to_end[on_branch], *ends)
+    found[~on_branch] = [meters[i].bus_index(case) for i in np.flatnonzero(~on_branch).tolist()]
+    return found
 
 
 def named(meters: Iterable[Meter]) -> tuple[Meter, ...]:

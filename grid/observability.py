@@ -16,7 +16,7 @@ from scipy import sparse
 from grid.arrays import Bools, Floats, Ints
 from grid.case import Case, Topology
 from grid.graphs import components, factor_definite
-from grid.meters import KINDS, Meter
+from grid.meters import KINDS, Meter, bus_indices
 from grid.network import Islands, conducting, find_islands
 
 ZERO = 1e-7
@@ -80,7 +80,7 @@ class Observer:
     def __init__(self, case: Case, meters: Sequence[Meter]) -> None:
         self._case = case
         self.kind = np.array([meter.kind for meter in meters], str)
-        self._bus = np.array([meter.bus_index(case) for meter in meters], np.int64)
+        self._bus = bus_indices(case, meters)
         self._branch = np.array([(meter.branch or 0) - 1 for meter in meters], np.int64)
         to_end = np.array([meter.end == "to" for meter in meters], bool)
         self._place = np.where(self._branch < 0, -1 - self._bus, 2 * self._branch + to_end)

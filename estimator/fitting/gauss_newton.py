@@ -17,6 +17,7 @@ _NEGLIGIBLE_FALL = 1e-7  # of the cost, since a fit's residuals are those before
 # A factor serves for as long as each step is this short, and lowers the cost by at most this
 # share of what the one before did.
 _SHORT_STEP, _CONVERGENCE_RATE = 0.05, 0.1
+_UNFELT = 0.03  # of `enough`: a step so small that the residuals need not be worked out again
 _ROUNDING = 1 + 1e-12
 _CRAWL = 0.01  # a shortened step that gains less than this share of the cost
 _HELD_STEP = 0.003  # per-unit: the σ of the rows that damp an unobservable bus
@@ -62,7 +63,11 @@ class WindowSolver:
             # If steps go on shrinking as they have, the next one would be within the tolerance.
             last = 10 * size**2 < self._tolerance * last_size
             last &= 0 <= fall < _NEGLIGIBLE_FALL * fit.cost
-            if last or size < self._tolerance or 0 <= fall < 1e-13 * fit.cost:
+            if (
+                last
+                or size < self._tolerance
+                or 0 <= fall < max(1e-13, _UNFELT * negligible) * fit.cost
+            ):
                 return replace(fit, states=fit.states + step, factor=used)
             better = window.linearise(moved(fit.states, step))
             if fresh and not better.cost <= fit.cost * _ROUNDING:

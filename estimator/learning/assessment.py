@@ -14,6 +14,7 @@ from grid.arrays import Complexes, Floats
 
 # The whole grid has jumped if a scan calls for so many times q², by so many standard deviations.
 _GRID_JUMP, _SURPRISE = 4.0, 6.0
+_ROUTINE_SURPRISE = 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +35,7 @@ class Assessment:
     statistics: Floats | None = None  # by row, if any of them jumped
     grid_jump: float = 0.0  # the evidence that the whole grid did, in standard deviations
     noise: ProcessNoise | None = None  # as learned with this scan, if that has been worked out
+    routine: bool = False
 
     @property
     def jumped(self) -> bool:
@@ -54,11 +56,20 @@ def assess(
     model: ProcessModel,
     noise: ProcessNoise,
     settled: bool,
+    routine: bool,
 ) -> Assessment:
-    """Unless the level of the noise is `settled`, a rise in it is followed without an alarm."""
+    """Unless the level of the noise is `settled`, a rise in it is followed without an alarm.
+
+    Nothing is learned from a `routine` scan, unless it is a surprise.
+    """
     usual, learned = found.gains.process_variance, noise
-    surprise = float(found.energy - found.variance.sum()) / sqrt(found.energy_variance or 1e300)
-    if found.gains.interval == 1 or surprise > 0:  # a slow scan's energy reads too low
+    surprise = float(found.energy - found.variance.sum()) / sqrt(
+        found.gains.energy_variance or 1e300
+    )
+    routine &= abs(surprise) < _ROUTINE_SURPRISE
+    if not routine and (
+        found.gains.interval == 1 or surprise > 0
+    ):  # a slow scan's energy reads too low
         found, learned = retuned(noise, found, earlier)
     grew = found.gains.process_variance > _GRID_JUMP * usual and surprise > _SURPRISE
     if grew and settled:
@@ -69,7 +80,7 @@ def assess(
     else:
         statistics = jump_statistics(found, None, None)
     if not statistics.any():
-        return Assessment(scan, found, noise=learned)
+        return Assessment(scan, found, noise=learned, routine=routine)
     jumped = Assessment(scan, without_jumps(found, statistics), statistics)
     if jumped.innovation is None:
         return replace(jumped, innovation=found, grid_jump=float(statistics.max()))

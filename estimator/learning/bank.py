@@ -59,6 +59,10 @@ class FactorBank:
         return np.sqrt(self.at.inputs.weight)
 
     @cached_property
+    def _whitened_jacobian(self) -> Complexes:
+        return self.at.inputs.jacobian * self.root_weight[self.at.pattern.patterns[PROCESS].rows]
+
+    @cached_property
     def basis(self) -> Floats:
         """r / (r + λ), by r and pole."""
         return INFORMATION[:, None] / (INFORMATION[:, None] + self.poles)
@@ -116,9 +120,9 @@ class FactorBank:
         from that state to the minimum of ‖z − h(v)‖²_W + λ‖change of u‖², and y is r / (r + λ)
         times the change that the scan alone shows.
         """
-        pattern, jacobian = self.at.pattern.patterns[PROCESS], self.at.inputs.jacobian
+        pattern, jacobian = self.at.pattern.patterns[PROCESS], self._whitened_jacobian
         pull = np.zeros(len(self.at.voltage), complex)
-        kernels.add_gradient(*pattern, jacobian, self.root_weight * innovation, pull)
+        kernels.add_gradient(*pattern, jacobian, innovation, pull)
         steps = np.empty((len(self.poles), len(pull)), complex)
         changes = np.empty((len(self.poles), len(innovation)))
         for pole, factor, step, change in zip(
@@ -126,7 +130,6 @@ class FactorBank:
         ):
             step[:] = factor.solve(gradient - pole * pull)
             kernels.multiply(*pattern, jacobian, step, change)
-        changes *= self.root_weight
         changes += innovation
         return steps, changes
 

@@ -31,6 +31,8 @@ from grid.arrays import Complexes, Floats, Ints
 from grid.transition import advance
 
 _LEAST_METER_VARIANCE = 0.01  # ρ; the guard sees to it that still better readings are followed
+# A scan of a large grid says much of the noise. Once the gains have settled, every third will do.
+_LARGE_BUSES, _YOUNG_SCANS, _LEARNING_STRIDE = 500, 8, 3
 _PRIOR_MARGIN = 1.5  # on the prior's variances, which leave out the correlations between rows
 
 
@@ -50,7 +52,7 @@ class ModalFilter:
         self.model, self._metering, self._timing = model, solver.metering, timing
         self.learner = Learner(model)
         self._upkeep = Upkeep(model, solver, timing, self.learner)
-        self._meter_variance = 1.0
+        self._meter_variance, self._last_span = 1.0, 0
 
     @property
     def bank(self) -> FactorBank | None:
@@ -125,15 +127,20 @@ class ModalFilter:
         elif not readings.is_whole:
             gradient = bank.meter_gradient(scan.terms.weighted_residual)
         rho, learner = max(scan.meter_variance, _LEAST_METER_VARIANCE), self.learner
+        routine = self._is_routine(bank, earlier)
+        if routine and earlier:
+            gains = earlier.gains
+        else:
+            gains = Gains(bank, errors, 0, rho, interval).with_step(learner.step**2)
         change = self.model.change(self._inputs, v, network)[0] * bank.root_weight
         found = Innovation(
-            Gains(bank, errors, 0, rho, interval).with_step(learner.step**2),
+            gains,
             *bank.respond(change, gradient),
             learner.test_margin * self._timing.staleness(readings, bank.at.cadence),
             bank.coverage(readings),
             np.zeros(len(change)),
         )
-        return assess(scan, found, earlier, self.model, learner.noise, learner.settled)
+        return assess(scan, found, earlier, self.model, learner.noise, learner.settled, routine)
 
     def correct(self, assessment: Assessment) -> Correction | None:
         """None if the past is dropped, and the state is the scan's own fit."""
@@ -146,10 +153,7 @@ class ModalFilter:
             self.restart(v, assessment.scan.readings.network)
             return None
         gains, bank = found.gains, found.gains.bank
-        rest, doubt = 1 - gains.gain, self.learner.noise.deviation / 2 / gains.meter_variance
-        in_doubt = doubt * gains.information * rest**2 * gains.errors.lag
-        lag, sensitivity, margin = gains.corrections(np.array([-rest, gains.gain * rest, in_doubt]))
-        coefficients, frame = STATIC + lag, bank.frame(v)
+        (coefficients, sensitivity, by_process), frame = gains.coefficients, bank.frame(v)
         step = found.step(coefficients) * frame
         self.voltage, self._meter_variance = moved(v, step), gains.meter_variance
         self._inputs = self._inputs + (found.jumps + coefficients @ found.changes) * bank.at.sizes
@@ -158,13 +162,28 @@ class ModalFilter:
                 self._slow_errors, self._slow_span = gains.errors.corrected(gains.gain), 0
             gains, self._earlier = replace(gains, errors=self._errors, interval=1.0), None
         else:
-            self.coefficients, self.margin = coefficients, margin
+            self.coefficients, self.margin = (
+                coefficients,
+                by_process * self.learner.noise.deviation / 2,
+            )
             self._earlier = Earlier(
                 gains, found.whitened, found.test_variance, sensitivity @ found.changes
             )
-        self._errors, self.span = self._errors.corrected(gains.gain), 0
+        self._errors, self.span, self._last_span = self._errors.corrected(gains.gain), 0, self.span
         self.scans_remembered += 1
         return Correction(assessment.scan, found, frame, coefficients, step)
+
+    def _is_routine(self, bank: FactorBank, earlier: Earlier | None) -> bool:
+        """Whether the last scan's gains will do, and there is no need to learn from this one."""
+        young = self.scans_remembered < _YOUNG_SCANS or not self.learner.settled
+        if (
+            young
+            or earlier is None
+            or earlier.gains.bank is not bank
+            or self.span != self._last_span
+        ):
+            return False
+        return len(self.voltage) >= _LARGE_BUSES and bool(self.scans_remembered % _LEARNING_STRIDE)
 
     def _slow_gradient(self, bank: FactorBank, scan: FittedScan) -> Complexes:
         """HᵀW·r / T, for a scan that stands for T steps.

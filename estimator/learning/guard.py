@@ -30,7 +30,10 @@ class Guard:
         at, v, rho = gains.bank.at, scan.voltage, scan.meter_variance
         if at.network is not scan.readings.network:  # its corrections do not fit this topology
             return 0.0
-        relative, islands = correction.step / (v + (v == 0)), at.network.islands
+        relative, islands = (
+            correction.step * (v.conj() / (v.real**2 + v.imag**2 + 1e-30)),
+            at.network.islands,
+        )
         common = relative.imag[islands.reference]
         common[at.phasor_islands] = 0
         relative.imag -= common[islands.label] * islands.live

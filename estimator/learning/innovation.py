@@ -79,11 +79,6 @@ class Innovation:
     def energy(self) -> float:
         return float(self.clipped @ self.clipped)
 
-    @cached_property
-    def energy_variance(self) -> float:
-        gains = self.gains
-        return 2 * gains.trace((gains.inverse_variance**2 * gains.innovation_variance) ** 2)
-
     @property
     def cost(self) -> float:
         """−2 log-likelihood, but for a constant that is the same under every model."""
@@ -100,7 +95,7 @@ def learn_level(noise: ProcessNoise, found: Innovation, earlier: Earlier | None)
     if per_q2 <= 0:
         return noise
     measured = float(found.energy - (1 - _MISFIT) * rho * by_meters.sum()) / per_q2
-    by_energy = noise.by_energy.after(measured, found.energy_variance / per_q2**2)
+    by_energy = noise.by_energy.after(measured, found.gains.energy_variance / per_q2**2)
     if earlier is None:
         return replace(noise, by_energy=by_energy)
 

@@ -67,7 +67,7 @@ class Learner:
 
     def learn(self, assessment: Assessment, earlier: Earlier | None, span: int) -> None:
         """`span` is the number of steps that the innovation covers."""
-        if (found := assessment.innovation) is None:
+        if (found := assessment.innovation) is None or assessment.routine:
             return
         first = not self.informed and assessment.scan.readings.is_whole
         if assessment.grid_jump:

@@ -86,6 +86,20 @@ class Gains:
         return others @ _AGAINST_FIRST
 
     @cached_property
+    def coefficients(self) -> Floats:
+        """Of K; of K(1 − K), which is ∂K/∂log P⁻; and of what a unit of q² adds to r·P."""
+        rest = 1 - self.gain
+        by_process = self.information * rest**2 * self.errors.lag / self.meter_variance
+        found = self.corrections(np.array([-rest, self.gain * rest, by_process]))
+        found[0] += STATIC
+        return found
+
+    @cached_property
+    def energy_variance(self) -> float:
+        """Of tᵀt."""
+        return 2 * self.trace((self.inverse_variance**2 * self.innovation_variance) ** 2)
+
+    @cached_property
     def _test(self) -> tuple[Floats, Floats]:
         """The coefficients of φ ≈ S⁻¹, and φ itself."""
         coefficients = self.bank.fit(1 / self.innovation_variance, self.innovation_variance)

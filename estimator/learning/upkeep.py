@@ -17,8 +17,9 @@ from grid.arrays import Complexes, Floats, Ints
 
 _BUSES_PER_SCAN = 2500  # poles times buses: a few milliseconds of work
 _HEADROOM = 100  # beyond the usual range of weights: at the last pole, weak meters count for little
+_EARLY_SCANS = 10  # in which gains are near 1/k whatever q is, and its estimate is rough
 _MOVED = 0.03  # per-unit or radians, of a magnitude or across a branch
-_LEAST_STEP, _LARGEST_STEP = 0.25, 8  # q against the one that the poles were placed for
+_LEAST_STEP, _LARGEST_STEP = 0.2, 8  # q against the one that the poles were placed for
 # Between looks at the rows' evidence: this many scans, or a few times a bank's making if that is
 # longer. The multiple grows as the filter ages.
 _RESIZE_SCANS, _LEAST_MULTIPLE, _LARGEST_MULTIPLE = 4, 2, 15
@@ -76,7 +77,8 @@ class Upkeep:
         if self.bank is None or self.bank.at.network is not readings.network:
             return True
         at, branches = self.bank.at, readings.network.model.case.branches
-        if not (_LEAST_STEP < step / at.step < _LARGEST_STEP and self.bank.covers(readings)):
+        least = _LEAST_STEP if self._scans > _EARLY_SCANS else 0
+        if not (least < step / at.step < _LARGEST_STEP and self.bank.covers(readings)):
             return True
         if self._scans % self._scans_per_bank:
             return False

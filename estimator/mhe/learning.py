@@ -74,7 +74,10 @@ class LearningMhe(Mhe):
         outcome, assessment = self._settle(past, readings)
         used = outcome.window.newest
         self._meter_noise = self._meter_noise_with(outcome)
+        leader = filters.leader
         correction = filters.correct(assessment, self._guard.lagging)
+        if self._detector and filters.leader is not leader:  # the other model explains the scan
+            self._detector.report_jump(None)
         self._timing.record(used)
         if correction is None:
             self._smoother.restart(used, filters.leader.voltage)
