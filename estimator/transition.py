@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from estimator.fitting.readings import Readings
-from estimator.rotation import Rotation, RotationTracker, angle_changes
+from estimator.rotation import Rotation, RotationTracker
 from grid.arrays import Complexes, Floats
 from grid.errors import located
 from grid.transition import advance, as_matrix, as_transition, compose

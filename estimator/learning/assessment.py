@@ -1,6 +1,6 @@
 """What a filter makes of a fitted scan: the usual noise, a few jumps, or one of the whole grid."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from math import sqrt
 
 from estimator.estimate import Alarm
@@ -14,6 +14,7 @@ from grid.arrays import Complexes, Floats
 
 # The whole grid has jumped if a scan calls for so many times q², by so many standard deviations.
 _GRID_JUMP, _SURPRISE = 4.0, 6.0
+_UNRELATED = 100.0  # times q²
 _ROUTINE_SURPRISE = 4.0
 
 
@@ -36,6 +37,7 @@ class Assessment:
     grid_jump: float = 0.0  # the evidence that the whole grid did, in standard deviations
     noise: ProcessNoise | None = None  # as learned with this scan, if that has been worked out
     routine: bool = False
+    forgets: bool = False  # whether the jump is too large for the past to be kept
 
     @property
     def jumped(self) -> bool:
@@ -71,17 +73,19 @@ def assess(
         found.gains.interval == 1 or surprise > 0
     ):  # a slow scan's energy reads too low
         found, learned = retuned(noise, found, earlier)
-    grew = found.gains.process_variance > _GRID_JUMP * usual and surprise > _SURPRISE
-    if grew and settled:
-        return Assessment(scan, found, grid_jump=surprise)
+    growth = found.gains.process_variance / usual
+    jumped = settled and growth > _GRID_JUMP and surprise > _SURPRISE
+    if jumped and growth > _UNRELATED:
+        return Assessment(scan, found, grid_jump=surprise, forgets=True)
 
     if model.name == "linear":  # whose steps are all alike, so that faint jumps are worth a search
         statistics = jump_statistics(found, earlier, scan.readings.network.model.case.branches)
     else:
         statistics = jump_statistics(found, None, None)
+    if jumped:
+        return Assessment(scan, found, grid_jump=surprise, forgets=bool(statistics.any()))
     if not statistics.any():
         return Assessment(scan, found, noise=learned, routine=routine)
-    jumped = Assessment(scan, without_jumps(found, statistics), statistics)
-    if jumped.innovation is None:
-        return replace(jumped, innovation=found, grid_jump=float(statistics.max()))
-    return jumped
+    if (local := without_jumps(found, statistics)) is None:
+        return Assessment(scan, found, statistics, float(statistics.max()), forgets=True)
+    return Assessment(scan, local, statistics)

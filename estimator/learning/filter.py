@@ -21,6 +21,7 @@ from estimator.fitting.terms import PROCESS, Terms
 from estimator.fitting.window import ProcessPrior
 from estimator.learning.assessment import Assessment, FittedScan, assess
 from estimator.learning.bank import STATIC, FactorBank
+from estimator.learning.correlation import Correlation
 from estimator.learning.innovation import Earlier, Innovation
 from estimator.learning.learner import Learner
 from estimator.learning.models import ProcessModel
@@ -149,7 +150,7 @@ class ModalFilter:
         self.learner.learn(
             assessment, None if slow else self._earlier, self._slow_span if slow else self.span
         )
-        if found is None or assessment.grid_jump:
+        if found is None or assessment.forgets:
             self.restart(v, assessment.scan.readings.network)
             return None
         gains, bank = found.gains, found.gains.bank
@@ -166,9 +167,9 @@ class ModalFilter:
                 coefficients,
                 by_process * self.learner.noise.deviation / 2,
             )
-            self._earlier = Earlier(
-                gains, found.whitened, found.test_variance, sensitivity @ found.changes
-            )
+            correlation = self._earlier.correlation if self._earlier else Correlation()
+            correlation = correlation.after(gains, self._errors, sensitivity @ found.changes)
+            self._earlier = Earlier(gains, found.whitened, found.test_variance, correlation)
         self._errors, self.span, self._last_span = self._errors.corrected(gains.gain), 0, self.span
         self.scans_remembered += 1
         return Correction(assessment.scan, found, frame, coefficients, step)

@@ -10,6 +10,7 @@ from math import log
 import numpy as np
 
 from estimator.fitting.significance import residual_limit
+from estimator.learning.correlation import Correlation
 from estimator.learning.modes import Gains
 from estimator.learning.noise import ProcessNoise
 from grid.arrays import Bools, Complexes, Floats
@@ -27,7 +28,7 @@ class Earlier:
     gains: Gains
     whitened: Floats  # t
     variance: Floats  # Ω
-    sensitivity: Floats  # K(1 − K)·ν: how its estimate would change with log q²
+    correlation: Correlation
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,23 +92,14 @@ class Innovation:
 
 def learn_level(noise: ProcessNoise, found: Innovation, earlier: Earlier | None) -> ProcessNoise:
     gains, (by_meters, by_process) = found.gains, found.variance_parts
-    q2, rho, per_q2 = gains.process_variance, gains.meter_variance, by_process.sum()
+    rho, per_q2 = gains.meter_variance, by_process.sum()
     if per_q2 <= 0:
         return noise
     measured = float(found.energy - (1 - _MISFIT) * rho * by_meters.sum()) / per_q2
     by_energy = noise.by_energy.after(measured, found.gains.energy_variance / per_q2**2)
-    if earlier is None:
+    if earlier is None or (estimate := earlier.correlation.estimate(gains, found.clipped)) is None:
         return replace(noise, by_energy=by_energy)
-
-    # E[t·K(1 − K)ν] = tr φ·K·(P − K·ρ/r), where K is the earlier gain and P the error it left.
-    gain, phi = earlier.gains.gain, gains.inverse_variance
-    left = earlier.gains.errors.corrected(gain)
-    expected = gains.trace(phi * gain * rho * (left.noise - gain) / earlier.gains.information)
-    per_q2 = max(gains.trace(phi * gain * left.lag), 1e-12 / q2)
-    product = (gain * (1 - gain) * phi) ** 2 * earlier.gains.innovation_variance
-    variance = gains.trace(product * gains.innovation_variance)
-    measured = (found.clipped @ earlier.sensitivity - expected) / per_q2
-    variance /= per_q2**2
+    measured, variance = estimate
     # One wild scan must not carry it off. A real rise that is sudden shows in the energy.
     reach = 4 * (max(noise.by_correlation.mean, 0) + by_energy.variance**0.5) + 3 * variance**0.5
     return ProcessNoise(by_energy, noise.by_correlation.after(min(measured, reach), variance))

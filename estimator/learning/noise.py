@@ -4,13 +4,15 @@ Two statistics of t = S⁻¹ν estimate q², and each is right where the other i
 
 - Its energy, E[tᵀt] = ρ·N + q²·L, where N and L are traces that the filter knows. It reads too low
   if readings are less noisy than they seem, as with a fixed bias or with gaps.
-- Its correlation with the last scan's K(1 − K)·ν, which is 0 at the right gain whatever the meters'
+- Its correlation with the recent innovations, which is 0 at the right gain whatever the meters'
   noise. It reads too low if loads jitter about a mean instead of wandering.
 
-Too large a q only brings the filter nearer to static estimation, so the larger one counts.
+Too large a q only brings the filter nearer to static estimation, so where the two disagree,
+the larger one counts.
 """
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from math import inf, sqrt
 
 from scipy.special import chdtri
@@ -18,6 +20,7 @@ from scipy.special import chdtri
 _LEAST_STEP, _LARGEST_STEP = 1e-6, 10.0
 _DRIFT = 0.05  # the share by which q² may change in a scan without a sign
 _CAUTION = 0.25  # standard deviations that are added to q²
+_DISAGREEMENT = 2.5  # standard deviations between the two statistics
 _SUDDEN = 3.5  # standard deviations, past which a scan's own q² is followed at once
 _METER_MEMORY = 0.9  # what is kept of the evidence from scan to scan
 
@@ -51,18 +54,30 @@ class ProcessNoise:
     def known(self) -> bool:
         return self.by_energy.variance < inf
 
+    @cached_property
+    def _level(self) -> Level:
+        """Both together, or the larger if they disagree."""
+        energy, correlation = self.by_energy, self.by_correlation
+        if correlation.variance == inf:
+            return energy
+        total = energy.variance + correlation.variance
+        gap = max(correlation.mean, 0) - max(energy.mean, 0)
+        if gap**2 > _DISAGREEMENT**2 * total:
+            return correlation if gap > 0 else energy
+        share = energy.variance / total
+        mean = energy.mean + share * (correlation.mean - energy.mean)
+        return Level(mean, share * correlation.variance)
+
     @property
     def variance(self) -> float:
         """q². While it is uncertain, it errs on the high side."""
-        energy, correlation = self.by_energy, self.by_correlation
-        upper = max(energy.mean, 0) + _CAUTION * sqrt(energy.variance)
-        lower = correlation.mean - sqrt(correlation.variance)
-        return min(max(upper, lower, _LEAST_STEP**2), _LARGEST_STEP**2)
+        upper = max(self._level.mean, 0) + _CAUTION * self.deviation
+        return min(max(upper, _LEAST_STEP**2), _LARGEST_STEP**2)
 
     @property
     def deviation(self) -> float:
         """The standard deviation of q²."""
-        return sqrt(self.by_energy.variance) if self.known else 0.0
+        return sqrt(self._level.variance) if self.known else 0.0
 
 
 @dataclass(frozen=True)

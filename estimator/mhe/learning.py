@@ -113,7 +113,7 @@ class LearningMhe(Mhe):
             detector.report_jump(None if is_event else assessment.alarm(leader.model))
         return outcome, Assessment(
             assessment.scan
-        ) if assessment.grid_jump and rejected > _MANY_REJECTED else assessment
+        ) if assessment.forgets and rejected > _MANY_REJECTED else assessment
 
     def _discovers(self, readings: Readings) -> bool:
         """Whether they determine a bus that no scan has so far."""
