@@ -4,7 +4,18 @@ import importlib
 import logging
 import sys
 
-NAMES = ("accuracy", "starts", "relaxation", "peers", "detection", "loop", "campaign", "realtime")
+NAMES = (
+    "accuracy",
+    "learning",
+    "swing",
+    "starts",
+    "relaxation",
+    "peers",
+    "detection",
+    "loop",
+    "campaign",
+    "realtime",
+)
 
 if unknown := set(sys.argv[1:]) - set(NAMES):
     sys.exit(f"unknown benchmark {unknown.pop()}; choose from {', '.join(NAMES)}")

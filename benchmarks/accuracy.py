@@ -7,6 +7,7 @@ from grid.arrays import Floats
 
 PAPER = {
     "`sdr-mhe`": 'method="sdr-mhe"',
+    "`sdr-mhe`, told": 'method="sdr-mhe", told=true',
     "`sdr-mhe-paper`": 'method="sdr-mhe-paper"',
     "`sdr-mhe-paper`, flat first prior": 'method="sdr-mhe-paper", prior="flat"',
     "`sdr-mhe-paper`, λ = 100": 'method="sdr-mhe-paper", lam=100',
@@ -17,17 +18,15 @@ PAPER = {
     "`wls`": 'method="wls"',
     "`sdr`": 'method="sdr"',
 }
-# The filters are also tried with less and with more process noise than the scenario implies.
-DAY = {"`sdr-mhe`": 'method="sdr-mhe"', "`wls`": 'method="wls"'} | {
-    f"`{method}`{label}": f'method="{method}"{option}'
-    for method in ("ekf", "iekf")
-    for label, option in {
-        "": "",
-        ", load_sigma = 0.008": ", load_sigma=0.008",
-        ", load_sigma = 0.01": ", load_sigma=0.01",
-        ", load_sigma = 0.013": ", load_sigma=0.013",
-        ", process_sigma = 0.002": ", process_sigma=0.002",
-    }.items()
+# The iterated filter is also tried with less and with more process noise than the scenario implies.
+DAY = {
+    "`sdr-mhe`": 'method="sdr-mhe"',
+    "`sdr-mhe`, told": 'method="sdr-mhe", told=true',
+    "`wls`": 'method="wls"',
+    "`ekf`": 'method="ekf"',
+    "`iekf`": 'method="iekf"',
+    **{f"`iekf`, load_sigma = {q}": f'method="iekf", load_sigma={q}' for q in (0.008, 0.01, 0.013)},
+    "`iekf`, process_sigma = 0.002": 'method="iekf", process_sigma=0.002',
 }
 
 
@@ -53,16 +52,16 @@ def main() -> None:
         ),
     )
     print_table(
-        "`jump`, seeds 0-9, RMSE in pu; the jump is at step 30",
+        "`jump`, seeds 0-19, RMSE in pu; the jump is at step 30",
         ("Estimator", "Steps 10-29", "Step 30", "Step 32", "Steps 33-59"),
         (
             (f"`{name}`", _rmse(e[:, 10:30]), _rmse(e[:, 30]), _rmse(e[:, 32]), _rmse(e[:, 33:]))
-            for name, e in _runs("jump", 10).items()
+            for name, e in _runs("jump", 20).items()
         ),
     )
-    day = _runs("ieee118-day", 5, DAY)
+    day = _runs("ieee118-day", 20, DAY)
     print_table(
-        "`ieee118-day`, seeds 0-4, RMSE in 0.001 pu; a line trips at step 100",
+        "`ieee118-day`, seeds 0-19, RMSE in 0.001 pu; a line trips at step 100",
         (
             "Estimator",
             "All steps",

@@ -7,7 +7,7 @@ from itertools import product
 
 import numpy as np
 
-from benchmarks.measuring import meter_plan, noisy, print_table, timed
+from benchmarks.measuring import longest_rejection, meter_plan, noisy, print_table, timed
 from estimator.estimate import Alarm
 from estimator.methods import make_estimator
 from grid.equations import MeterModel
@@ -57,11 +57,12 @@ def _runs(
     specs: dict[str, str],
     *changes: str,
     buses: Callable[[int], list[int]] | None = None,
+    seeds: range = SEEDS,
 ) -> dict[str, Record]:
     """`buses` gives, by seed, those of the first fault."""
     tables = ", ".join(f'{{name="{name}", {keys}}}' for name, keys in specs.items())
     records = {name: Record() for name in specs}
-    for seed in SEEDS:
+    for seed in seeds:
         placed = [f"faults.1.buses={buses(seed)}"] if buses else []
         setup = load_setup(scenario, [f"estimators=[{tables}]", f"seed={seed}", *changes, *placed])
         plant, plan = Plant(setup), setup.plan
@@ -133,6 +134,14 @@ def _clean() -> Iterator[tuple[object, ...]]:
         yield label, f"{alarmed:.2%}", f"{on.rmse() / off.rmse():.4f}", f"{cost:+.0%}"
 
 
+def _large() -> Iterator[tuple[object, ...]]:
+    specs = {"`sdr-mhe`": ON, "`wls`, screened": WLS}
+    clean = _runs("pegase2869", specs, "faults=[]", seeds=range(3))
+    for name, hit in _runs("pegase2869", specs, SPIKES, seeds=range(3)).items():
+        errors = 1e3 * clean[name].rmse(), 1e3 * hit.rmse()
+        yield name, *errors, *hit.precision_and_recall(), np.mean(hit.ms), np.max(hit.ms)
+
+
 def _events() -> Iterator[tuple[object, ...]]:
     events = {
         "load at bus 59 × 1.5": 'action="load", bus=59, factor=1.5',
@@ -140,23 +149,18 @@ def _events() -> Iterator[tuple[object, ...]]:
         "every load × 1.1": 'action="load", factor=1.1',
         "branch 38 trips": 'action="trip", branch=38',
     }
-    specs = {"load_sigma": ON, "process_sigma": f"{ON}, process_sigma=0.002"}
+    specs = {
+        "learned": ON,
+        "load_sigma": f"{ON}, told=true",
+        "process_sigma": f"{ON}, process_sigma=0.002",
+    }
     for label, event in events.items():
         records = _runs("bad-data", specs, "steps=14", "faults=[]", f"events=[{{step=8, {event}}}]")
-        yield label, *(max(map(_longest_rejection, r.alarms)) for r in records.values())
-
-
-def _longest_rejection(run: list[tuple[Alarm, ...]]) -> int:
-    streaks: dict[str, int] = {}
-    longest = 0
-    for alarms in run:
-        streaks = {a.target: streaks.get(a.target, 0) + 1 for a in alarms if a.rejected}
-        longest = max([longest, *streaks.values()])
-    return longest
+        yield label, *(max(map(longest_rejection, r.alarms)) for r in records.values())
 
 
 def _coordinated() -> Iterator[tuple[object, ...]]:
-    specs = {"`sdr-mhe`": ON, "`iekf`": IEKF, "`wls`": WLS}
+    specs = {"`sdr-mhe`": ON, "told": f"{ON}, told=true", "`iekf`": IEKF, "`wls`": WLS}
     shifts: dict[str, Callable[[int], list[int]]] = {
         "angle of a random bus": partial(_region, 1),
         "magnitude of a random bus": partial(_region, 1),
@@ -216,18 +220,30 @@ def main() -> None:
         _spikes(),
     )
     print_table(
+        "The same spikes in `pegase2869`; RMSE in 0.001 pu",
+        ("Estimator", "Clean", "Hit", "Precision", "Recall", "Mean ms", "Most ms"),
+        _large(),
+    )
+    print_table(
         "100 clean scans, `sdr-mhe` with detection against without",
         ("Dynamics", "Scans with an alarm", "RMSE ratio", "Total time"),
         _clean(),
     )
     print_table(
         "The most scans in a row for which `sdr-mhe` rejects a healthy meter around an event",
-        ("Event", "With `load_sigma`", "With `process_sigma`"),
+        ("Event", "Told nothing", "With `load_sigma`", "With `process_sigma`"),
         _events(),
     )
     print_table(
         "Seeds with an alarm within two scans of a coordinated shift by 10× the process noise",
-        ("Shifted", "Process σ", "`sdr-mhe`", "`iekf`, screened", "`wls`, screened"),
+        (
+            "Shifted",
+            "Process σ",
+            "`sdr-mhe`",
+            "The same, told",
+            "`iekf`, screened",
+            "`wls`, screened",
+        ),
         _coordinated(),
     )
     print_table(

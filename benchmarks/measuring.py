@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from estimator.estimate import Alarm
 from grid.arrays import Complexes, Floats
 from grid.case import Case
 from grid.equations import MeterModel
@@ -77,3 +78,13 @@ def squared_errors(scenario: str, changes: Iterable[str]) -> dict[str, Floats]:
             voltage = estimator.update(Scan(step, sample.readings, sample.reported)).voltage
             errors[name][step] = np.mean(np.abs(voltage - sample.voltage) ** 2)
     return errors
+
+
+def longest_rejection(run: list[tuple[Alarm, ...]]) -> int:
+    """The most scans in a row for which any one meter is rejected."""
+    streaks: dict[str, int] = {}
+    longest = 0
+    for alarms in run:
+        streaks = {a.target: streaks.get(a.target, 0) + 1 for a in alarms if a.rejected}
+        longest = max([longest, *streaks.values()])
+    return longest

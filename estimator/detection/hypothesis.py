@@ -6,9 +6,10 @@ import numpy as np
 
 from estimator.detection.innovation import jump_statistics
 from estimator.detection.residuals import Sensitivities, normalised_residuals, sensitivities
-from estimator.fitting.gauss_newton import WindowSolver
+from estimator.fitting.gauss_newton import WindowSolver, newton_step
 from estimator.fitting.readings import Readings
 from estimator.fitting.significance import passes_chi_square
+from estimator.fitting.terms import Terms
 from estimator.fitting.window import Fit, Window
 from grid.arrays import Bools, Complexes, Floats
 
@@ -21,6 +22,7 @@ class Hypothesis:
     rejected: Bools
     window: Window  # without them
     fit: Fit
+    terms: Terms  # of the newest scan, at the minimum of the linearised cost
     sensitivities: Sensitivities
     normalised: Floats  # residuals, by reading
     limit: float  # of the largest-normalised-residual test
@@ -62,7 +64,10 @@ def fit_without(
         rejected = np.zeros_like(rejected)
     window = window.ending_in(scan.scaled(~rejected))
     fit = solver.minimise(window, states, iterations=25, enough=_ENOUGH)
-    found = sensitivities(solver.factor(window, fit), fit, solver.process, scan)
-    normalised = normalised_residuals(fit, scan, found.measurements)
+    factor = solver.factor(window, fit)
+    found = sensitivities(factor, fit, solver.process, scan)
+    # What a further step would remove is no evidence, and a critical reading would magnify it.
+    terms = factor.pattern.after_step(fit.newest, newton_step(factor, fit)[0].ravel())
+    normalised = normalised_residuals(terms, scan, found.measurements)
     jumps = jump_statistics(solver, fit, found)
-    return Hypothesis(scan, rejected, window, fit, found, normalised, limit, jumps)
+    return Hypothesis(scan, rejected, window, fit, terms, found, normalised, limit, jumps)

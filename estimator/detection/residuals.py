@@ -46,11 +46,11 @@ def tested_steps(fit: Fit, process: Process | None) -> list[Terms]:
     return [process.by_quantity(terms, after) for terms, after in newest_first[:TESTED_STEPS]]
 
 
-def normalised_residuals(fit: Fit, scan: Readings, sensitivity: Floats) -> Floats:
+def normalised_residuals(terms: Terms, scan: Readings, sensitivity: Floats) -> Floats:
     """By reading of the newest scan. In a linear model, rejecting one does not change its own."""
-    used = fit.newest.weight > 0
+    used = terms.weight > 0
     factor = np.where(used, 1 / np.maximum(sensitivity, LEAST_SENSITIVITY), sensitivity)
-    return fit.newest.residual * np.sqrt(scan.weight * factor)
+    return terms.residual * np.sqrt(scan.weight * factor)
 
 
 def robust_deviation(residuals: Floats) -> float:

@@ -26,7 +26,7 @@ def passing_residuals(
     """The normalised residuals, if all that are in pass, all that are out fail, and none jumped."""
     if len(sensitivities.process) != min(len(fit.process), TESTED_STEPS):
         return None
-    normalised = normalised_residuals(fit, readings, sensitivities.measurements)
+    normalised = normalised_residuals(fit.newest, readings, sensitivities.measurements)
     size, rejected = (
         np.abs(normalised) * ~solver.metering.trusted,
         fit.newest.weight < readings.weight,

@@ -18,7 +18,7 @@ def swaps(hypothesis: Hypothesis, trusted: Bools, most: float) -> dict[int, dict
     the rejected reading put back, the other's normalised residual says what rejecting it saves.
     """
     found: dict[int, dict[int, float]] = defaultdict(dict)
-    terms, sensitivity = hypothesis.fit.newest, hypothesis.sensitivity
+    terms, sensitivity = hypothesis.terms, hypothesis.sensitivity
     weight = terms.weight * ~trusted
     for row in np.flatnonzero(hypothesis.rejected)[:_MOST_EXAMINED].tolist():
         unit = 1.0 * (np.arange(len(weight)) == row)

@@ -1,7 +1,7 @@
 """The normal equations G·dv = HᵀW·r, with the gain matrix G = HᵀWH."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -45,6 +45,12 @@ class GainPattern:
             pattern = self.patterns[own.place]
             kernels.add_gradient(*pattern, own.jacobian, own.weighted_residual, gradient)
         return gradient
+
+    def after_step(self, terms: Terms, step: Complexes) -> Terms:
+        """With the residuals r − H·step."""
+        change = np.empty(len(terms.residual))
+        kernels.multiply(*self.patterns[terms.place], terms.jacobian, step, change)
+        return replace(terms, residual=terms.residual - change)
 
     def factor(
         self, terms: Sequence[Terms], information: Floats | None = None, damping: float = 0

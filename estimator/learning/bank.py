@@ -21,6 +21,7 @@ from grid.arrays import Complexes, Floats, Ints
 # λ·q². A mode's gain is about 0.01 at r·q² = 1e-4 and 0.98 at 50, and nineteen times from pole to
 # pole fits it to a few percent. The first pole stands for λ = 0, and only holds unobservable modes.
 POLES = np.array([1e-7, 3e-4, 6e-3, 0.11, 2.1, 40])
+_LINEAR_ANGLE = 0.03  # radians
 STATIC = np.eye(len(POLES))[0]  # the coefficients of a gain of 1: the scan alone
 INFORMATION = np.logspace(-10, 18, 113)  # the values of r at which functions of it are held
 
@@ -76,6 +77,11 @@ class FactorBank:
     def diagonals(self) -> Floats:
         """By pole and row of u: the diagonal of r / (r + λ) as a matrix."""
         return ((self.root_weight > 0) - self.poles[:, None] * self.input_variances).clip(min=0)
+
+    @cached_property
+    def curvature_margin(self) -> Floats:
+        """By row, on the meters' noise: where one scan leaves an angle in doubt, g is not linear."""
+        return 1 + np.repeat(self.polar_variances[0, 1], 2) / _LINEAR_ANGLE**2
 
     @cached_property
     def total_variances(self) -> Floats:

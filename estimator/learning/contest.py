@@ -32,7 +32,7 @@ class Contest:
         if open_choice:
             self.leader, self._rival = ModalFilter(LoadsModel(case), solver, timing), self.leader
         self._on_trial, self._lead = open_choice, 0.0
-        self._scans, self._rest_scans = 0, _FIRST_REST_SCANS
+        self._scans, self._rest_scans, self._retrial = 0, _FIRST_REST_SCANS, False
 
     @property
     def running(self) -> list[ModalFilter]:
@@ -49,6 +49,7 @@ class Contest:
             if self._scans >= self._rest_scans:
                 self._on_trial, self._scans, self._lead = True, 0, 0.0
                 self._rest_scans = min(2 * self._rest_scans, _LONGEST_REST_SCANS)
+                self._retrial = True
                 rival.restart(scan.voltage, scan.readings.network)
             return correction
 
@@ -73,7 +74,7 @@ class Contest:
         if self._lead > _LEAD * is_linear:
             return True
         # A filter that has only just begun predicts worse for that alone.
-        younger = rival.scans_remembered < self.leader.scans_remembered - 1
+        younger = self._retrial and rival.scans_remembered < self.leader.scans_remembered
         handicap = (
             younger * 2 * len(rival.voltage) * log1p(1 / rival.scans_remembered) / (1 - _MEMORY)
         )
@@ -87,7 +88,7 @@ def _linear_lead(linear: Assessment, loads: Assessment, loads_scans: int) -> flo
     if linear.innovation is None or loads.innovation is None:
         return None
     if linear.jumped:
-        return None if loads.jumped else -_LEAD
+        return None if loads.jumped else min(-_LEAD, loads.innovation.cost - linear.innovation.cost)
     gapped = not loads.scan.readings.is_whole
     if loads.innovation.coverage < _FAIR_COVERAGE or (gapped and loads_scans <= _GAPPED_SCANS):
         return None

@@ -68,6 +68,7 @@ class Innovation:
     def test_variance(self) -> Floats:
         """With the meters as noisy as their σ says, so that exact readings raise no alarm."""
         by_meters, by_process = self.gains.row_variances
+        by_meters = by_meters * self.gains.bank.curvature_margin
         variance = by_meters + self.gains.process_variance * self.allowance * by_process
         return np.where(self.seen, variance, np.inf)
 
@@ -102,7 +103,8 @@ def learn_level(noise: ProcessNoise, found: Innovation, earlier: Earlier | None)
     measured, variance = estimate
     # One wild scan must not carry it off. A real rise that is sudden shows in the energy.
     reach = 4 * (max(noise.by_correlation.mean, 0) + by_energy.variance**0.5) + 3 * variance**0.5
-    return ProcessNoise(by_energy, noise.by_correlation.after(min(measured, reach), variance))
+    by_correlation = noise.by_correlation.after(min(measured, reach), variance)
+    return replace(noise, by_energy=by_energy, by_correlation=by_correlation)
 
 
 def retuned(

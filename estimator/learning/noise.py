@@ -15,11 +15,14 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from math import inf, sqrt
 
+import numpy as np
 from scipy.special import chdtri
 
-_LEAST_STEP, _LARGEST_STEP = 1e-6, 10.0
+_STEPS = np.logspace(-6, 1, 281)  # the values that q may take
+# The prior of log q: its centre in the model's typical steps, on the safe side, and its width.
+_PRIOR_CENTRE, _PRIOR_WIDTH = 2.5, 1.5
+_CLEAR = 5.0  # standard deviations above 0, from which the prior no longer matters
 _DRIFT = 0.05  # the share by which q² may change in a scan without a sign
-_CAUTION = 0.25  # standard deviations that are added to q²
 _DISAGREEMENT = 2.5  # standard deviations between the two statistics
 _SUDDEN = 3.5  # standard deviations, past which a scan's own q² is followed at once
 _METER_MEMORY = 0.9  # what is kept of the evidence from scan to scan
@@ -47,6 +50,7 @@ class Level:
 
 @dataclass(frozen=True)
 class ProcessNoise:
+    typical_step: float
     by_energy: Level = field(default_factory=Level)
     by_correlation: Level = field(default_factory=Level)
 
@@ -68,11 +72,16 @@ class ProcessNoise:
         mean = energy.mean + share * (correlation.mean - energy.mean)
         return Level(mean, share * correlation.variance)
 
-    @property
+    @cached_property
     def variance(self) -> float:
-        """q². While it is uncertain, it errs on the high side."""
-        upper = max(self._level.mean, 0) + _CAUTION * self.deviation
-        return min(max(upper, _LEAST_STEP**2), _LARGEST_STEP**2)
+        """q². A filter's error grows with |log q/q_true|, so this is the posterior mean of log q²."""
+        level = self._level
+        if level.mean > _CLEAR * self.deviation:
+            return min(max(level.mean, _STEPS[0] ** 2), _STEPS[-1] ** 2)
+        misfit = (_STEPS**2 - level.mean) ** 2 / level.variance
+        misfit += (np.log(_STEPS / (_PRIOR_CENTRE * self.typical_step)) / _PRIOR_WIDTH) ** 2
+        weight = np.exp((misfit.min() - misfit) / 2)
+        return float(np.exp(2 * np.log(_STEPS) @ weight / weight.sum()))
 
     @property
     def deviation(self) -> float:
