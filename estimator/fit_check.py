@@ -21,19 +21,21 @@ logger = logging.getLogger(__name__)
 _FAR_FROM_RANK_ONE = (
     0.02  # twice the largest eigenvalue ratio that noise of 0.01 pu was seen to give
 )
+_LOGGED_SPELLS = 3
 _MANY_REJECTED = 0.1  # of the readings
 _FAR_FROM_FIT = 0.05  # per-unit, as a root mean square over the buses
 
 
 class FitCheck:
-    """Each kind of warning is logged at its 1st, 10th and 100th scan, and so on."""
+    """Each kind of warning is logged the first few times it begins, and at its 10th, 100th … scan."""
 
     def __init__(self, name: str, metering: Metering, relaxed: bool) -> None:
         """A `relaxed` estimate is no least-squares fit, so the fit nearest to it is tested."""
         self._name, self._metering = name, copy(metering)
         self._solver = WindowSolver(self._metering, None, False, 1e-6) if relaxed else None
         self._capacity = Capacity(metering.network)
-        self._counts: Counter[str] = Counter()
+        self._scans, self._spells = Counter[str](), Counter[str]()
+        self._lasting: str | None = None
 
     def is_implausible(self, scan: Scan) -> bool:
         """Whether no state can fit it, so that a search for one would only take long."""
@@ -44,11 +46,14 @@ class FitCheck:
     def warning(self, scan: Scan, used: Scan, estimate: Estimate) -> str | None:
         """`used` is `scan` without what the estimate has rejected."""
         if (found := self._of_units(scan, estimate) or self._find(used, estimate)) is None:
+            self._lasting = None
             return None
         kind, words = found
-        self._counts[kind] += 1
-        if str(count := self._counts[kind]).rstrip("0") == "1":
-            often = f" ({count} scans so far)" if count > 1 else ""
+        self._scans[kind] += 1
+        self._spells[kind] += (begins := kind != self._lasting)
+        self._lasting, count = kind, self._scans[kind]
+        if (begins and self._spells[kind] <= _LOGGED_SPELLS) or str(count).rstrip("0") == "1":
+            often = "" if begins else f" ({count} scans so far)"
             logger.warning("step %d: %s: %s%s", scan.step, self._name, words, often)
         return words
 

@@ -23,6 +23,7 @@ from grid.scan import Scan
 
 _TIE = 4.0  # in cost: odds of 7 to 1
 _SENSITIVITY_SCANS = 25  # they change slowly, so most scans are tested with an earlier one's
+_BELIEVED_SCANS = 30
 _FAR_OFF = 1e3  # times the last prediction's cost: least squares would only flounder
 
 
@@ -44,12 +45,13 @@ class Detector:
         self.alarms: list[Alarm] = []
         self._usual_cost = np.inf
         self._kept: tuple[Network, Sensitivities] | None = None
-        self._kept_scans = 0
+        self._scans = self._kept_scans = 0
+        self._believed_until = np.full(len(metering.trusted), -1)
         self._futile: float | None = None
 
     def prepare(self, scan: Scan) -> Readings:
         """The next scan, under the topology as it is believed to be."""
-        self._scan, self.alarms = scan, []
+        self._scan, self._scans, self.alarms = scan, self._scans + 1, []
         self._reported = scan.topology or self._metering.case.topology
         self.state = self.state.after_report(self._reported)
         return self._metering.prepare(replace(scan, topology=self.topology or self._reported))
@@ -102,7 +104,10 @@ class Detector:
         """
         solvers, near = self._solvers, predicted.states[-1]
         alone = examine_alone(solvers, self._scan, window.newest, near, switched, self._futile)
-        patient = self.state.excluded_scans < self._patience * steady
+        # A reading that has outlasted the past's objection is believed for a while.
+        outlasted = self.state.excluded_scans >= max(self._patience, 1)
+        self._believed_until[outlasted] = self._scans + _BELIEVED_SCANS
+        patient = (self._believed_until < self._scans) & (steady and self._patience > 0)
         return self._adopt(review(solvers, alone, window, predicted, switched, patient))
 
     def report_jump(self, jump: Alarm | None) -> None:

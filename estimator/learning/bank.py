@@ -80,7 +80,7 @@ class FactorBank:
 
     @cached_property
     def curvature_margin(self) -> Floats:
-        """By row, on the meters' noise: where one scan leaves an angle in doubt, g is not linear."""
+        """By row, on the meters' noise: g is not linear over an angle that is much in doubt."""
         return 1 + np.repeat(self.polar_variances[0, 1], 2) / _LINEAR_ANGLE**2
 
     @cached_property

@@ -91,15 +91,17 @@ class ModalFilter:
         by_bus = bank.polar_variances[-1, 1, network.model.bus[network.angles]]
         return float(self.learner.step**2 * bank.poles[-1] * by_bus.mean())
 
-    def prior(self, readings: Readings, looseness: Floats | None = None) -> ProcessPrior:
-        """u ~ N(u⁻, the diagonal of P⁻). `looseness` multiplies each row's variance."""
+    def prior(
+        self, readings: Readings, looseness: Floats | None = None, margin: float = 1
+    ) -> ProcessPrior:
+        """u ~ N(u⁻, the diagonal of P⁻). `looseness` multiplies its variances, and `margin` q²."""
         inputs, network, bank = self._inputs, readings.network, self.bank
-        variance: Floats | float = self.learner.step**2 * self.span
+        slow = bank is not None and bank.interval_of(readings) > 1
+        variance: Floats | float = (
+            margin * self.learner.step**2 * (self._slow_span if slow else self.span)
+        )
         if bank is not None:
-            span = self._slow_span if bank.interval_of(readings) > 1 else self.span
-            variance = (
-                self.learner.step**2 * span * self._timing.staleness(readings, bank.at.cadence)
-            )
+            variance = variance * self._timing.staleness(readings, bank.at.cadence)
             variance = variance + np.maximum(self.coefficients @ bank.input_variances, 0)
         variance = variance * (_PRIOR_MARGIN if looseness is None else looseness)
         strength = self.model.change(inputs, self.voltage, network)[2]

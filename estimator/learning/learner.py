@@ -26,7 +26,7 @@ _ROW_CLIP = 30.0  # on t²/Ω
 class Learner:
     def __init__(self, model: ProcessModel) -> None:
         self._model, rows = model, len(model.sizes)
-        self.noise, self._scans = ProcessNoise(model.typical_step), 0
+        self.noise, self._scans = ProcessNoise(model.step_prior), 0
         self._evidence, self._shocks = RowEvidence.none(rows), np.zeros(rows)
         self._row_jumped_at, self._grid_jumped_at = np.full(rows, -np.inf), -np.inf
         self._latest: Innovation | None = None

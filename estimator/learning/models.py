@@ -26,7 +26,8 @@ class ProcessModel(Protocol):
     groups: Ints  # by row: those of a kind, whose steps are learned together as well
     is_angle: Bools  # the rows that hold an island's common angle
     is_typical: Bools  # the rows whose steps are reported as the level of the noise
-    typical_step: float  # where the search for q begins
+    typical_step: float  # the q that the first poles are placed for
+    step_prior: tuple[float, float]  # the median of q, on the safe side, and the σ of log q
     test_margin: float  # on q² in the tests, as rows differ from their sizes until that is learned
 
     def change(
@@ -46,6 +47,7 @@ class LoadsModel:
 
     name: Literal["loads"] = "loads"
     typical_step, test_margin = 0.002, 3.0
+    step_prior = 0.005, 1.5
 
     def __init__(self, case: Case) -> None:
         self._rows = Network(MeterModel(case, power_flow_inputs(case, 1.0, np.ones(case.n_bus))))
@@ -85,6 +87,7 @@ class LinearModel:
 
     name: Literal["linear"] = "linear"
     typical_step, test_margin = 0.0005, 1.0
+    step_prior = 0.01, 3.0
 
     def __init__(self, case: Case) -> None:
         rows = 2 * case.n_bus

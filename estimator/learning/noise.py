@@ -19,8 +19,6 @@ import numpy as np
 from scipy.special import chdtri
 
 _STEPS = np.logspace(-6, 1, 281)  # the values that q may take
-# The prior of log q: its centre in the model's typical steps, on the safe side, and its width.
-_PRIOR_CENTRE, _PRIOR_WIDTH = 2.5, 1.5
 _CLEAR = 5.0  # standard deviations above 0, from which the prior no longer matters
 _DRIFT = 0.05  # the share by which q² may change in a scan without a sign
 _DISAGREEMENT = 2.5  # standard deviations between the two statistics
@@ -50,7 +48,7 @@ class Level:
 
 @dataclass(frozen=True)
 class ProcessNoise:
-    typical_step: float
+    prior: tuple[float, float]  # of q, which is log-normal: its median, and the σ of log q
     by_energy: Level = field(default_factory=Level)
     by_correlation: Level = field(default_factory=Level)
 
@@ -74,12 +72,12 @@ class ProcessNoise:
 
     @cached_property
     def variance(self) -> float:
-        """q². A filter's error grows with |log q/q_true|, so this is the posterior mean of log q²."""
+        """q², by the posterior mean of log q: a filter's error grows with |log q/q_true|."""
         level = self._level
         if level.mean > _CLEAR * self.deviation:
             return min(max(level.mean, _STEPS[0] ** 2), _STEPS[-1] ** 2)
         misfit = (_STEPS**2 - level.mean) ** 2 / level.variance
-        misfit += (np.log(_STEPS / (_PRIOR_CENTRE * self.typical_step)) / _PRIOR_WIDTH) ** 2
+        misfit += (np.log(_STEPS / self.prior[0]) / self.prior[1]) ** 2
         weight = np.exp((misfit.min() - misfit) / 2)
         return float(np.exp(2 * np.log(_STEPS) @ weight / weight.sum()))
 

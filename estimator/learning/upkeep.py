@@ -34,6 +34,7 @@ class Upkeep:
         self._scans_per_bank = -(-len(POLES) // self._poles_per_scan)
         self._building: Generator[None, None, FactorBank] | None = None
         self._scans = self._resized_at = 0
+        self._enlarged = np.ones(len(model.sizes))
         self.bank: FactorBank | None = None
 
     def work(
@@ -97,10 +98,12 @@ class Upkeep:
         network, cadence, model = readings.network, self._timing.cadence(), self._model
         meters = replace(readings.terms(v), weight=self._timing.mean_weight(readings, cadence))
         change, jacobian, strength = model.change(model.inputs(v, network), v, network)
-        # A row that would be too strong at the last pole gets a larger size at every pole.
+        # A row that would be too strong at the last pole gets a larger size, in this bank alone.
+        sizes = np.where(sizes == self._learner.sizes, sizes / self._enlarged, sizes)
         last = POLES[-1] / (_HEADROOM * step**2) * (strength > 0) / sizes**2
-        if ((capped := self._solver.metering.capped(last, strength)) < 0.99 * last).any():
-            sizes = sizes * np.sqrt(np.divide(last, capped, out=np.ones_like(last), where=last > 0))
+        capped = self._solver.metering.capped(last, strength)
+        self._enlarged = np.sqrt(np.divide(last, capped, out=np.ones_like(last), where=last > 0))
+        sizes = sizes * self._enlarged
         inputs = Terms(PROCESS, change, jacobian, (strength > 0) / sizes**2)
         pattern = self._solver.pattern_with(model.pattern)
         return Linearisation(

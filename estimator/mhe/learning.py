@@ -6,7 +6,7 @@ import numpy as np
 
 from estimator.error_bars import of_window
 from estimator.estimate import ErrorBars, LearnedNoise
-from estimator.fitting.gauss_newton import Fit, WindowSolver, moved
+from estimator.fitting.gauss_newton import WindowSolver, moved
 from estimator.fitting.readings import Metering, Readings, rotated_like
 from estimator.fitting.window import Fit, Window
 from estimator.learning.assessment import Assessment, FittedScan

@@ -24,6 +24,7 @@ _ENOUGH = 0.3  # for Gauss-Newton: what is left after such a step is far below t
 # A prior that is in doubt starts with its variances so much larger. Each row that is strained by
 # more than 3σ gives way, and the fit is repeated a few times at most.
 _LOOSE, _STRAIN, _LOOSENINGS = 4.0, 9.0, 8
+_GAPPED_SCANS = 8  # for so long, a past that began with gaps may be poor in places
 
 
 @dataclass(frozen=True)
@@ -74,9 +75,14 @@ class ScanFitter:
                 return self._completed(leader, Outcome(window, nearby, None, reason))
             return self._completed(leader, Outcome(window, fit, start, reason))
         if informed:
-            window = self._window(readings, leader.prior(readings))
-            fit, steady = window.linearise(predicted[None]), leader.learner.settled
-            finding = self.detector.review(window, fit, switched, steady)
+            learner = leader.learner
+            window = self._window(readings, leader.prior(readings, margin=learner.test_margin))
+            steady = learner.settled and (
+                readings.is_whole or leader.scans_remembered > _GAPPED_SCANS
+            )
+            finding = self.detector.review(
+                window, window.linearise(predicted[None]), switched, steady
+            )
         else:
             finding = self.detector.alone(readings, predicted)
         window, reason = finding.accepted.window, "topology" if finding.topology_errors else reason
