@@ -27,7 +27,7 @@ _FAR_FROM_FIT = 0.05  # per-unit, as a root mean square over the buses
 
 
 class FitCheck:
-    """Each kind of warning is logged the first few times it begins, and at its 10th, 100th … scan."""
+    """A kind of warning is logged the first few times it begins, and at its 10th, 100th … scan."""
 
     def __init__(self, name: str, metering: Metering, relaxed: bool) -> None:
         """A `relaxed` estimate is no least-squares fit, so the fit nearest to it is tested."""

@@ -23,6 +23,7 @@ from grid.scan import Scan
 
 _TIE = 4.0  # in cost: odds of 7 to 1
 _SENSITIVITY_SCANS = 25  # they change slowly, so most scans are tested with an earlier one's
+_BREAKER_SCANS = 10  # an overruled report is tried again so often, though nothing speaks for it
 _BELIEVED_SCANS = 30
 _FAR_OFF = 1e3  # times the last prediction's cost: least squares would only flounder
 
@@ -70,7 +71,8 @@ class Detector:
 
     def confirm(self, window: Window, fit: Fit, readings: Readings) -> bool:
         """Settles a scan that has passed the χ² test, if it leaves the state as it is."""
-        if not state_may_stand(self.state, readings):
+        due = self.state.breakers and self._scans % _BREAKER_SCANS == 0
+        if due or not state_may_stand(self.state, readings):
             return False
         solver, normalised = self._solvers.window, None
         self._kept_scans += 1

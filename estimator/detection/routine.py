@@ -24,7 +24,8 @@ def passing_residuals(
     solver: WindowSolver, fit: Fit, readings: Readings, sensitivities: Sensitivities
 ) -> Floats | None:
     """The normalised residuals, if all that are in pass, all that are out fail, and none jumped."""
-    if len(sensitivities.process) != min(len(fit.process), TESTED_STEPS):
+    alike = sensitivities.factor.pattern.nodes == fit.states.size
+    if not alike or len(sensitivities.process) != min(len(fit.process), TESTED_STEPS):
         return None
     normalised = normalised_residuals(fit.newest, readings, sensitivities.measurements)
     size, rejected = (

@@ -20,6 +20,7 @@ _TRIALS, _HOPS = 3, 3
 # A breaker upsets only so many readings. If most of a larger scan is far off, it is not the cause.
 _LOCAL_READINGS, _HOPELESS_LIMIT = 200, 25.0
 _MARGIN = 1.2  # rejections, which a switch must save
+_STANDING = 0.25  # rejections, which an overruled report must still cost
 _MOST_BREAKERS = 3  # in one scan
 
 
@@ -42,7 +43,10 @@ def identify_topology(
         return hypothesis, errors
     while len(errors) < _MOST_BREAKERS and (better := _best_switch(solver, scan, hypothesis)):
         old, new = (h.scan.network.model.topology.closed for h in (hypothesis, better))
-        branch, evidence = int(np.argmax(old != new)), np.sqrt(hypothesis.score - better.score)
+        branch, evidence = (
+            int(np.argmax(old != new)),
+            np.sqrt(max(hypothesis.score - better.score, 0)),
+        )
         cleared = np.flatnonzero((hypothesis.rejected | hypothesis.stray) & ~better.rejected)
         rival = int(cleared[0]) if len(cleared) == 1 else None
         errors.append(TopologyError(branch, bool(new[branch]), float(evidence), rival))
@@ -53,12 +57,13 @@ def identify_topology(
 def _best_switch(solver: WindowSolver, scan: Scan, hypothesis: Hypothesis) -> Hypothesis | None:
     """The hypothesis under the best single change of breaker, if it saves more than one rejection.
 
-    `scan` has the topology as reported. Going back to that needs no such margin.
+    `scan` has the topology as reported. That is taken back unless it clearly fits worse.
     """
     network, v = hypothesis.scan.network, hypothesis.voltage
     now, reported = network.model.topology, scan.topology or network.model.case.topology
     best, best_score = None, hypothesis.score
-    for branch in _candidates(scan, hypothesis):
+    overruled = np.flatnonzero(now.closed != reported.closed).tolist()
+    for branch in dict.fromkeys([*overruled, *_candidates(scan, hypothesis)]):
         closed = now.closed.copy()
         closed[branch] ^= True
         readings = solver.metering.suppose(replace(scan, topology=Topology(closed, now.tap)))
@@ -66,7 +71,7 @@ def _best_switch(solver: WindowSolver, scan: Scan, hypothesis: Hypothesis) -> Hy
             continue
         live = readings.network.live
         if closed[branch] == reported.closed[branch]:
-            margin = 0.0
+            margin = -_STANDING * hypothesis.limit**2
         elif _is_told_by_voltage(network, live):
             margin = _MARGIN * hypothesis.limit**2 / 2
         else:
@@ -135,7 +140,6 @@ def _candidates(scan: Scan, hypothesis: Hypothesis) -> list[int]:
         (closed & (metered > 0) & (carrying == 0)) * 2 * (distance < _HOPS) / (1 + distance) ** 0.1
     )
     votes *= ~(closed & (carrying > 1))
-    votes *= 1 + (closed != (scan.topology or model.case.topology).closed)  # overruled ones first
     return [int(branch) for branch in np.argsort(-votes)[:_TRIALS] if votes[branch] > 1.5]
 
 

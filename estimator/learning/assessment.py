@@ -12,9 +12,8 @@ from estimator.learning.models import ProcessModel
 from estimator.learning.noise import ProcessNoise
 from grid.arrays import Complexes, Floats
 
-# The whole grid has jumped if a scan calls for so many times q², by so many standard deviations.
-_GRID_JUMP, _SURPRISE = 4.0, 6.0
-_UNRELATED = 100.0  # times q²
+_SURPRISE = 6.0  # standard deviations of the energy, without which the grid has not jumped
+_UNRELATED = 100.0  # times q²: after such a jump, the past is worth nothing
 _ROUTINE_SURPRISE = 4.0
 
 
@@ -74,7 +73,7 @@ def assess(
     ):  # a slow scan's energy reads too low
         found, learned = retuned(noise, found, earlier)
     growth = found.gains.process_variance / usual
-    jumped = settled and growth > _GRID_JUMP and surprise > _SURPRISE
+    jumped = settled and growth > model.grid_jump and surprise > _SURPRISE
     if jumped and growth > _UNRELATED:
         return Assessment(scan, found, grid_jump=surprise, forgets=True)
 

@@ -28,6 +28,7 @@ class ProcessModel(Protocol):
     is_typical: Bools  # the rows whose steps are reported as the level of the noise
     typical_step: float  # the q that the first poles are placed for
     step_prior: tuple[float, float]  # the median of q, on the safe side, and the σ of log q
+    grid_jump: float  # a scan that calls for so many times q² is a jump of the whole grid
     test_margin: float  # on q² in the tests, as rows differ from their sizes until that is learned
 
     def change(
@@ -48,6 +49,7 @@ class LoadsModel:
     name: Literal["loads"] = "loads"
     typical_step, test_margin = 0.002, 3.0
     step_prior = 0.005, 1.5
+    grid_jump = 25.0  # loads move together, so all may take a step of 5σ as one
 
     def __init__(self, case: Case) -> None:
         self._rows = Network(MeterModel(case, power_flow_inputs(case, 1.0, np.ones(case.n_bus))))
@@ -88,6 +90,7 @@ class LinearModel:
     name: Literal["linear"] = "linear"
     typical_step, test_margin = 0.0005, 1.0
     step_prior = 0.01, 3.0
+    grid_jump = 4.0
 
     def __init__(self, case: Case) -> None:
         rows = 2 * case.n_bus

@@ -1,4 +1,4 @@
-"""gridloop_0001.sql is the dump of a database that the release with that schema wrote."""
+"""Each .sql file here is the dump of a database that the release with that schema wrote."""
 
 import json
 import sqlite3
@@ -12,14 +12,15 @@ from store.database import Database
 from store.versions import REVISIONS
 
 
-@pytest.fixture
-def old(shell):
+@pytest.fixture(params=REVISIONS[:-1])
+def old(shell, request):
     with closing(sqlite3.connect(shell.folder / "gridloop.db")) as connection:
-        connection.executescript(Path(__file__).with_name("gridloop_0001.sql").read_text())
+        connection.executescript(Path(__file__).with_name(f"{request.param}.sql").read_text())
+    shell.recall = 0.0 if request.param == "gridloop_0001" else 1.0  # the first had no alarms
     return shell
 
 
-def test_the_first_release_opens_whole(old):
+def test_an_earlier_release_opens_whole(old):
     names = [name for (name,) in old.sql("SELECT name FROM sqlite_master WHERE type != 'index'")]
     names.remove("alembic_version")
     before = {name: old.sql(f"SELECT * FROM {name}") for name in names}
@@ -38,5 +39,6 @@ def test_one_that_cannot_be_written_is_read_through_a_copy(old, monkeypatch):
         sqlite.os, "access", lambda folder, _: folder != old.folder
     )  # also for root
     with Database(path) as database:
-        assert database.query("SELECT recall FROM detection") == [{"recall": 0.0}]
+        assert database.query("SELECT recall FROM detection") == [{"recall": old.recall}]
+        assert database.query("SELECT * FROM learned") == []
     assert path.read_bytes() == before
