@@ -219,14 +219,14 @@ def test_smoothed_states_are_those_of_the_exact_window():
             np.array([own[k].smoothed[k - back] - own[k - back].voltage for k in range(20, 30)])
             for own in (ours, exact)
         )
-        assert np.linalg.norm(change - wanted) < 0.35 * np.linalg.norm(wanted)
+        assert np.linalg.norm(change - wanted) < 0.25 * np.linalg.norm(wanted)
         error, least = (
             np.linalg.norm(
                 [own[k].smoothed[k - back] - series.truth[k - back] for k in range(20, 30)]
             )
             for own in (ours, exact)
         )
-        assert error < 1.1 * least
+        assert error < 1.03 * least
 
 
 def test_switching_and_a_load_step_keep_the_past_and_make_a_pole_a_scan(monkeypatch):
