@@ -22,7 +22,7 @@ _FAR_FROM_RANK_ONE = (
     0.02  # twice the largest eigenvalue ratio that noise of 0.01 pu was seen to give
 )
 _LOGGED_SPELLS = 3
-_MANY_REJECTED = 0.1  # of the readings
+_MANY_REJECTED = 0.25  # of the readings of one kind
 _FAR_FROM_FIT = 0.05  # per-unit, as a root mean square over the buses
 
 
@@ -58,11 +58,15 @@ class FitCheck:
         return words
 
     def _of_units(self, scan: Scan, estimate: Estimate) -> tuple[str, str] | None:
-        rejected = sum(alarm.rejected for alarm in estimate.alarms)
+        kind = self._metering.network.model.kind
+        rejected = Counter(
+            kind[a.meter] for a in estimate.alarms if a.rejected and a.meter is not None
+        )
+        read = kind[~np.isnan(scan.values)] if rejected else kind
         if estimate.reason == Implausible.reason:
             words = "no state of the grid can give these readings"
-        elif rejected > _MANY_REJECTED * len(scan.values):
-            words = f"{rejected} of the readings {'is' if rejected == 1 else 'are'} rejected"
+        elif any(count > _MANY_REJECTED * np.sum(read == own) for own, count in rejected.items()):
+            words = f"the tests reject {rejected.total()} of the readings"
         else:
             return None
         cause = likely_unit_error(self._metering.prepare(scan))

@@ -16,6 +16,7 @@ from estimator.fitting.readings import Readings
 from grid.arrays import Complexes, Floats, Ints
 
 _SIGNIFICANT = 4.5  # in standard deviations: of a rate, and of an innovation
+_MISALIGNED = 0.05  # radians
 _SUGGESTIVE = 1.0
 _RATE_WANDER = 0.1  # the variance that a step adds to ω, as a share of Θ's unexplained wander
 _LEARNING_RATE = 0.1
@@ -55,14 +56,17 @@ class RotationTracker:
             self._islands = {}
         self._step, self._label = new.step, label
         bus, found = new.network.model.bus, np.zeros((4, label.max() + 1))
-        found[3] = np.nan
+        found[3], first = np.nan, np.zeros(label.max() + 1)
         for number in new.phasor_islands.tolist():
             if number not in self._islands:
                 self._islands[number] = _Island(_angle_meters(new, number), old)
+                if number not in old.phasor_islands:  # so the method's common angle is arbitrary
+                    first[number] = _misalignment(new, predicted, number)
         expected = angle_changes(estimate, predicted)
         for number, island in self._islands.items():
             island.watch(old, estimate)
             found[:, number] = island.step(new, new.step - old.step, expected[bus], explained)
+        found[:2] += first, first**2
         return Rotation(*found[:, label])
 
     def after_jump(self) -> None:
@@ -73,6 +77,26 @@ class RotationTracker:
 
 def angle_changes(before: Complexes, after: Complexes) -> Floats:
     return np.angle(after * before.conj())
+
+
+def aligned_to_phasors(v: Complexes, readings: Readings) -> Complexes:
+    """`v` as a start, with each island rotated that its angle readings show to be far off."""
+    angles = np.zeros(len(readings.network.islands.reference))
+    for island in readings.phasor_islands.tolist():
+        angles[island] = _misalignment(readings, v, island)
+    return v * np.exp(1j * angles)[readings.network.islands.label] if angles.any() else v
+
+
+def _misalignment(readings: Readings, v: Complexes, island: int) -> float:
+    """0 unless it is more than a method would get over by itself."""
+    model, meters = readings.network.model, _angle_meters(readings, island)
+    meters = meters[readings.weight[meters] > 0]
+    if (voltages := model.kind[meters] == "va").any():
+        meters, angles = meters[voltages], np.angle(v[model.bus[meters[voltages]]])
+    else:
+        angles = model.values(v)[meters]
+    off = _robust_mean(readings.values[meters] - angles, readings.polar_weight[meters])
+    return off if abs(off) > _MISALIGNED else 0.0
 
 
 def _angle_meters(readings: Readings, island: int) -> Ints:

@@ -10,6 +10,7 @@ from estimator.fitting.significance import passes_chi_square
 from estimator.fitting.window import Fit, Window
 from estimator.options import Options
 from estimator.priors import starting_point
+from estimator.rotation import aligned_to_phasors
 from grid.arrays import Complexes
 from grid.flat import unloaded_magnitudes
 from grid.scan import Scan
@@ -29,7 +30,9 @@ class Wls:
         if last is None:
             start = starting_point(self._options, self._solver, readings)
         else:
-            start = np.where(last == 0, network.flat, last) * network.live
+            start = aligned_to_phasors(
+                np.where(last == 0, network.flat, last) * network.live, readings
+            )
         fit = self._fit(readings, start)
         v = fit.states[0]
         if self._options.tracking:
@@ -38,6 +41,7 @@ class Wls:
         if not self.is_least_squares:
             return Estimate(shown, self.name)
         bars = of_window(self._solver, Window.alone(readings), fit.states, readings.phasor_islands)
+        bars = bars.unknown_at(self._metering.unobservable(readings))
         return Estimate(
             shown, self.name, chi_square=(fit.cost, readings.degrees_of_freedom), error_bars=bars
         )

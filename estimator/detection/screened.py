@@ -13,6 +13,7 @@ from estimator.fitting.significance import passes_chi_square
 from estimator.fitting.window import Window
 from estimator.options import Options
 from estimator.relaxation.starts import Starts
+from estimator.rotation import aligned_to_phasors
 from grid.arrays import Complexes
 from grid.scan import Scan
 
@@ -37,6 +38,7 @@ class Screened:
         detector = self._detector
         if last is None or not np.array_equal(last != 0, readings.network.live):
             return detector.alone(readings, None).accepted.voltage
+        last = aligned_to_phasors(last, readings)
         window = Window.alone(detector.state.without_rejected(readings))
         if detector.admit(fit := window.linearise(last[None])):
             fit = detector.static.minimise(window, fit)

@@ -21,6 +21,8 @@ from grid.scan import Scan
 # Normal equations lose a weak row beside one this much stronger, so no row may be stronger still.
 _STRENGTH_RANGE = 1e11
 
+_CONSTRAINT = 0.01  # of the usual σ: a trusted meter below it, such as a zero injection, is exact
+
 NO_ISLANDS = np.zeros(0, np.int64)
 
 
@@ -103,7 +105,10 @@ class Readings:
     @property
     def degrees_of_freedom(self) -> int:
         """Of its χ², when it is fitted alone."""
-        return self.count - 2 * int(np.count_nonzero(self.network.live)) + 1
+        free_angles = np.count_nonzero(self.network.islands.reference >= 0) - len(
+            self.phasor_islands
+        )
+        return self.count - int(2 * np.count_nonzero(self.network.live) - free_angles)
 
     @property
     def unknowns(self) -> int:
@@ -130,6 +135,7 @@ class Metering:
         self.trusted = np.array([meter.trusted for meter in meters], bool)
         self._usual: tuple[Network | None, Floats] = None, model.sigma  # the weights, and for what
         self.observer = Observer(case, meters)
+        self.constraints = self.trusted & (model.sigma < _CONSTRAINT * np.median(model.sigma))
         self._is_voltage = np.isin(model.kind, VOLTAGE_KINDS)
         self.usual_strength = self._weak_strength(model.sigma)
         # Where an angle may be measured, holding the reference bus must not fight the reading.
@@ -177,9 +183,9 @@ class Metering:
         ceiling = _STRENGTH_RANGE * (weak or self.usual_strength)
         return np.minimum(weight, ceiling / np.maximum(gain, 1e-12))
 
-    def unobservable(self, readings: Readings) -> Bools:
-        """By bus: it is live, and these readings do not determine its voltage."""
-        present = (readings.weight > 0) | ~readings.network.active
+    def unobservable(self, readings: Readings, earlier: Bools | bool = False) -> Bools:
+        """By bus: it is live, and neither these readings nor the `earlier` meters determine it."""
+        present = (readings.weight > 0) | ~readings.network.active | earlier
         return self.observer.unobserved(present, readings.network.model.topology)
 
     def _weak_strength(self, sigma: Floats) -> float:

@@ -25,7 +25,6 @@ class FittedScan:
     voltage: Complexes  # ṽ
     terms: Terms  # of the readings, there
     meter_variance: float  # ρ
-    tentative: bool  # the memory rests in places on no reading, and this scan replaces it
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,13 +63,9 @@ def assess(
     Nothing is learned from a `routine` scan, unless it is a surprise.
     """
     usual, learned = found.gains.process_variance, noise
-    surprise = float(found.energy - found.variance.sum()) / sqrt(
-        found.gains.energy_variance or 1e300
-    )
+    surprise = float(found.energy - found.expected_energy) / sqrt(found.energy_variance or 1e300)
     routine &= abs(surprise) < _ROUTINE_SURPRISE
-    if not routine and (
-        found.gains.interval == 1 or surprise > 0
-    ):  # a slow scan's energy reads too low
+    if not routine and (not found.reads_low or surprise > 0):  # a slow scan's energy reads too low
         found, learned = retuned(noise, found, earlier)
     growth = found.gains.process_variance / usual
     jumped = settled and growth > model.grid_jump and surprise > _SURPRISE

@@ -149,13 +149,11 @@ class FactorBank:
         )
 
     def coverage(self, readings: Readings) -> float:
-        """The share that is there of the readings that such a scan usually has."""
-        if readings.is_whole:
-            return 1.0
-        due = (self.at.meters.weight > 0) & (
-            ~self.at.cadence.slow | (self.interval_of(readings) > 1)
-        )
-        return min(readings.count / max(int(due.sum()), 1), 1.0)
+        """The share that is there of the information that such a scan usually has."""
+        cadence, interval = self.at.cadence, self.interval_of(readings)
+        usual = self.at.meters.weight * np.where(cadence.slow, interval * (interval > 1), 1)
+        due = usual > 0
+        return float(np.minimum(readings.weight[due] / usual[due], 1).mean()) if due.any() else 1.0
 
     def covers(self, readings: Readings) -> bool:
         """Whether no reading weighs so much more than expected that a step could overshoot."""

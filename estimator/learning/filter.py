@@ -34,6 +34,7 @@ from grid.transition import advance
 _LEAST_METER_VARIANCE = 0.01  # ρ; the guard sees to it that still better readings are followed
 # A scan of a large grid says much of the noise. Once the gains have settled, every third will do.
 _LARGE_BUSES, _YOUNG_SCANS, _LEARNING_STRIDE = 500, 8, 3
+_LESS_ACCURATE = 0.6  # of the usual weight
 _PRIOR_MARGIN = 1.5  # on the prior's variances, which leave out the correlations between rows
 
 
@@ -53,6 +54,10 @@ class ModalFilter:
         self.model, self._metering, self._timing = model, solver.metering, timing
         self.learner = Learner(model)
         self._upkeep = Upkeep(model, solver, timing, self.learner)
+        # The common angle's size is set from outside, and a constrained injection does not move.
+        meters = solver.metering.network.model
+        fixed = np.isin(np.arange(meters.case.n_bus), meters.bus[solver.metering.constraints])
+        self._telling = ~model.is_angle & ~(np.repeat(fixed, 2) & (model.name == "loads"))
         self._meter_variance, self._last_span = 1.0, 0
 
     @property
@@ -66,7 +71,7 @@ class ModalFilter:
         # Of P, and of what the doubt about q adds to it.
         self.coefficients, self.margin = STATIC, 0 * STATIC
         self._earlier: Earlier | None = None
-        self.scans_remembered, self.span, self._slow_span = 1, 0, 0
+        self.scans_remembered, self.span, self._slow_span, self._slow_coverage = 1, 0, 0, 0.0
 
     def predict(self, f: Complexes, span: int) -> None:
         predicted = advance(f, self.voltage)
@@ -91,15 +96,20 @@ class ModalFilter:
         by_bus = bank.polar_variances[-1, 1, network.model.bus[network.angles]]
         return float(self.learner.step**2 * bank.poles[-1] * by_bus.mean())
 
+    def lacks(self, readings: Readings) -> bool:
+        """Whether some readings are missing, or much less accurate than usual."""
+        if not readings.is_whole or self.bank is None:
+            return not readings.is_whole
+        return bool((readings.weight < _LESS_ACCURATE * self.bank.at.meters.weight).any())
+
     def prior(
         self, readings: Readings, looseness: Floats | None = None, margin: float = 1
     ) -> ProcessPrior:
         """u ~ N(u⁻, the diagonal of P⁻). `looseness` multiplies its variances, and `margin` q²."""
         inputs, network, bank = self._inputs, readings.network, self.bank
-        slow = bank is not None and bank.interval_of(readings) > 1
-        variance: Floats | float = (
-            margin * self.learner.step**2 * (self._slow_span if slow else self.span)
-        )
+        interval = 1 if bank is None else bank.interval_of(readings)
+        span = max(self._slow_span, interval) if interval > 1 else self.span
+        variance: Floats | float = margin * self.learner.step**2 * span
         if bank is not None:
             variance = variance * self._timing.staleness(readings, bank.at.cadence)
             variance = variance + np.maximum(self.coefficients @ bank.input_variances, 0)
@@ -120,14 +130,15 @@ class ModalFilter:
         bank, readings, network = self.bank, scan.readings, scan.readings.network
         v = rotated_like(scan.voltage, self.voltage, network, but=readings.phasor_islands)
         scan = replace(scan, voltage=v)
-        if bank is None or scan.tentative or not bank.covers(readings):
+        if bank is None or not bank.covers(readings):
             return Assessment(scan)
         errors, earlier, interval = self._errors, self._earlier, bank.interval_of(readings)
         gradient: Complexes | int = 0
+        lacking = self.lacks(readings)
         if interval > 1:
             errors = self._slow_errors.predicted(max(self._slow_span, int(interval)), 1)
             earlier, gradient = None, self._slow_gradient(bank, scan)
-        elif not readings.is_whole:
+        elif lacking:
             gradient = bank.meter_gradient(scan.terms.weighted_residual)
         rho, learner = max(scan.meter_variance, _LEAST_METER_VARIANCE), self.learner
         routine = self._is_routine(bank, earlier)
@@ -140,7 +151,8 @@ class ModalFilter:
             gains,
             *bank.respond(change, gradient),
             learner.test_margin * self._timing.staleness(readings, bank.at.cadence),
-            bank.coverage(readings),
+            bank.coverage(readings) if lacking else 1.0,
+            self._telling,
             np.zeros(len(change)),
         )
         return assess(scan, found, earlier, self.model, learner.noise, learner.settled, routine)
@@ -161,8 +173,12 @@ class ModalFilter:
         self.voltage, self._meter_variance = moved(v, step), gains.meter_variance
         self._inputs = self._inputs + (found.jumps + coefficients @ found.changes) * bank.at.sizes
         if slow:
-            if self._slow_span >= gains.interval / 2:  # slow meters may come a part at a time
-                self._slow_errors, self._slow_span = gains.errors.corrected(gains.gain), 0
+            self._slow_coverage += found.coverage  # slow meters may come a part at a time
+            if self._slow_coverage > 0.8:
+                self._slow_errors = gains.errors.corrected(gains.gain)
+                self._slow_span, self._slow_coverage = 0, 0.0
+            if not bank.at.cadence.has_fast:
+                self.coefficients = coefficients / gains.interval
             gains, self._earlier = replace(gains, errors=self._errors, interval=1.0), None
         else:
             self.coefficients, self.margin = (

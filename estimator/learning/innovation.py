@@ -38,6 +38,7 @@ class Innovation:
     changes: Floats
     allowance: Floats | float  # by row: the tests allow for this many times the process variance
     coverage: float  # the share of the usual readings that the scan has
+    telling: Bools  # the rows that tell of q
     jumps: Floats  # by row: what was taken out of ν
 
     def step(self, coefficients: Floats) -> Complexes:
@@ -53,7 +54,10 @@ class Innovation:
     def variance_parts(self) -> tuple[Floats, Floats]:
         """The diagonal of Ω is ρ times the first plus q² times the second."""
         by_meters, by_process = self.gains.row_variances
-        return self.coverage * by_meters, by_process
+        # A missed step shows at the next reading. A slow scan has all steps in its lag already.
+        return self.coverage * by_meters, by_process * (
+            self.coverage if self.gains.interval > 1 else 1
+        )
 
     @cached_property
     def variance(self) -> Floats:
@@ -75,11 +79,25 @@ class Innovation:
     @cached_property
     def clipped(self) -> Floats:
         limit = np.sqrt(_CLIP * self.test_variance)
-        return np.maximum(np.minimum(self.whitened, limit), -limit) * self.seen
+        return np.maximum(np.minimum(self.whitened, limit), -limit) * (self.seen & self.telling)
 
     @cached_property
     def energy(self) -> float:
         return float(self.clipped @ self.clipped)
+
+    @cached_property
+    def expected_energy(self) -> float:
+        return float(self.variance @ self.telling)
+
+    @cached_property
+    def energy_variance(self) -> float:
+        squares = self.variance**2
+        return self.gains.energy_variance * float(squares @ self.telling / (squares.sum() or 1))
+
+    @property
+    def reads_low(self) -> bool:
+        """In a slow scan, what the fast meters have followed does not show."""
+        return self.gains.interval > 1 and self.gains.bank.at.cadence.has_fast
 
     @property
     def cost(self) -> float:
@@ -93,11 +111,11 @@ class Innovation:
 
 def learn_level(noise: ProcessNoise, found: Innovation, earlier: Earlier | None) -> ProcessNoise:
     gains, (by_meters, by_process) = found.gains, found.variance_parts
-    rho, per_q2 = gains.meter_variance, by_process.sum()
+    rho, per_q2 = gains.meter_variance, float(by_process @ found.telling)
     if per_q2 <= 0:
         return noise
-    measured = float(found.energy - (1 - _MISFIT) * rho * by_meters.sum()) / per_q2
-    by_energy = noise.by_energy.after(measured, found.gains.energy_variance / per_q2**2)
+    measured = float(found.energy - (1 - _MISFIT) * rho * (by_meters @ found.telling)) / per_q2
+    by_energy = noise.by_energy.after(measured, found.energy_variance / per_q2**2)
     if earlier is None or (estimate := earlier.correlation.estimate(gains, found.clipped)) is None:
         return replace(noise, by_energy=by_energy)
     measured, variance = estimate

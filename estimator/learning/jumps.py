@@ -29,9 +29,7 @@ def jump_statistics(
     """
     gains, bank, q2 = found.gains, found.gains.bank, found.gains.process_variance
     # A scan in which everything moves more than usual raises every statistic.
-    excess = (found.energy - 2 * sqrt(found.gains.energy_variance)) / max(
-        found.variance.sum(), 1e-300
-    )
+    excess = (found.energy - 2 * sqrt(found.energy_variance)) / max(found.expected_energy, 1e-300)
     limit = residual_limit(2 * len(found.jumps)) * sqrt(max(excess, 1))
 
     def past(whitened: Floats, variance: Floats, coefficients: Floats) -> Floats:

@@ -84,7 +84,7 @@ class Learner:
             self._add_shocks(found.jumps * (repeated | self._model.is_angle), span)
 
         noise = assessment.noise or learn_level(self.noise, found, earlier)
-        if found.gains.interval == 1 or noise.variance > self.noise.variance:
+        if not found.reads_low or noise.variance > self.noise.variance:
             self.noise = noise
         self._weigh_rows(found)
         self._scans, self._latest = self._scans + 1, found

@@ -12,6 +12,7 @@ from grid.arrays import Bools, Floats
 _GAPS, _SLOW_GAP, _SLOW_SHARE = 3, 4, 0.05
 _FIRST_SCANS = 3  # after so many, chance losses have left few meters unread
 _AWAITED_SCANS = 8  # a meter that is not read in the first so many is no longer counted on
+_WEIGHT_MEMORY = 0.9  # a meter is expected to weigh the most that it lately has
 _UNREAD_GAP = 1e4  # that a meter's first reading ends
 
 
@@ -19,28 +20,38 @@ _UNREAD_GAP = 1e4  # that a meter's first reading ends
 class Cadence:
     slow: Bools
     interval: float  # of the slow meters, in scans
+    has_fast: bool = True
 
 
 class MeterTiming:
     def __init__(self, sigma: Floats) -> None:
         self._scan, self._last = 0, np.full(len(sigma), -1)
         self._gaps, self._weight = np.full((_GAPS, len(sigma)), np.inf), 1 / sigma**2
+        self.values = np.full(len(sigma), np.nan)  # as last accepted
+        self._offered = np.zeros(len(sigma), bool)
         self._even = Cadence(np.zeros(len(sigma), bool), 1.0)
         self._whole_scans = 0  # in a row
 
-    def record(self, readings: Readings) -> None:
-        self._scan += 1
-        self._whole_scans = self._whole_scans + 1 if readings.is_whole else 0
-        present = readings.weight > 0
+    def record(self, readings: Readings, accepted: Bools) -> None:
+        """Rejected readings count as missing."""
+        present, self._scan = (readings.weight > 0) & accepted, self._scan + 1
+        whole = np.count_nonzero(present) == readings.network.active_count
+        self._whole_scans = self._whole_scans + 1 if whole else 0
         if self._whole_scans <= _GAPS + 1:
             gaps = np.vstack([self._scan - self._last, self._gaps[:-1]])
             self._gaps = np.where(present & (self._last >= 0), gaps, self._gaps)
-        self._last = np.where(present, self._scan, self._last)
-        self._weight = np.where(present, readings.weight, self._weight)
+        np.copyto(self._last, self._scan, where=present)
+        np.copyto(self.values, readings.values, where=present)
+        np.copyto(
+            self._weight,
+            np.maximum(readings.weight, _WEIGHT_MEMORY * self._weight * (self._scan > 1)),
+            where=present,
+        )
+        self._offered |= readings.weight > 0
 
     def has_new(self, readings: Readings) -> bool:
         """Whether this is one of the first scans, and has a reading that those before lacked."""
-        return self._scan < _FIRST_SCANS and bool((self._last[readings.weight > 0] < 0).any())
+        return self._scan < _FIRST_SCANS and bool((~self._offered & (readings.weight > 0)).any())
 
     def cadence(self) -> Cadence:
         if self._whole_scans > 1:
@@ -51,13 +62,15 @@ class MeterTiming:
         slow = read & (gap >= _SLOW_GAP)
         if slow.sum() <= _SLOW_SHARE * read.sum():
             return self._even
-        return Cadence(slow, float(np.median(gap[slow])))
+        return Cadence(
+            slow, float(np.median(gap[slow])), (read & ~slow).sum() > _SLOW_SHARE * read.sum()
+        )
 
     def mean_weight(self, readings: Readings, cadence: Cadence) -> Floats:
         """What each meter brings to a scan on average. Chance losses are not counted."""
         present = readings.weight > 0
         expected = present | (self._last >= 0) | (self._scan <= _AWAITED_SCANS)
-        weight = np.where(present, readings.weight, self._weight) * expected
+        weight = np.maximum(readings.weight, self._weight) * expected
         return weight * readings.network.active / np.where(cadence.slow, cadence.interval, 1)
 
     def staleness(self, readings: Readings, cadence: Cadence) -> Floats | int:

@@ -18,6 +18,7 @@ from grid.arrays import Complexes, Floats, Ints
 _BUSES_PER_SCAN = 2500  # poles times buses: a few milliseconds of work
 _HEADROOM = 100  # beyond the usual range of weights: at the last pole, weak meters count for little
 _EARLY_SCANS = 10  # in which gains are near 1/k whatever q is, and its estimate is rough
+_LESS_ACCURATE = 0.1  # the share of the meters that may lose half their weight
 _MOVED = 0.03  # per-unit or radians, of a magnitude or across a branch
 _LEAST_STEP, _LARGEST_STEP = 0.2, 8  # q against the one that the poles were placed for
 # Between looks at the rows' evidence: this many scans, or a few times a bank's making if that is
@@ -83,6 +84,9 @@ class Upkeep:
             return True
         if self._scans % self._scans_per_bank:
             return False
+        expected = self._timing.mean_weight(readings, at.cadence)
+        if np.mean(expected < at.meters.weight / 2) > _LESS_ACCURATE:
+            return True
         ratio = np.divide(v, at.voltage, out=np.ones_like(v), where=at.voltage != 0)
         across = np.abs(ratio[branches.from_bus] - ratio[branches.to_bus])
         moved = max(

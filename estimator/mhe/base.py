@@ -27,28 +27,31 @@ class Mhe(ABC):
         self._restarts = Restarts(solver, self._starts, self._detector, options)
         self._always = options.relax == "always" or (options.relax is None and self._starts.dense)
         self._past: Outcome | None = None
-        # Since the past was last dropped: the islands whose angle has been read, and the buses
-        # that no scan has determined.
+        # Since the past was last dropped: the islands whose angle has been read, the meters that
+        # have, and the buses that all those together do not determine.
         self._phasor_islands = NO_ISLANDS
-        self._unobservable = np.zeros(solver.metering.case.n_bus, bool)
+        self._read = np.zeros(len(solver.metering.trusted), bool)
+        self._undetermined = np.zeros(solver.metering.case.n_bus, bool)
 
     def update(self, scan: Scan) -> Estimate:
         detector = self._detector
         readings = (detector or self._metering).prepare(scan)
         past, self._past = self._past, None  # a scan that fails leaves nothing half done behind
         if past is None:
-            outcome = self._begin(self._restarts.begin(readings))
+            outcome = self._begin(self._restarts.begin(readings), readings)
         elif not np.array_equal(readings.network.live, past.window.newest.network.live):
-            outcome = self._begin(self._restarts.restart(readings, "topology"))
+            outcome = self._begin(self._restarts.restart(readings, "topology"), readings)
         else:
             outcome = self._advance(past, readings)
         self._past, used, start = outcome, outcome.window.newest, outcome.start
         if outcome.restarted:
-            self._phasor_islands, self._unobservable = NO_ISLANDS, used.network.live
+            self._phasor_islands, self._undetermined = NO_ISLANDS, used.network.live
+            self._read = used.weight > 0
         if len(used.phasor_islands):
             self._phasor_islands = np.union1d(self._phasor_islands, used.phasor_islands)
-        if self._unobservable.any():
-            self._unobservable = self._unobservable & self._metering.unobservable(used)
+        if self._undetermined.any():
+            self._read |= used.weight > 0
+            self._undetermined = self._metering.unobservable(used, self._read)
         *earlier, (_, v) = self._states(outcome)
         self._transition.learn(v, outcome.restarted)
         return Estimate(
@@ -63,10 +66,10 @@ class Mhe(ABC):
             learned=self._learned(),
             frequency_offset=self._transition.frequency_offset,
             chi_square=outcome.chi_square,
-            error_bars=self._error_bars(outcome).unknown_at(self._unobservable),
+            error_bars=self._error_bars(outcome).unknown_at(self._undetermined),
         )
 
-    def _begin(self, outcome: Outcome) -> Outcome:
+    def _begin(self, outcome: Outcome, scan: Readings) -> Outcome:
         """For a scan that has been fitted without any past."""
         return outcome
 

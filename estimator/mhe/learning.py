@@ -23,11 +23,13 @@ from estimator.mhe.scan_fit import ScanFitter
 from estimator.options import Options
 from estimator.transition import Transition
 from grid.arrays import Complexes
+from grid.scan import Scan
 
 # With more of a scan's readings rejected, a jump of the whole grid is the work of those that were
 # bad and could not be checked.
 _MANY_REJECTED = 0.01
-_CONSTRAINT = 0.01  # of the usual σ: a trusted meter below it, such as a zero injection, is exact
+# At the start, a reading stands in for so many scans, with its σ so much larger.
+_KEPT_SCANS, _KEPT_SIGMA = 100, 1.5
 _HURRIED_S = 1.0  # under a shorter deadline, the first scan leaves the factors to later ones
 
 
@@ -41,24 +43,25 @@ class LearningMhe(Mhe):
         self._filters = Contest(solver, self._timing, self._transition.is_identity)
         self._meter_noise, self._guard = MeterNoise(), Guard()
         self._smoother = Smoother(options.window)
-        sigma = metering.network.model.sigma
-        self._constraints = metering.trusted & (sigma < _CONSTRAINT * np.median(sigma))
+        self._constraints = metering.constraints
         self._has_time = options.deadline_s is None or options.deadline_s > _HURRIED_S
         self._trust = 0.0  # the share of the filter's correction in the newest estimate
 
-    def _begin(self, outcome: Outcome) -> Outcome:
+    def _begin(self, outcome: Outcome, scan: Readings) -> Outcome:
         readings, v = outcome.window.newest, outcome.fit.states[-1]
         for own in self._filters.running:
             own.restart(v, readings.network)
             if self._has_time:
                 own.prepare(readings)
         self._smoother.restart(readings, v)
-        self._timing.record(readings)
+        self._timing.record(scan, readings.weight > 0)
         self._trust = 0.0
         return outcome._replace(restarted=True)
 
     def _advance(self, past: Outcome, readings: Readings) -> Outcome:
         last, filters = past.window.newest, self._filters
+        if readings.network is last.network and self._completes_the_start(readings):
+            return self._begin(self._restarts.restart(self._gathered(readings), "start"), readings)
         f = self._transition.between(last, readings, filters.leader.angle_variance(last.network))
         rotation = self._transition.rotation
         islands = max(self._phasor_islands, readings.phasor_islands, key=len)
@@ -68,7 +71,6 @@ class LearningMhe(Mhe):
         if not readings.count:
             window, v = Window.alone(readings), filters.leader.voltage
             self._smoother.add(readings, v, f)
-            self._timing.record(readings)
             return Outcome(window, window.linearise(v[None]))
 
         outcome, assessment = self._settle(past, readings)
@@ -78,7 +80,7 @@ class LearningMhe(Mhe):
         correction = filters.correct(assessment, self._guard.lagging)
         if self._detector and filters.leader is not leader:  # the other model explains the scan
             self._detector.report_jump(None)
-        self._timing.record(used)
+        self._timing.record(readings, used.weight > 0)
         if correction is None:
             self._smoother.restart(used, filters.leader.voltage)
             self._trust = 0.0
@@ -91,14 +93,11 @@ class LearningMhe(Mhe):
         """Which readings are used, and whether the state has jumped."""
         leader, detector = self._filters.leader, self._detector
         switched = readings.network is not past.window.newest.network
-        tentative = self._timing.has_new(readings) or self._discovers(readings)
-        informed = leader.learner.informed and not tentative
+        informed = leader.learner.informed
 
         def assessed(outcome: Outcome) -> Assessment:
             fit, rho = outcome.fit, self._meter_noise_with(outcome).variance
-            return leader.assess(
-                FittedScan(outcome.window.newest, fit.states[0], fit.newest, rho, tentative)
-            )
+            return leader.assess(FittedScan(outcome.window.newest, fit.states[0], fit.newest, rho))
 
         if not switched and (outcome := self._fitter.track(leader, past, readings, informed)):
             assessment = assessed(outcome)
@@ -115,12 +114,21 @@ class LearningMhe(Mhe):
             assessment.scan
         ) if assessment.forgets and rejected > _MANY_REJECTED else assessment
 
-    def _discovers(self, readings: Readings) -> bool:
-        """Whether they determine a bus that no scan has so far."""
-        if not self._unobservable.any():
+    def _completes_the_start(self, readings: Readings) -> bool:
+        """Whether it brings what the scans so far have lacked to begin from."""
+        if self._timing.has_new(readings):
+            return True
+        if not self._undetermined.any():
             return False
-        used = self._detector.state.without_rejected(readings) if self._detector else readings
-        return bool((self._unobservable & ~self._metering.unobservable(used)).any())
+        return bool((self._undetermined & ~self._metering.unobservable(readings, self._read)).any())
+
+    def _gathered(self, readings: Readings) -> Readings:
+        """With each missing reading as it was last read, if that was lately. Angles do not keep."""
+        model, sigma = readings.network.model, 1 / np.sqrt(readings.polar_weight)
+        kept = np.isnan(readings.values) & (self._timing.ages() < _KEPT_SCANS) & ~model.is_angle
+        values = np.where(kept, self._timing.values, readings.values)
+        sigma = np.where(np.isfinite(sigma), sigma, _KEPT_SIGMA * model.sigma)
+        return self._metering.suppose(Scan(readings.step, values, model.topology, sigma))
 
     def _meter_noise_with(self, outcome: Outcome) -> MeterNoise:
         freedom = outcome.window.newest.degrees_of_freedom
@@ -153,7 +161,11 @@ class LearningMhe(Mhe):
             return of_window(
                 self._solver, outcome.window, states, self._phasor_islands, angle_variance
             )
-        drift = None if readings.is_whole else self._timing.ages() * leader.learner.step**2
+        drift = (
+            None
+            if readings.is_whole
+            else (self._timing.ages() + leader.span) * leader.learner.step**2
+        )
         return of_filter(
             leader.bank,
             leader.coefficients + leader.margin,

@@ -44,12 +44,13 @@ class ScanFitter:
         """
         detector = self.detector
         used = detector.state.without_rejected(readings) if detector else readings
-        window = self._window(used, leader.prior(used) if informed and not used.is_whole else None)
+        lacking = leader.lacks(used)
+        window = self._window(used, leader.prior(used) if informed and lacking else None)
         predicted = window.linearise(leader.voltage[None])
         if detector and not detector.admit(predicted):
             return None
         outcome = None
-        if not (informed or used.is_whole):
+        if lacking and not informed:
             outcome = Outcome(*self._loosely(leader, used, leader.voltage, used.count))
         elif self.always_relax:
             outcome = self._from_relaxation(window, leader.voltage)
@@ -87,7 +88,7 @@ class ScanFitter:
             finding = self.detector.alone(readings, predicted)
         window, reason = finding.accepted.window, "topology" if finding.topology_errors else reason
         outcome = Outcome(window, finding.accepted.fit, finding.start, reason)
-        if window.prior is None or window.newest.is_whole:
+        if window.prior is None or not leader.lacks(window.newest):
             return self._completed(leader, outcome)
         return outcome._replace(fit=self.solver.minimise(window, outcome.fit))
 
@@ -107,7 +108,7 @@ class ScanFitter:
     def _completed(self, leader: ModalFilter, outcome: Outcome) -> Outcome:
         """A whole scan fitted alone, or one with gaps under a prior that is in doubt."""
         readings, fit = outcome.window.newest, outcome.fit
-        if readings.is_whole:
+        if not leader.lacks(readings):
             window = self._window(readings)
             return outcome._replace(window=window, fit=self.solver.minimise(window, fit.states))
         own = rotated_like(fit.states[0], leader.voltage, readings.network, readings.phasor_islands)

@@ -38,6 +38,8 @@ class ToldMhe(Mhe):
             metering, process, options.is_dense(metering.case.n_bus), options.tolerance
         )
         super().__init__(solver, process.transition, options)
+        # The buses that no one scan has determined since the past was last dropped.
+        self._unobservable = np.zeros(metering.case.n_bus, bool)
 
     def _states(self, outcome: Outcome) -> Iterable[tuple[Readings, Complexes]]:
         return zip(_scans(outcome.window), outcome.fit.states, strict=True)
@@ -72,6 +74,10 @@ class ToldMhe(Mhe):
     def _extend(self, past: Outcome, readings: Readings) -> tuple[Window, Fit, bool]:
         """The window with a new scan, its cost at the prediction, and whether it was switched."""
         window, states = past.window, past.fit.states
+        if past.restarted or self._unobservable.any():
+            self._unobservable = (
+                self._unobservable | past.restarted
+            ) & self._metering.unobservable(window.newest)
         step = self._process.step(window.newest, readings)
         window = replace(window, scans=[*window.scans, readings], steps=[*window.steps, step])
         states = np.vstack([states, advance(step.f, states[-1])])

@@ -104,7 +104,7 @@ def test_assessing_a_scan_changes_nothing():
     own.restart(series.truth[0], readings.network)
     own.prepare(readings)
     own.predict(np.ones(14, complex), 1)
-    scan = FittedScan(readings, series.truth[1], readings.terms(series.truth[1]), 1.0, False)
+    scan = FittedScan(readings, series.truth[1], readings.terms(series.truth[1]), 1.0)
     first, second = own.assess(scan), own.assess(scan)
     assert first.innovation.cost == second.innovation.cost
     assert not own.learner.noise.known
