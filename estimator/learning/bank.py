@@ -117,6 +117,13 @@ class FactorBank:
         )
         return gradient
 
+    def gap_gradient(self, readings: Readings, step: Complexes) -> Complexes:
+        """What HᵀW·r gains if the readings that are lacking count as read a `step` further on."""
+        at, change = self.at, np.empty(len(readings.weight))
+        kernels.multiply(*at.pattern.patterns[METERS], at.meters.jacobian, step, change)
+        lacking = np.maximum(at.meters.weight - readings.weight / self.interval_of(readings), 0)
+        return self.meter_gradient(lacking * change)
+
     def respond(
         self, innovation: Floats, gradient: Complexes | int = 0
     ) -> tuple[Complexes, Floats]:

@@ -35,6 +35,7 @@ _LEAST_METER_VARIANCE = 0.01  # ρ; the guard sees to it that still better readi
 # A scan of a large grid says much of the noise. Once the gains have settled, every third will do.
 _LARGE_BUSES, _YOUNG_SCANS, _LEARNING_STRIDE = 500, 8, 3
 _LESS_ACCURATE = 0.6  # of the usual weight
+_WIDE_GAPS, _REFILLS = 0.8, 4  # the coverage below which gaps are filled again, and how often
 _PRIOR_MARGIN = 1.5  # on the prior's variances, which leave out the correlations between rows
 
 
@@ -147,11 +148,18 @@ class ModalFilter:
         else:
             gains = Gains(bank, errors, 0, rho, interval).with_step(learner.step**2)
         change = self.model.change(self._inputs, v, network)[0] * bank.root_weight
+        coverage = bank.coverage(readings) if lacking else 1.0
+        steps, changes = bank.respond(change, gradient)
+        # With wide gaps, the prior's guess of them is too rough. They are filled from the estimate.
+        for _ in range(_REFILLS if coverage < _WIDE_GAPS else 0):
+            refilled = gradient + bank.gap_gradient(readings, gains.coefficients[0] @ steps)
+            steps, changes = bank.respond(change, refilled)
         found = Innovation(
             gains,
-            *bank.respond(change, gradient),
+            steps,
+            changes,
             learner.test_margin * self._timing.staleness(readings, bank.at.cadence),
-            bank.coverage(readings) if lacking else 1.0,
+            coverage,
             self._telling,
             np.zeros(len(change)),
         )
