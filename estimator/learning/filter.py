@@ -36,6 +36,7 @@ _LEAST_METER_VARIANCE = 0.01  # ρ; the guard sees to it that still better readi
 _LARGE_BUSES, _YOUNG_SCANS, _LEARNING_STRIDE = 500, 8, 3
 _LESS_ACCURATE = 0.6  # of the usual weight
 _WIDE_GAPS, _REFILLS = 0.8, 4  # the coverage below which gaps are filled again, and how often
+_COVERAGE_RATE = 0.2  # of its moving mean
 _PRIOR_MARGIN = 1.5  # on the prior's variances, which leave out the correlations between rows
 
 
@@ -59,7 +60,7 @@ class ModalFilter:
         meters = solver.metering.network.model
         fixed = np.isin(np.arange(meters.case.n_bus), meters.bus[solver.metering.constraints])
         self._telling = ~model.is_angle & ~(np.repeat(fixed, 2) & (model.name == "loads"))
-        self._meter_variance, self._last_span = 1.0, 0
+        self._meter_variance, self._coverage, self._last_span = 1.0, 1.0, 0
 
     @property
     def bank(self) -> FactorBank | None:
@@ -69,7 +70,7 @@ class ModalFilter:
         """Forgets the state, but not what has been learned."""
         self.voltage, self._inputs = v, self.model.inputs(v, network)
         self._errors = self._slow_errors = ModeErrors.of_one_scan()
-        # Of P, and of what the doubt about q adds to it.
+        # Of P, and of what lasting gaps and the doubt about q add to it.
         self.coefficients, self.margin = STATIC, 0 * STATIC
         self._earlier: Earlier | None = None
         self.scans_remembered, self.span, self._slow_span, self._slow_coverage = 1, 0, 0, 0.0
@@ -185,14 +186,13 @@ class ModalFilter:
             if self._slow_coverage > 0.8:
                 self._slow_errors = gains.errors.corrected(gains.gain)
                 self._slow_span, self._slow_coverage = 0, 0.0
-            if not bank.at.cadence.has_fast:
-                self.coefficients = coefficients / gains.interval
+
             gains, self._earlier = replace(gains, errors=self._errors, interval=1.0), None
         else:
-            self.coefficients, self.margin = (
-                coefficients,
-                by_process * self.learner.noise.deviation / 2,
-            )
+            self.coefficients = coefficients
+            self._coverage += _COVERAGE_RATE * (found.coverage - self._coverage)
+            doubt = by_process * self.learner.noise.deviation / 2
+            self.margin = doubt + coefficients * (1 / self._coverage - 1)
             correlation = self._earlier.correlation if self._earlier else Correlation()
             correlation = correlation.after(gains, self._errors, sensitivity @ found.changes)
             self._earlier = Earlier(gains, found.whitened, found.test_variance, correlation)

@@ -97,7 +97,7 @@ class Innovation:
     @property
     def reads_low(self) -> bool:
         """In a slow scan, what the fast meters have followed does not show."""
-        return self.gains.interval > 1 and self.gains.bank.at.cadence.has_fast
+        return self.gains.interval > 1
 
     @property
     def cost(self) -> float:

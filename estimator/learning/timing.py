@@ -8,7 +8,7 @@ from estimator.fitting.readings import Network, Readings
 from grid.arrays import Bools, Floats
 
 # A meter is slow if its last gaps were all this many scans or more, which chance losses seldom
-# bring about, and only if it is one of a fair share of the meters.
+# bring about, and only if slow and fast ones each make a fair share of the meters.
 _GAPS, _SLOW_GAP, _SLOW_SHARE = 3, 4, 0.05
 _FIRST_SCANS = 3  # after so many, chance losses have left few meters unread
 _AWAITED_SCANS = 8  # a meter that is not read in the first so many is no longer counted on
@@ -20,7 +20,6 @@ _UNREAD_GAP = 1e4  # that a meter's first reading ends
 class Cadence:
     slow: Bools
     interval: float  # of the slow meters, in scans
-    has_fast: bool = True
 
 
 class MeterTiming:
@@ -60,11 +59,9 @@ class MeterTiming:
         # A meter that was read only once is taken to be half way to its next reading.
         gap = np.where(gap == np.inf, 2 * (self._scan - self._last), gap)
         slow = read & (gap >= _SLOW_GAP)
-        if slow.sum() <= _SLOW_SHARE * read.sum():
+        if min(slow.sum(), (read & ~slow).sum()) <= _SLOW_SHARE * read.sum():
             return self._even
-        return Cadence(
-            slow, float(np.median(gap[slow])), (read & ~slow).sum() > _SLOW_SHARE * read.sum()
-        )
+        return Cadence(slow, float(np.median(gap[slow])))
 
     def mean_weight(self, readings: Readings, cadence: Cadence) -> Floats:
         """What each meter brings to a scan on average. Chance losses are not counted."""
