@@ -17,9 +17,9 @@ from grid.arrays import Complexes, Floats, Ints
 
 _SIGNIFICANT = 4.5  # in standard deviations: of a rate, and of an innovation
 _MISALIGNED = 0.05  # radians
-_SUGGESTIVE = 1.0
+_SUGGESTIVE = 1.0  # standard deviations of a rate, which will do after a jump
 _RATE_WANDER = 0.1  # the variance that a step adds to ω, as a share of Θ's unexplained wander
-_LEARNING_RATE = 0.1
+_LEARNING_RATE = 0.1  # of the wander's variance
 _EXPLAINED = 2.0  # times what the method's process noise gives: up to here, wander is no rotation
 _HOLD_SCANS = 20  # for so long after a sudden or wandering Θ, it is followed scan by scan
 

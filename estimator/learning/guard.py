@@ -1,4 +1,4 @@
-"""How much of the filter's correction is published, so that it does no worse than the scan alone.
+"""How much of the filter's correction is published, as a guard against a wrong model.
 
 The scan's fit ṽ is unbiased, and its noise is independent of the past. So by Stein's argument, the
 squared error of ṽ + α·δ is that of ṽ, less 2α·T, plus α²·E‖δ‖², where T = tr(A⁻¹ − P). It is least

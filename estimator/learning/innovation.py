@@ -18,6 +18,10 @@ from grid.arrays import Bools, Complexes, Floats
 _LEAST_SEEN = 1e-9  # q²·Ω of a row that the meters see at all
 _CLIP = 3.5**2  # on t²/Ω, so that a few jumps do not pass for a higher level of noise
 _MISFIT = 0.02  # by which the poles may overstate the meters' part of the energy
+_SPARSE, _SPARSE_REACH = (
+    0.65,
+    3.0,
+)  # below this coverage, q rises to so many times its prior at most
 _RETUNE = log(2)  # a scan whose own q² is off by more than this is filtered with that
 
 
@@ -100,6 +104,11 @@ class Innovation:
         return self.gains.interval > 1
 
     @property
+    def is_sparse(self) -> bool:
+        """Then ν is mostly the error of guessed readings, which would grow with any q it taught."""
+        return self.coverage < _SPARSE
+
+    @property
     def cost(self) -> float:
         """−2 log-likelihood, but for a constant that is the same under every model."""
         gains = self.gains
@@ -115,10 +124,14 @@ def learn_level(noise: ProcessNoise, found: Innovation, earlier: Earlier | None)
     if per_q2 <= 0:
         return noise
     measured = float(found.energy - (1 - _MISFIT) * rho * (by_meters @ found.telling)) / per_q2
+    if found.is_sparse:
+        measured = min(measured, max(noise.by_energy.mean, (_SPARSE_REACH * noise.prior[0]) ** 2))
     by_energy = noise.by_energy.after(measured, found.energy_variance / per_q2**2)
     if earlier is None or (estimate := earlier.correlation.estimate(gains, found.clipped)) is None:
         return replace(noise, by_energy=by_energy)
     measured, variance = estimate
+    if found.is_sparse:
+        measured = min(measured, (_SPARSE_REACH * noise.prior[0]) ** 2)
     # One wild scan must not carry it off. A real rise that is sudden shows in the energy.
     reach = 4 * (max(noise.by_correlation.mean, 0) + by_energy.variance**0.5) + 3 * variance**0.5
     by_correlation = noise.by_correlation.after(min(measured, reach), variance)

@@ -75,18 +75,20 @@ class Learner:
             self._grid_jumped_at = self._scans if self.informed else self._grid_jumped_at
             if not again:
                 return
-            if assessment.statistics is not None:
+            if assessment.statistics is not None and not found.is_sparse:
                 worst = locally_largest(assessment.statistics, self._model.pattern)
                 self._add_shocks(worst * found.whitened / found.test_variance, span)
         elif assessment.statistics is not None:
             repeated = first | (self._scans - self._row_jumped_at <= _AGAIN_SCANS)
+            repeated &= not found.is_sparse
             self._row_jumped_at[found.jumps != 0] = self._scans
             self._add_shocks(found.jumps * (repeated | self._model.is_angle), span)
 
         noise = assessment.noise or learn_level(self.noise, found, earlier)
         if not found.reads_low or noise.variance > self.noise.variance:
             self.noise = noise
-        self._weigh_rows(found)
+        if not found.is_sparse:
+            self._weigh_rows(found)
         self._scans, self._latest = self._scans + 1, found
 
     @property

@@ -52,6 +52,10 @@ class MeterTiming:
         """Whether this is one of the first scans, and has a reading that those before lacked."""
         return self._scan < _FIRST_SCANS and bool((~self._offered & (readings.weight > 0)).any())
 
+    def has_had(self, meters: Bools) -> bool:
+        """Whether any of them has given a reading yet."""
+        return bool(self._offered[meters].any())
+
     def cadence(self) -> Cadence:
         if self._whole_scans > 1:
             return self._even

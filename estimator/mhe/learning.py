@@ -110,13 +110,16 @@ class LearningMhe(Mhe):
         if detector:
             is_event = outcome.reason == "topology" or not informed
             detector.report_jump(None if is_event else assessment.alarm(leader.model))
-        return outcome, Assessment(
-            assessment.scan
-        ) if assessment.forgets and rejected > _MANY_REJECTED else assessment
+        if assessment.forgets and rejected > _MANY_REJECTED:
+            return outcome, Assessment(assessment.scan)
+        return outcome, assessment
 
     def _completes_the_start(self, readings: Readings) -> bool:
         """Whether it brings what the scans so far have lacked to begin from."""
-        if self._timing.has_new(readings):
+        first_angles = len(readings.phasor_islands) > 0 and not self._timing.has_had(
+            readings.network.model.is_angle
+        )
+        if first_angles or self._timing.has_new(readings):
             return True
         if not self._undetermined.any():
             return False

@@ -331,3 +331,54 @@ def test_a_swing_that_andes_simulates():
     followed = estimates(seldom, "sdr-mhe")
     assert rmse(seldom, followed, AFTER_TRIP) < 0.02
     assert max(longest_rejection([e.alarms for e in own]) for own in (found, followed)) <= 3
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("gaps", ["staggered", "random"])
+def test_scans_of_which_none_is_observable_alone(gaps, seed):
+    series = wandering("case39", 0.005, 60, seed, 0.7 * (gaps == "random"))
+    turn = np.array([meter.bus_index(series.case) for meter in series.meters]) % 4
+    for scan in series.scans if gaps == "staggered" else ():
+        scan.values[turn != scan.step % 4] = np.nan
+    found = estimates(series, "sdr-mhe")
+    assert rmse(series, found) < (0.003 if gaps == "staggered" else 0.012)
+    assert found[-1].learned.sigma < 0.02  # errors in the gaps must not feed on themselves
+    assert np.isfinite(found[-1].sigma_vm).all()
+
+
+def test_a_scan_that_says_it_is_noisier_is_no_jump():
+    series, (_, model), rng = (
+        wandering("case57", 0.005, 50, 0),
+        metered("case57"),
+        np.random.default_rng(5),
+    )
+    usual = rmse(series, estimates(series, "sdr-mhe"))
+    for step in range(4, 50, 5):
+        sigma = 10 * model.sigma
+        series.scans[step] = gridloop.Scan(
+            step, rng.normal(model.values(series.truth[step]), sigma), sigma=sigma
+        )
+    found = estimates(series, "sdr-mhe")
+    assert not any(e.alarms for e in found)
+    assert rmse(series, found) < 1.4 * usual
+
+
+def test_phasors_without_redundancy_are_averaged():
+    series = wandering("case57", 0.002, 40, 0)
+    meters, rng = meters_at(series.case, ("vm", "va"), (), sigma=0.002), np.random.default_rng(0)
+    series = replace(
+        series,
+        meters=meters,
+        scans=[read(series.case, meters, v, k, rng) for k, v in enumerate(series.truth)],
+    )
+    assert against_wls(series, estimates(series, "sdr-mhe")) < 0.4
+
+
+def test_empty_scans_are_like_skipped_ones():
+    series = wandering("case57", 0.005, 100, 0)
+    skipped = estimates(replace(series, scans=series.scans[::5]), "sdr-mhe")
+    for scan in series.scans:
+        scan.values[: None if scan.step % 5 else 0] = np.nan
+    assert estimates(series, "sdr-mhe")[-1].learned.sigma == pytest.approx(
+        skipped[-1].learned.sigma, rel=0.2
+    )

@@ -111,3 +111,20 @@ def test_one_pmu_with_a_wrong_clock_is_no_rotation():
     assert series.meters[angles[0]].name in {alarm.target for alarm in found[-1].alarms}
     assert np.abs(found[-1].frequency_offset).max() < 1e-4
     assert rmse(series, found, slice(12, None)) < 0.002
+
+
+@pytest.mark.parametrize("angle", [0, 3.1, -1.5])
+@pytest.mark.parametrize(
+    ("method", "options"),
+    [("sdr-mhe", {}), ("sdr-mhe", TOLD), ("iekf", TOLD), ("wls", {"bad_data": True})],
+)
+def test_pmus_that_come_online_late_at_any_angle(method, options, angle):
+    series = simulated(
+        "hybrid-pmu", 'case="case14"', "pmus.1.count=3", "steps=14", "rtus.scan_every=1"
+    )
+    series = rotated(series, np.full(14, angle))
+    for scan in series.scans[:6]:
+        scan.values[[meter.name.startswith("pmu") for meter in series.meters]] = np.nan
+    found = estimates(series, method, **options)
+    assert not any(e.alarms or e.warning for e in found)
+    assert rmse(series, found, slice(6, None)) < 0.002

@@ -114,3 +114,14 @@ def test_one_bad_meter_is_never_taken_for_a_breaker(seed):
     estimate = gridloop.make_estimator("sdr-mhe", case, meters).update(scan)
     assert estimate.path.startswith("sdr-mhe")
     assert [alarm for alarm in estimate.alarms if alarm.kind == "breaker"] == []
+
+
+def test_angles_in_degrees_are_named():
+    case = gridloop.read_case("case118")
+    meters = [
+        *meters_at(case),
+        *(gridloop.Meter(k, 0.002, bus) for bus in (1, 30, 60, 90) for k in ("vm", "va")),
+    ]
+    scan = read(case, meters, gridloop.solve_power_flow(case), rng=np.random.default_rng(0))
+    scan.values[-7::2] = np.degrees(scan.values[-7::2])
+    assert "degrees" in gridloop.make_estimator("sdr-mhe", case, meters).update(scan).warning
