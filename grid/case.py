@@ -5,7 +5,8 @@ the file's own bus numbers appear only where a person reads or writes them.
 """
 
 import hashlib
-from dataclasses import dataclass, fields
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import cached_property
 
@@ -13,6 +14,7 @@ import numpy as np
 
 from grid.arrays import Bools, Complexes, Floats, Ints
 from grid.errors import InputError
+from grid.naming import Directory
 
 
 class BusType(IntEnum):
@@ -22,16 +24,34 @@ class BusType(IntEnum):
     ISOLATED = 4
 
 
+@dataclass(frozen=True)
+class Busbar:
+    """One of several buses of the file that closed switches join into one bus of the case."""
+
+    bus: int  # the index of that bus
+    name: str
+    injects: bool  # whether a load or generator stands on it
+
+
 @dataclass(frozen=True, eq=False)
 class Buses:
     number: Ints
     type: Ints
-    load: Complexes
+    load: Complexes  # at 1 pu of voltage
     shunt: Complexes
     voltage: Complexes  # as saved in the file; at a reference bus it fixes the angle
     base_kv: Floats  # 0 where the file gives none
     area: Ints
-    name: tuple[str, ...] = ()  # empty where the file names no buses
+    name: tuple[str, ...]  # empty where the file names no buses
+    source_id: tuple[str, ...]  # likewise, where it has identifiers besides the numbers
+    # The parts of the load that follow |V| and |V|²: of P as the real part, of Q as the imaginary.
+    current_share: Complexes
+    impedance_share: Complexes
+    vm_min: Floats  # NaN where the file gives none, as for the next two
+    vm_max: Floats
+    location: Complexes  # x + jy, or longitude + j latitude
+    added: Bools  # a star point or a branch's open end, which the reader made. It injects nothing
+    busbars: Mapping[int, Busbar]  # by number
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +68,12 @@ class Branches:
     transformer: Bools
     from_shunt: Complexes  # at the terminals, outside the transformer, and switched with the branch
     to_shunt: Complexes
+    name: tuple[str, ...]  # "" for one that has none, as for the next
+    source_id: tuple[str, ...]
+    circuit: tuple[str, ...]  # tells parallel branches apart
+    from_rating: Floats  # per-unit; NaN where the file gives none
+    to_rating: Floats
+    rated_by_current: Bools  # or else by apparent power
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +82,10 @@ class Generators:
     power: Complexes
     vm_setpoint: Floats
     running: Bools
+    regulating: Bools  # whether it holds its bus's voltage; otherwise its reactive power is fixed
+    q_min: Floats
+    q_max: Floats
+    name: tuple[str, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +110,10 @@ class Case:
     buses: Buses
     branches: Branches
     generators: Generators
+    notes: tuple[str, ...] = ()  # what the reader dropped or approximated
+    # What the file says of how its power flow is to be solved.
+    q_limits: bool = False
+    slack_share: Floats | None = field(default=None, repr=False)  # by generator
 
     @property
     def n_bus(self) -> int:
@@ -95,22 +129,18 @@ class Case:
         return Topology(self.branches.closed, self.branches.tap)
 
     @cached_property
-    def _bus_indices(self) -> dict[int, int]:
-        return {number: index for index, number in enumerate(self.buses.number.tolist())}
+    def directory(self) -> Directory:
+        return Directory(self)
 
-    def bus_index(self, number: int) -> int:
-        """The position in the bus arrays of the bus that the file calls `number`."""
-        if number not in self._bus_indices:
-            low, high = self.buses.number.min(), self.buses.number.max()
-            raise InputError(
-                f"{self.name} has no bus {number}; "
-                f"its {self.n_bus} buses have numbers from {low} to {high}"
-            )
-        return self._bus_indices[number]
+    def bus_index(self, bus: int | str) -> int:
+        """The position in the bus arrays of the bus with this number or name."""
+        return self.directory.bus_index(bus)
 
-    def branch_index(self, row: int) -> int:
-        """The position in the branch arrays of the file's 1-based branch row."""
-        return self._row_index("branch", row, self.n_branch)
+    def branch_index(self, branch: int | str) -> int:
+        """The position in the branch arrays: by 1-based row, by name, or as in "4-7" or "4-7-2"."""
+        if isinstance(branch, str):
+            return self.directory.find_branch(branch).position
+        return self._row_index("branch", branch, self.n_branch)
 
     def generator_index(self, row: int) -> int:
         return self._row_index("generator", row, len(self.generators.bus))
@@ -123,9 +153,16 @@ class Case:
     @cached_property
     def digest(self) -> str:
         """SHA-256 of the electrical data, the same whatever file or name they came from."""
+        b, k, g = self.buses, self.branches, self.generators
+        columns = [
+            *(b.number, b.type, b.load, b.shunt, b.voltage, b.base_kv, b.area),
+            *(k.from_bus, k.to_bus, k.impedance, k.charging, k.tap, k.shift, k.closed),
+            *(k.transformer, k.from_shunt, k.to_shunt, g.bus, g.power, g.vm_setpoint, g.running),
+        ]
+        # These count only where a case has them, so that stored runs keep matching their case.
+        fixed = ~g.regulating & (b.type[g.bus] != BusType.PQ)
+        columns += [own for own in (b.current_share, b.impedance_share, fixed) if own.any()]
         digest = hashlib.sha256(np.float64(self.base_mva).tobytes())
-        for table in (self.buses, self.branches, self.generators):
-            for field in fields(table):
-                if isinstance(column := getattr(table, field.name), np.ndarray):
-                    digest.update(column.tobytes())
+        for column in columns:
+            digest.update(column.tobytes())
         return digest.hexdigest()

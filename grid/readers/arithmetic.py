@@ -19,13 +19,25 @@ _FUNCTIONS: dict[str, Callable[[Value], Value]] = {
     name: getattr(np, name) for name in ("sqrt", "sin", "cos", "tan", "acos", "asin", "atan", "abs")
 }
 _OPERATORS = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power}
-_MAX_TOKENS, _MAX_DEPTH, _MAX_INDICES = 2000, 40, 10_000_000
+_MAX_TOKENS, _MAX_DEPTH = 2000, 40
+MAX_NUMBERS = 50_000_000  # ten times what a case of 82,000 buses has
+
+
+class Variables(dict[str, Value]):
+    """A file's variables. Every number that is worked out for them counts against one limit."""
+
+    _spent = 0
+
+    def spend(self, numbers: int) -> None:
+        self._spent += numbers
+        if self._spent > MAX_NUMBERS:
+            raise InputError(f"its variables hold more than the limit of {MAX_NUMBERS:,} numbers")
 
 
 class Expression:
     """A recursive-descent reader of one statement's tokens, with MATLAB's precedence."""
 
-    def __init__(self, text: str, variables: dict[str, Value]) -> None:
+    def __init__(self, text: str, variables: Variables) -> None:
         self._text, self._variables = " ".join(text.split()), variables
         self._tokens = _TOKEN.findall(text)[::-1]
         if len(self._tokens) > _MAX_TOKENS or text.count("(") > _MAX_DEPTH:
@@ -43,6 +55,7 @@ class Expression:
         if not name[:1].isalpha():
             raise self._refusal("only a name can be assigned to")
         if not self._tokens:
+            self._variables.spend(value.size)
             self._variables[name] = value.copy()
             return
         matrix = self._lookup(name)
@@ -68,7 +81,9 @@ class Expression:
         sign = 1
         while self._peek() in ("+", "-"):
             sign *= -1 if self._next() == "-" else 1
-        return sign * operand()
+        value = operand()
+        self._variables.spend(value.size)
+        return sign * value
 
     def _power(self) -> Value:
         value = self._atom()
@@ -82,6 +97,7 @@ class Expression:
             raise self._refusal(f"{operator} between matrices is not supported")
         if not any(scalar) and left.shape != right.shape:
             raise self._refusal("its matrices differ in size")
+        self._variables.spend(max(left.size, right.size))
         return _OPERATORS[operator[-1]](left, right)
 
     def _atom(self) -> Value:
@@ -110,8 +126,7 @@ class Expression:
         self._expect(",")
         columns = self._index(matrix.shape[1])
         self._expect(")")
-        if len(rows) * len(columns) > _MAX_INDICES:
-            raise self._refusal("it selects too much")
+        self._variables.spend(len(rows) * len(columns))
         return np.ix_(rows, columns)
 
     def _index(self, size: int) -> Any:

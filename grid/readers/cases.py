@@ -1,18 +1,31 @@
-"""Finds a case by name or path, and picks its reader."""
+"""Finds a case by name or path, and picks its reader.
+
+A reader is a function from a path to a `Case`, which has the source's own names for its elements
+and a note on all that was dropped or approximated. A new one is a module and a line in `_READERS`.
+"""
 
 import importlib
+import logging
 import re
+from collections.abc import Callable
 from importlib import metadata
 from pathlib import Path
 
 from grid.case import Case
-from grid.errors import InputError, missing_extra, nearest
+from grid.errors import InputError, located, missing_extra, nearest
 from grid.readers.matpower import read_m, read_mat
 from grid.readers.pandapower_json import read_pandapower
 from grid.readers.psse import read_raw
 from grid.readers.tables import Tables, build_case
 
-_READERS = {".m": read_m, ".mat": read_mat, ".raw": read_raw, ".json": read_pandapower}
+logger = logging.getLogger(__name__)
+
+_READERS: dict[str, Callable[[Path], Case]] = {
+    ".m": read_m,
+    ".mat": read_mat,
+    ".raw": read_raw,
+    ".json": read_pandapower,
+}
 # By distribution: where its cases lie. The first to have a name supplies it.
 _COLLECTIONS = {
     "matpower": ("matpower/data", "case*.m"),
@@ -24,13 +37,25 @@ _COLLECTIONS = {
 def read_case(case: str | Path, folder: Path = Path()) -> Case:
     """A standard case by name, or a file. A relative path starts from `folder`."""
     path = find_case(case, folder)
+    with located(path):
+        found = _reader_of(path)(path)
+    for note in found.notes:
+        logger.warning("%s: %s", path.name, note)
+    return found
+
+
+def _reader_of(path: Path) -> Callable[[Path], Case]:
     if path.suffix == ".py" and path in _named_cases().values():
-        data = getattr(importlib.import_module(f"pypower.{path.stem}"), path.stem)()
-        matrices = (data[key].astype(float) for key in ("bus", "gen", "branch"))
-        return build_case(path.stem, Tables(data["baseMVA"], *matrices))
+        return _read_pypower
     if (reader := _READERS.get(path.suffix.lower())) is None:
-        raise InputError("a case file's name should end in " + ", ".join(_READERS), path)
-    return reader(path)
+        raise InputError("a case file's name should end in " + ", ".join(_READERS))
+    return reader
+
+
+def _read_pypower(path: Path) -> Case:
+    data = getattr(importlib.import_module(f"pypower.{path.stem}"), path.stem)()
+    matrices = (data[key].astype(float) for key in ("bus", "gen", "branch"))
+    return build_case(path.stem, Tables(data["baseMVA"], *matrices))
 
 
 def is_case_name(case: str | Path) -> bool:

@@ -1,22 +1,30 @@
 """MATPOWER case files: `.m` text, parsed and never executed, and `.mat`."""
 
 import io
-import logging
 import re
-from collections.abc import Iterator
+import struct
+import zlib
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
 from grid.case import Case
 from grid.errors import InputError, located
-from grid.readers.arithmetic import Expression, Value
+from grid.readers.arithmetic import MAX_NUMBERS, Expression, Value, Variables
 from grid.readers.tables import LIMIT_BYTES, Tables, build_case
 from grid.readers.text import read_bytes, read_text
 
-logger = logging.getLogger(__name__)
-
-_USED = ("baseMVA", "bus", "gen", "branch", "dcline", "bus_name", "version")
+_MATRICES = ("baseMVA", "bus", "gen", "branch")
+_NAMES = ("bus_name", "gen_name", "branch_name")
+# Costs, constraints and results of optimal power flow, which change no power flow.
+_IRRELEVANT = {
+    *("gencost", "dclinecost", "gentype", "genfuel", "areas", "reserves", "if", "softlims"),
+    *("A", "l", "u", "N", "H", "Cw", "fparm", "z0", "zl", "zu", "userfcn", "version", "name"),
+    *("order", "success", "et", "iterations", "f", "x", "mu", "raw", "var", "lin", "nle", "nli"),
+    *("om", "qdc", "internal", "casename"),
+}
 _IGNORED = {"dcline": "DC lines", "bus3p": "three-phase buses", "busdc": "DC buses"}
 _IGNORED |= {"dcbus": "DC buses", "storage": "storage units", "switch": "switches"}
 # What MATPOWER's idx_ functions return, in order.
@@ -44,13 +52,13 @@ _LEXEME = re.compile(
 )
 _BRACKET, _BRACKET_OR_END = re.compile(r"[\[\](){}]"), re.compile(r"[\[\](){};,\n]")
 _MAX_STATEMENTS = 2000
+_COMPRESSED = 15  # the type of such an element in a MAT-file
 
 
 def read_m(path: Path) -> Case:
     with located(path):
         script = _Script(read_text(path, LIMIT_BYTES))
         script.run()
-        _warn_of_ignored(path, script.filled)
         return build_case(path.stem, script.tables())
 
 
@@ -60,35 +68,63 @@ def read_mat(path: Path) -> Case:
     data = read_bytes(path, LIMIT_BYTES)
     if data.startswith(b"MATLAB 7.3"):
         raise InputError("this is a version 7.3 MAT-file; save it with the option -v7", path)
+    if _unpacked_size(data) > 8 * MAX_NUMBERS:
+        raise InputError(f"its variables hold more than the limit of {MAX_NUMBERS:,} numbers", path)
     try:
         found = loadmat(io.BytesIO(data), simplify_cells=True)
         mpc = next((v for v in found.values() if isinstance(v, dict) and "bus" in v), found)
-        matrices = [np.atleast_2d(np.asarray(mpc[key], float)) for key in _USED[:4]]
-        names = tuple(str(name).strip() for name in np.ravel(mpc.get("bus_name", ())))
+        matrices = [np.atleast_2d(np.asarray(mpc[key], float)) for key in _MATRICES]
+        names = {key: [str(own).strip() for own in np.ravel(mpc.get(key, ()))] for key in _NAMES}
+        filled = {key for key in mpc if not key.startswith("_") and np.size(mpc[key])}
         base_mva = matrices[0].item()
     except KeyError as error:
         raise InputError(f"it holds no MATPOWER case: {error} is missing", path) from None
     except Exception as error:  # SciPy raises many kinds for a damaged file
         raise InputError(f"this is not a readable MAT-file ({error})", path) from None
-    _warn_of_ignored(path, {key for key in _IGNORED if len(mpc.get(key, ()))})
     with located(path):
-        return build_case(path.stem, Tables(base_mva, matrices[1], matrices[2], matrices[3], names))
+        tables = Tables(base_mva, matrices[1], matrices[2], matrices[3])
+        return build_case(path.stem, _described(tables, names, filled))
 
 
-def _warn_of_ignored(path: Path, fields: set[str]) -> None:
-    for field in sorted(fields & set(_IGNORED)):
-        logger.warning("%s: its %s are ignored", path.name, _IGNORED[field])
+def _unpacked_size(data: bytes) -> int:
+    """Of the variables of a MAT-file. Each begins with its type and size, even when compressed."""
+    tag, position, total = struct.Struct(">II" if data[126:128] == b"MI" else "<II"), 128, 0
+    with suppress(zlib.error, struct.error):  # SciPy will say what is wrong with it
+        while position < len(data):
+            kind, size = tag.unpack_from(data, position)
+            if kind == _COMPRESSED:
+                head = zlib.decompressobj().decompress(data[position + 8 : position + 4096], 8)
+                total += tag.unpack(head)[1]
+            position += 8 + size
+    return total
+
+
+def _described(tables: Tables, names: Mapping[str, Iterable[str]], filled: set[str]) -> Tables:
+    """With its elements' names, and a note on each field that is not used."""
+    notes, more = [], {}
+    for field, own in names.items():
+        table, texts = field.removesuffix("_name"), tuple(own)
+        if len(texts) == len(getattr(tables, table)):
+            more[table] = {"name": texts}
+        elif texts:
+            notes.append(f"its {field} has not one entry for each row, and is ignored")
+    unused = sorted(filled - {*_MATRICES, *_NAMES} - _IRRELEVANT)
+    notes += [f"its {_IGNORED[field]} are ignored" for field in unused if field in _IGNORED]
+    if others := [field for field in unused if field not in _IGNORED]:
+        notes.append("these fields are ignored: " + ", ".join(others[:20]))
+    tables.more, tables.notes = more, notes
+    return tables
 
 
 class _Script:
     def __init__(self, text: str) -> None:
         self._strings: list[str] = []
         self._code = _LEXEME.sub(self._strip, text) + "\n"
-        self._variables: dict[str, Value] = {}
+        self._variables = Variables()
         self._lines: dict[str, list[int]] = {}
-        self._struct, self._names = "mpc", tuple[str, ...]()
+        self._struct, self._names = "mpc", dict[str, tuple[str, ...]]()
         self._taken: list[bool] = []  # by open `if`
-        self.filled: set[str] = set()
+        self._filled: set[str] = set()
 
     def _strip(self, found: re.Match[str]) -> str:
         """Drops comments, and puts a number in quotes for each string. Line numbers are kept."""
@@ -112,14 +148,15 @@ class _Script:
 
     def tables(self) -> Tables:
         values = []
-        for field in _USED[:4]:
+        for field in _MATRICES:
             if (value := self._variables.get(f"{self._struct}.{field}")) is None:
                 cause = f"{self._struct}.{field} is missing; is the file cut short, or no case?"
                 raise InputError(cause)
             values.append(value)
         if values[0].size != 1:
             raise InputError("baseMVA should be one number")
-        return Tables(values[0].item(), values[1], values[2], values[3], self._names, self._lines)
+        tables = Tables(values[0].item(), values[1], values[2], values[3], self._lines)
+        return _described(tables, self._names, self._filled)
 
     def _statements(self) -> Iterator[tuple[int, str]]:
         start = position = depth = 0
@@ -176,14 +213,14 @@ class _Script:
             return
         found = re.match(rf"{self._struct}\.(\w+)", left)
         field = found[1] if found else None
-        if field in _IGNORED or (field and field not in _USED):
-            if re.search(r"\d", right):
-                self.filled.add(field or "")
-        elif field == "version":
+        if field == "version":
             if self._texts(right) not in (("2",), ()):
                 raise InputError("only case format 2 is read; save it with MATPOWER's savecase")
-        elif field == "bus_name":
-            self._names = self._texts(right)
+        elif field in _NAMES:
+            self._names[field] = self._texts(right)
+        elif field and field not in _MATRICES:
+            if re.search(r"\d", right):
+                self._filled.add(field)
         elif left == self._struct:
             if right not in ("struct", "struct()", "[]"):
                 raise InputError("a case that is built from another file is not supported")

@@ -95,4 +95,5 @@ def _renumbered(net: Any, ppc: dict[str, Any]) -> Tables:
     bus[:, 0] = number
     gen[:, 0], branch[:, :2] = number[gen[:, 0].astype(int)], number[branch[:, :2].astype(int)]
     branch[(branch[:, 8] == 1) & (branch[:, 9] == 0), 8] = 0
-    return Tables(ppc["baseMVA"], bus, gen, branch, conductance=ppc.get("branch_g", 0.0))
+    more = {"branch": {"charging": ppc.get("branch_g", 0.0) + 1j * branch[:, 4]}}
+    return Tables(ppc["baseMVA"], bus, gen, branch, more=more)

@@ -1,6 +1,5 @@
 """PSS/E RAW files of version 33. Taps and switched shunts stay where the file has them."""
 
-import logging
 import math
 import re
 from collections.abc import Iterator
@@ -13,8 +12,6 @@ from grid.case import BusType, Case
 from grid.errors import InputError, located
 from grid.readers.tables import LIMIT_BYTES, Tables, build_case
 from grid.readers.text import read_text
-
-logger = logging.getLogger(__name__)
 
 _FIELD = re.compile(r"""\s*(?:'([^']*)'|"([^"]*)"|([^\s,'"/]*))\s*(,?)""")
 _JUMPER = 1e-4  # PSS/E's own threshold for a line without impedance
@@ -58,8 +55,6 @@ def read_raw(path: Path) -> Case:
             raise InputError(error.cause, place=f"line {raw.line}") from None
         except ArithmeticError:
             raise InputError("a base or a ratio here is 0", place=f"line {raw.line}") from None
-        for warning in sorted(raw.warnings):
-            logger.warning("%s: %s", path.name, warning)
         return build_case(path.stem, raw.tables())
 
 
@@ -98,9 +93,11 @@ class _Raw:
     def tables(self) -> Tables:
         bus, gen, branch = (np.array(rows, float) for rows in self._rows.values())
         from_shunt, to_shunt = np.array(self._shunts, complex).reshape(-1, 2).T
-        return Tables(
-            self._base, bus, gen, branch, tuple(self._names), self._lines, 0, from_shunt, to_shunt
-        )
+        more: dict[str, dict[str, object]] = {
+            "bus": {"name": tuple(self._names)},
+            "branch": {"from_shunt": from_shunt, "to_shunt": to_shunt},
+        }
+        return Tables(self._base, bus, gen, branch, self._lines, more, sorted(self.warnings))
 
     def _load(self, r: _Record) -> None:
         bus, on = self._bus(r(0, None)), r(2, 1) != 0

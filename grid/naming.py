@@ -1,0 +1,157 @@
+"""Finds a case's buses and branches by whatever their source calls them."""
+
+import logging
+import re
+from collections import defaultdict
+from collections.abc import Iterable
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
+
+from grid.errors import InputError, nearest
+
+if TYPE_CHECKING:
+    from grid.case import Case
+
+logger = logging.getLogger(__name__)
+
+_WHOLE = re.compile(r"[0-9]{1,18}")
+_BUSES = re.compile(r"([0-9]{1,18}) ?[-–] ?([0-9]{1,18})(?:[-–:#_ ]+(?:ckt ?|circuit ?)?(.+))?")
+_MOST_COMPARED = 5000  # names, in the search for the nearest
+
+
+class FoundBranch(NamedTuple):
+    position: int
+    # If it was named by its buses: the end at the bus that was written first.
+    first_end: str | None = None
+
+
+def folded(name: str) -> str:
+    """Names match whatever their letter case and spacing."""
+    return " ".join(name.casefold().split())
+
+
+class Directory:
+    def __init__(self, case: "Case") -> None:
+        self._case = case
+        self._indices = {number: index for index, number in enumerate(case.buses.number.tolist())}
+        self._indices |= {number: busbar.bus for number, busbar in case.buses.busbars.items()}
+        self._warned = False
+
+    def bus_index(self, bus: int | str) -> int:
+        number = self.bus_number(bus) if isinstance(bus, str) else bus
+        if number not in self._indices:
+            raise InputError(
+                f"{self._case.name} has no bus {number}; its {len(self._indices)} buses have "
+                f"numbers from {min(self._indices)} to {max(self._indices)}"
+            )
+        return self._indices[number]
+
+    def bus_number(self, name: str) -> int:
+        """A whole number is always a bus's number, and never its name."""
+        if _WHOLE.fullmatch(name.strip()):
+            return int(name)
+        return self._only("bus", name, self._bus_names.get(folded(name), []), self._bus_names)
+
+    def find_branch(self, name: str) -> FoundBranch:
+        """A whole number is a row. Other text is a name, or else two buses and a circuit."""
+        key = folded(name)
+        if _WHOLE.fullmatch(key):
+            return FoundBranch(self.row_index(int(key)))
+        rows, buses = self._branch_names.get(key, []), _BUSES.fullmatch(key)
+        if len(rows) == 1:
+            # A name such as "7-4" also says which end comes first, if those are its buses.
+            ends = self._ends(rows[0] - 1)
+            written = buses and tuple(self._indices.get(int(buses[k])) for k in (1, 2))
+            end = "from" if written == ends else "to" if written == ends[::-1] else None
+            return FoundBranch(rows[0] - 1, end)
+        if buses:
+            return self.between(int(buses[1]), int(buses[2]), buses[3] or "")
+        return FoundBranch(self._only("branch", name, rows, self._branch_names) - 1)
+
+    def row_index(self, row: int) -> int:
+        """For a number that a user wrote, who may have meant a name that is a number."""
+        index, named = self._case.branch_index(row), self._branch_names.get(str(row), [row])
+        if row not in named and not self._warned:
+            self._warned = True
+            words = "%s: branch %d is taken as a row, not as the name of row %d; so is every number"
+            logger.warning(words, self._case.name, row, named[0])
+        return index
+
+    def between(self, first: int, second: int, circuit: str) -> FoundBranch:
+        ends, circuits = (
+            (self.bus_index(first), self.bus_index(second)),
+            self._case.branches.circuit,
+        )
+        parallel = self._by_buses.get(frozenset(ends), [])
+        found = [index for index in parallel if folded(circuit) in ("", folded(circuits[index]))]
+        if len(found) == 1:
+            return FoundBranch(found[0], "from" if self._ends(found[0]) == ends else "to")
+        if not parallel:
+            raise InputError(f"{self._case.name} has no branch between buses {first} and {second}")
+        choices = ", ".join(f"{first}-{second}-{circuits[i]} (row {i + 1})" for i in parallel[:20])
+        cause = "several branches join" if found else f"no circuit {circuit!r} joins"
+        raise InputError(f"{cause} buses {first} and {second}; choose from {choices}")
+
+    def _ends(self, index: int) -> tuple[int, int]:
+        """The buses that the source has it between, though it may be open towards one."""
+        ends = int(self._case.branches.from_bus[index]), int(self._case.branches.to_bus[index])
+        return self._behind_switch.get(ends[0], ends[0]), self._behind_switch.get(ends[1], ends[1])
+
+    @cached_property
+    def _behind_switch(self) -> dict[int, int]:
+        """By the bus that a reader added at an open end: the bus that its switch would close to."""
+        branches, added = self._case.branches, self._case.buses.added
+        switches = added[branches.from_bus] & ~branches.closed & ~branches.transformer
+        pairs = branches.from_bus[switches].tolist(), branches.to_bus[switches].tolist()
+        return dict(zip(*pairs, strict=True))
+
+    @cached_property
+    def _by_buses(self) -> dict[frozenset[int], list[int]]:
+        found, branches = defaultdict(list), self._case.branches
+        for index, own in enumerate(
+            zip(branches.from_bus.tolist(), branches.to_bus.tolist(), strict=True)
+        ):
+            for ends in {frozenset(own), frozenset(self._ends(index))}:
+                found[ends].append(index)
+        return found
+
+    @cached_property
+    def _bus_names(self) -> dict[str, list[int]]:
+        buses = self._case.buses
+        numbers = buses.number.tolist()
+        return _by_name(
+            [
+                *zip(buses.name, numbers, strict=False),
+                *zip(buses.source_id, numbers, strict=False),
+                *((busbar.name, number) for number, busbar in buses.busbars.items()),
+            ]
+        )
+
+    @cached_property
+    def _branch_names(self) -> dict[str, list[int]]:
+        """The rows. "branch7" is how alarms and events name one."""
+        branches = self._case.branches
+        rows = range(1, self._case.n_branch + 1)
+        own = [*zip(branches.name, rows, strict=True), *zip(branches.source_id, rows, strict=True)]
+        return {f"branch{row}": [row] for row in rows} | _by_name(own)
+
+    def _only(self, what: str, name: str, found: list[int], known: dict[str, list[int]]) -> int:
+        case = self._case.name
+        if len(found) > 1:
+            listed, how = ", ".join(map(str, found[:20])), "number" if what == "bus" else "row"
+            raise InputError(
+                f"{name!r} names more than one {what} of {case}; give the {how}: {listed}"
+            )
+        if not found:
+            hint = nearest(name, list(known)[-_MOST_COMPARED:])
+            hint = hint if hint.endswith("?") else "`gridloop case` lists them"
+            raise InputError(f"{case} has no {what} {name!r}; {hint}")
+        return found[0]
+
+
+def _by_name(pairs: Iterable[tuple[str, int]]) -> dict[str, list[int]]:
+    found: dict[str, dict[int, None]] = defaultdict(dict)
+    for name, number in pairs:
+        if name:
+            found[folded(name)][number] = None
+    return {name: list(numbers) for name, numbers in found.items()}
