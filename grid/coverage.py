@@ -50,7 +50,9 @@ class Coverage:
             ]
         lines.append(f"critical meters: {_listed(self.critical)}")
         if self.dead:
-            lines.append(f"dead, with no path to a reference bus: bus {_listed(self.dead)}")
+            lines.append(
+                f"dead, with no path to a reference bus or a generator: bus {_listed(self.dead)}"
+            )
         return [line for line in lines if not line.endswith("at bus none")]
 
 

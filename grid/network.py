@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from grid.arrays import Bools, Complexes, Ints
-from grid.case import BusType, Case, Topology
+from grid.case import BusType, Case, Generators, Topology
 from grid.graphs import components
 
 
@@ -54,7 +54,11 @@ def bus_admittance(case: Case, topology: Topology) -> sparse.csr_array:
 
 @dataclass(frozen=True, eq=False)
 class Islands:
-    """The connected parts of a grid. One without a reference bus is dead: its voltages are 0."""
+    """The connected parts of a grid.
+
+    One without a reference bus, or without a running generator that holds a voltage, is dead: its
+    voltages are 0.
+    """
 
     label: Ints  # by bus: its island
     reference: Ints  # by island: the index of its first reference bus, or -1
@@ -71,10 +75,20 @@ class Islands:
         return np.where(self.live, voltage * rotation[self.label], 0)
 
 
+def voltage_sources(case: Case, generators: Generators) -> Bools:
+    """By bus: whether its voltage is held. A case without any generator is fed at its reference."""
+    if not len(generators.bus):
+        return case.buses.type == BusType.REFERENCE
+    held = np.zeros(case.n_bus, bool)
+    held[generators.bus[generators.running & generators.regulating]] = True
+    return held
+
+
 def find_islands(case: Case, topology: Topology) -> Islands:
     on = conducting(case, topology)
     label = components(case.n_bus, case.branches.from_bus[on], case.branches.to_bus[on])
-    candidates = np.flatnonzero(case.buses.type == BusType.REFERENCE)
+    fed = np.bincount(label, voltage_sources(case, case.generators)) > 0
+    candidates = np.flatnonzero((case.buses.type == BusType.REFERENCE) & fed[label])
     held, first = np.unique(label[candidates], return_index=True)
     reference = np.full(label.max() + 1, -1)
     reference[held] = candidates[first]

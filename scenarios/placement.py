@@ -13,7 +13,7 @@ from grid.case import Case
 from grid.errors import InputError
 from grid.meters import ANGLE_KINDS, VOLTAGE_KINDS, End, Kind, Meter
 from grid.network import branch_admittances, bus_admittance, conducting, find_islands
-from grid.powerflow import PowerFlowError, solve_power_flow
+from grid.powerflow import PowerFlowError, operating_point
 from grid.readers.meter_list import ListedMeter, read_meter_list
 from scenarios.schema.fields import Selection
 from scenarios.schema.metering import MeterRule, PmuRule
@@ -41,7 +41,7 @@ class Ratings:
     def _currents(self) -> dict[End | None, Complexes]:
         case = self.case
         try:
-            v = solve_power_flow(case)
+            v = operating_point(case)
         except PowerFlowError as error:
             raise InputError(f"meters are sized by the case's power flow, but {error}") from None
         y = branch_admittances(case, case.topology)

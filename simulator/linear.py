@@ -5,7 +5,7 @@ import numpy as np
 from grid.arrays import Complexes
 from grid.case import Topology
 from grid.network import find_islands
-from grid.powerflow import solve_power_flow
+from grid.powerflow import operating_point
 from grid.transition import advance
 from scenarios.schema.disturbances import Event
 from scenarios.setup import Setup
@@ -18,8 +18,10 @@ class LinearDynamics:
         self._transitions = setup.transitions
         self._noise = stream(setup.scenario.seed, "process noise")
         self._states = stream(setup.scenario.seed, "states")
-        random = self._settings.initial == "random"
-        self._v = self._random_state() if random else solve_power_flow(self._case)
+        if self._settings.initial == "random":
+            self._v = self._random_state()
+        else:
+            self._v = operating_point(self._case, self._settings.q_limits)
         self._jumping = False
 
     def apply(self, event: Event) -> None:

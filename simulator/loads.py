@@ -35,6 +35,7 @@ class LoadDynamics:
         case, settings, seed = setup.plan.case, setup.scenario.dynamics, setup.scenario.seed
         self._case, self._settings, self._profiles = case, settings, setup.profiles
         self._step_s = setup.scenario.step_s
+        self._q_limits = case.q_limits if settings.q_limits is None else settings.q_limits
         if settings.daily_shape == "mixed":
             self._shape = np.arange(case.n_bus) % 3
         else:
@@ -85,8 +86,8 @@ class LoadDynamics:
         # In proportion to the case's dispatch, so that flows keep their pattern as load falls.
         share = np.where(follows & self.running, np.maximum(power.real, 0), 0)
         if self._flow is None or self._flow[0] != topology:
-            self._flow = topology, PowerFlow(case, topology)
-        self._v = self._flow[1].solve(load - self._renewables(hour), generators, self._v, share)
+            self._flow = topology, PowerFlow(case, topology, self._q_limits)
+        self._v = self._flow[1].solve(load, generators, self._v, share, self._renewables(hour))
         return self._v
 
     def _renewables(self, hour: float) -> Floats:

@@ -6,6 +6,7 @@ and a note on all that was dropped or approximated. A new one is a module and a 
 
 import importlib
 import logging
+import os
 import re
 from collections.abc import Callable
 from importlib import metadata
@@ -14,7 +15,10 @@ from pathlib import Path
 from grid.case import Case
 from grid.errors import InputError, located, missing_extra, nearest
 from grid.readers.matpower import read_m, read_mat
-from grid.readers.pandapower_json import read_pandapower
+from grid.readers.pandapower.conversion import read_pandapower
+from grid.readers.pandapower.loading import Net, is_net
+from grid.readers.powsybl.conversion import read_powsybl
+from grid.readers.powsybl.loading import SUFFIXES
 from grid.readers.psse import read_raw
 from grid.readers.tables import Tables, build_case
 
@@ -25,6 +29,7 @@ _READERS: dict[str, Callable[[Path], Case]] = {
     ".mat": read_mat,
     ".raw": read_raw,
     ".json": read_pandapower,
+    **dict.fromkeys(SUFFIXES, read_powsybl),
 }
 # By distribution: where its cases lie. The first to have a name supplies it.
 _COLLECTIONS = {
@@ -34,19 +39,28 @@ _COLLECTIONS = {
 }
 
 
-def read_case(case: str | Path, folder: Path = Path()) -> Case:
-    """A standard case by name, or a file. A relative path starts from `folder`."""
-    path = find_case(case, folder)
-    with located(path):
-        found = _reader_of(path)(path)
+def read_case(case: str | Path | Net, folder: Path = Path()) -> Case:
+    """A standard case by name, a file, or a pandapower network. Paths start from `folder`."""
+    if is_net(case):
+        found = read_pandapower(case)
+        source = found.name
+    elif isinstance(case, str | os.PathLike):
+        path = find_case(case if isinstance(case, str) else Path(case), folder)
+        with located(path):
+            found, source = _reader_of(path)(path), path.name
+    else:
+        wanted = "a name, a path or a pandapower network"
+        raise InputError(f"a case should be {wanted}, not of the type {type(case).__name__}")
     for note in found.notes:
-        logger.warning("%s: %s", path.name, note)
+        logger.warning("%s: %s", source, note)
     return found
 
 
 def _reader_of(path: Path) -> Callable[[Path], Case]:
     if path.suffix == ".py" and path in _named_cases().values():
         return _read_pypower
+    if path.is_dir():  # of CGMES profiles
+        return read_powsybl
     if (reader := _READERS.get(path.suffix.lower())) is None:
         raise InputError("a case file's name should end in " + ", ".join(_READERS))
     return reader
@@ -71,6 +85,8 @@ def find_case(case: str | Path, folder: Path) -> Path:
     hint = nearest(name, known)
     if (folder / f"{name}.m").is_file():
         hint = f"for the file, write {name}.m"
+    elif (folder / name).is_dir():
+        return folder / name
     elif not any(path.match("data/case*.m") for path in known.values()):
         hint = f"{missing_extra('a case of MATPOWER', 'cases')}; or {hint}"
     raise InputError(f"unknown case {name!r}; {hint}")

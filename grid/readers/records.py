@@ -1,6 +1,5 @@
 """A case put together element by element, for formats that are not MATPOWER's matrices."""
 
-import cmath
 import math
 from collections import defaultdict
 from dataclasses import dataclass, field
@@ -87,16 +86,19 @@ class Records:
         self._busbars: dict[int, tuple[int, str, bool]] = {}
         self._notes: dict[str, list[object]] = defaultdict(list)
 
+    @property
+    def free_number(self) -> int:
+        return self._highest + 1
+
     def add_bus(self, bus: BusRecord) -> BusRecord:
         self.buses.append(bus)
         self._by_number[bus.number], self._highest = bus, max(self._highest, bus.number)
         return bus
 
-    def add_inner_bus(self, like: BusRecord, name: str, line: int = 0) -> BusRecord:
-        """A star point or an open end, numbered after the last bus."""
-        own = BusRecord(
-            self._highest + 1, like.base_kv, name, area=like.area, added=True, line=line
-        )
+    def add_inner_bus(self, like: BusRecord, name: str, number: int | None = None) -> BusRecord:
+        """A star point or an open end, by default numbered after the last bus."""
+        number = self.free_number if number is None else number
+        own = BusRecord(number, like.base_kv, name, area=like.area, added=True)
         own.vm, own.va_deg, own.location = like.vm, like.va_deg, like.location
         return self.add_bus(own)
 
@@ -176,12 +178,6 @@ class Records:
         )
         circuits = tuple(b.circuit or own for b, own in zip(branches, counted, strict=True))
         return fields | {"from_rating": ratings[0], "to_rating": ratings[1], "circuit": circuits}
-
-
-def set_voltage(bus: BusRecord, voltage: complex) -> None:
-    """Unless it is unknown."""
-    if cmath.isfinite(voltage) and voltage:
-        bus.vm, bus.va_deg = abs(voltage), math.degrees(cmath.phase(voltage))
 
 
 def _bus_row(b: BusRecord) -> list[float]:

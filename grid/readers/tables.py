@@ -150,8 +150,10 @@ def _oddities(case: Case) -> list[str]:
     if dead.any():
         notes.append(
             f"{dead.sum()} buses, such as {number[dead][0]}, have no path to a reference bus "
-            "and count as dead"
+            "or to a running generator, and count as dead"
         )
+    if not len(generators.bus):
+        notes.append("it has no generators, so its reference buses feed it at their saved voltage")
     holding = generators.running & generators.regulating
     bus, setpoint = generators.bus[holding], np.zeros(case.n_bus)
     setpoint[bus] = generators.vm_setpoint[holding]

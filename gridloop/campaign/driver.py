@@ -73,7 +73,12 @@ class Campaign:
         digest = hashlib.sha256()
         for variant, parcel in zip(self._variants, self._parcels, strict=True):
             setup, plan = variant.setup, variant.setup.plan
-            facts = plan.name, variant.values, setup.settings, plan.case.digest, repr(plan.meters)
+            settings, generators = setup.settings, plan.case.generators
+            if (q_limits := settings["dynamics"]["q_limits"]) is None:
+                del settings["dynamics"]["q_limits"]  # stored campaigns that lack the key resume
+            if plan.case.q_limits if q_limits is None else q_limits:
+                digest.update(generators.q_min.tobytes() + generators.q_max.tobytes())
+            facts = plan.name, variant.values, settings, plan.case.digest, repr(plan.meters)
             digest.update(json.dumps([*facts, plan.devices], sort_keys=True).encode())
             digest.update(b"".join(parcel.plugins.values()))
             digest.update(setup.profiles.digest if setup.profiles else b"")

@@ -28,6 +28,7 @@ class Renewable(Settings):
 
 class Dynamics(Settings):
     model: Literal["linear", "loads"] = "linear"
+    q_limits: bool | None = None  # None: as the case's file asks
 
     transition: Any = 1.0
     transitions: list[Any] | None = Field(None, min_length=1)
@@ -48,7 +49,9 @@ class Dynamics(Settings):
 
     @model_validator(mode="after")
     def _keys_fit_model(self) -> Self:
-        require_keys(self, f"the model {self.model!r}", (), ("model", *_KEYS[self.model]))
+        require_keys(
+            self, f"the model {self.model!r}", (), ("model", "q_limits", *_KEYS[self.model])
+        )
         if {"transition", "transitions"} <= self.model_fields_set:
             raise InputError("give transition or transitions, not both")
         return self

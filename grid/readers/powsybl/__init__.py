@@ -1,0 +1,1 @@
+"""CGMES, XIIDM, RAWX, UCTE, IEEE CDF and DGS, through PowSyBl."""
