@@ -10,6 +10,7 @@ from estimator.estimate import Estimate, Estimator, corrected
 from estimator.fit_check import FitCheck
 from estimator.fitting.readings import Metering
 from grid.arrays import Complexes
+from grid.busbars import BusbarSums
 from grid.case import Case
 from grid.errors import InputError
 from grid.meters import Meter
@@ -20,19 +21,22 @@ _CONSTRAINT_SHARE = 1e-3  # of the best power meter's σ
 
 
 def zero_injection_meters(
-    case: Case, meters: Sequence[Meter], buses: bool | list[int]
+    case: Case, meters: Sequence[Meter], buses: bool | list[int] | None
 ) -> list[Meter]:
-    """Meters that always read 0 and outweigh real ones a million times."""
-    if isinstance(buses, bool):
-        idle = (case.buses.load == 0) & buses
+    """Meters that always read 0 and outweigh real ones a million times.
+
+    Unless `buses` is False, they also stand at star points and open ends, where no real one can.
+    """
+    idle = case.buses.added & (buses is not False)
+    if buses is True:
+        idle |= case.buses.load == 0
         idle[case.generators.bus] = False
         idle[find_islands(case, case.topology).reference.clip(min=0)] = False
-        buses = [int(number) for number in case.buses.number[idle]]
-    for bus in buses:
-        case.bus_index(bus)
+    listed = [case.bus_index(bus) for bus in buses] if isinstance(buses, list) else []
+    numbers = case.buses.number[list(dict.fromkeys([*listed, *np.flatnonzero(idle)]))].tolist()
     best = min((meter.sigma for meter in meters if meter.kind in ("p", "q")), default=1e-3)
     sigma = _CONSTRAINT_SHARE * best
-    return [Meter(kind, sigma, bus, trusted=True) for bus in buses for kind in ("p", "q")]
+    return [Meter(kind, sigma, bus, trusted=True) for bus in numbers for kind in ("p", "q")]
 
 
 class Frontend:
@@ -69,8 +73,7 @@ class Frontend:
 
     def _checked(self, scan: Scan) -> Scan:
         values = np.asarray(scan.values, float)
-        if values.shape != (self._count,):
-            raise InputError(f"the scan has {values.size} values for {self._count} meters")
+        _check_count(values, self._count)
         if self._step is not None and scan.step <= self._step:
             raise InputError(f"step {scan.step} came after step {self._step}; steps must rise")
         sigma = scan.sigma
@@ -83,3 +86,24 @@ class Frontend:
         return Scan(
             scan.step, np.concatenate([values, 0 * self._constraint_sigma]), scan.topology, sigma
         )
+
+
+class OnBusbars:
+    """Gives an estimator the sums of the injections on joined busbars."""
+
+    def __init__(self, estimator: Estimator, sums: BusbarSums, count: int) -> None:
+        self._estimator, self._sums, self._count = estimator, sums, count
+
+    def update(self, scan: Scan) -> Estimate:
+        _check_count(np.asarray(scan.values), self._count)
+        estimate = self._estimator.update(self._sums.of(scan))
+        sources = self._sums.sources
+        alarms = (
+            a if a.meter is None else replace(a, meter=sources[a.meter]) for a in estimate.alarms
+        )
+        return replace(estimate, alarms=tuple(alarms))
+
+
+def _check_count(values: np.ndarray, count: int) -> None:
+    if values.shape != (count,):
+        raise InputError(f"the scan has {values.size} values for {count} meters")

@@ -1,6 +1,7 @@
 """The methods by name. A method's module is loaded only when it is asked for."""
 
 import importlib
+import logging
 from collections.abc import Callable, Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass
@@ -12,13 +13,16 @@ from estimator import limits
 from estimator.estimate import Estimator
 from estimator.fit_check import FitCheck
 from estimator.fitting.readings import Metering
-from estimator.frontend import Frontend, zero_injection_meters
+from estimator.frontend import Frontend, OnBusbars, zero_injection_meters
 from estimator.options import Options
 from estimator.transition import Transition
+from grid.busbars import BusbarSums
 from grid.case import Case
 from grid.errors import InputError, located, nearest
-from grid.meters import Meter
+from grid.meters import Meter, check_meter_count
 from grid.transition import as_complex
+
+logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -62,11 +66,15 @@ METHODS = {
 def make_estimator(method: str, case: Case, meters: Sequence[Meter], **options: Any) -> Estimator:
     """Its `update(scan)` returns an `Estimate`. docs/estimators.md lists the options."""
     settings, kind = check_options(method, case, options), METHODS[method]
-    if not meters:
+    check_meter_count(len(meters))
+    sums = BusbarSums(case, [meter.placed(case) for meter in meters])
+    if not sums.meters:
         raise InputError("there are no meters")
+    for note in sums.notes if sums.is_needed else ():
+        logger.warning(note)
     with located(place="zero_injection"):
-        constraints = zero_injection_meters(case, meters, settings.zero_injection)
-    metering = Metering(case, [*meters, *constraints])
+        constraints = zero_injection_meters(case, sums.meters, settings.zero_injection)
+    metering = Metering(case, [*sums.meters, *constraints])
     built = kind.build(metering, settings)
     if kind.fallback:
         built = _guarded(built, metering, settings, reseed=kind.fallback == "seeded")
@@ -74,7 +82,8 @@ def make_estimator(method: str, case: Case, meters: Sequence[Meter], **options: 
         from estimator.detection.screened import Screened
 
         built = Screened(built, copy(metering), settings)
-    return Frontend(built, metering, constraints, FitCheck(method, metering, kind.relaxed))
+    built = Frontend(built, metering, constraints, FitCheck(method, metering, kind.relaxed))
+    return OnBusbars(built, sums, len(meters)) if sums.is_needed else built
 
 
 def adopt_estimator(

@@ -17,7 +17,7 @@ class Options(Settings):
     injection_sigma: dict[int | str, float] = Field(default_factory=dict)  # by bus, per-unit
     prior: Any = None  # None: the method's own default
     prior_sigma: float = Field(0.5, gt=0, lt=1e6)
-    zero_injection: bool | list[int] = False
+    zero_injection: bool | list[int] | None = None  # None: at the buses that the reader added
     vm_bounds: list[float] | None = Field(None, min_length=2, max_length=2)
     bad_data: bool | None = None  # None: on for sdr-mhe alone
     tracking: bool = True

@@ -5,6 +5,7 @@ the file's own bus numbers appear only where a person reads or writes them.
 """
 
 import hashlib
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
@@ -141,6 +142,14 @@ class Case:
         if isinstance(branch, str):
             return self.directory.find_branch(branch).position
         return self._row_index("branch", branch, self.n_branch)
+
+    def listed_buses(self) -> list[tuple[int, int]]:
+        """The number and position of each bus that is not isolated, and of its joined busbars."""
+        numbers, joined = self.buses.number.tolist(), defaultdict(list)
+        for number, busbar in self.buses.busbars.items():
+            joined[busbar.bus].append(number)
+        in_service = np.flatnonzero(self.buses.type != BusType.ISOLATED).tolist()
+        return [(n, k) for k in in_service for n in sorted(joined.get(k, [numbers[k]]))]
 
     def generator_index(self, row: int) -> int:
         return self._row_index("generator", row, len(self.generators.bus))

@@ -32,14 +32,15 @@ class MeterModel:
     """
 
     def __init__(self, case: Case, meters: Sequence[Meter], topology: Topology | None = None):
-        self.case, self.meters = case, tuple(meters)
+        meters = tuple(meter.placed(case) for meter in meters)
+        self.case, self.meters = case, meters
         self.kind = np.array([meter.kind for meter in meters], dtype=str)
         self.sigma = np.array([meter.sigma for meter in meters], dtype=float)
         self.bus = bus_indices(case, meters)
         self.is_magnitude = np.isin(self.kind, ("vm", "im"))
         self.is_angle = np.isin(self.kind, ANGLE_KINDS)
         # From 0; −1 for a meter at a bus.
-        self.branch = np.array([(meter.branch or 0) - 1 for meter in meters], dtype=np.int64)
+        self.branch = np.array([meter.row - 1 for meter in meters], dtype=np.int64)
 
         n, n_branch = case.n_bus, case.n_branch
         # Rows of `_currents`: injections, from ends, to ends, then bus voltages.

@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 
 import numpy as np
 
@@ -18,6 +18,7 @@ End = Literal["from", "to"]
 KINDS: tuple[Kind, ...] = get_args(Kind)
 VOLTAGE_KINDS = ("vm", "vm2", "va")
 ANGLE_KINDS = ("va", "ia")
+MAX_METERS = 1_000_000  # every flow, injection and voltage of 82,000 buses takes two thirds of it
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,7 +32,7 @@ class Meter:
     kind: Kind
     sigma: float  # per-unit; radians for an angle
     bus: int | None = None  # its number in the case
-    branch: int | None = None  # its 1-based row in the case
+    branch: int | str | None = None  # its 1-based row in the case, or a name until `placed`
     end: End | None = None
     name: str = ""
     trusted: bool = False  # a known value, such as a zero injection: never rejected as bad data
@@ -43,10 +44,25 @@ class Meter:
             raise InputError(f"sigma is {self.sigma}; it must be a number above 0")
         if (self.bus is None) == (self.branch is None):
             raise InputError("a meter needs either a bus, or a branch and an end")
-        if self.branch is not None and self.end not in get_args(End):
+        implied = isinstance(self.branch, str) and self.end is None
+        if self.branch is not None and self.end not in get_args(End) and not implied:
             raise InputError(f"a meter on branch {self.branch} needs an end, 'from' or 'to'")
         if self.bus is not None and self.end is not None:
             raise InputError(f"a meter on bus {self.bus} has no end; only a branch has")
+
+    @property
+    def row(self) -> int:
+        """Of its branch; 0 for a meter at a bus."""
+        assert not isinstance(self.branch, str), "it has not been placed"
+        return self.branch or 0
+
+    def placed(self, case: Case) -> "Meter":
+        """With its branch's row for that branch's name."""
+        if not isinstance(self.branch, str):
+            return self
+        found = case.directory.find_branch(self.branch)
+        end: Any = found.end(self.end)
+        return replace(self, branch=found.position + 1, end=end)
 
     @property
     def place(self) -> str:
@@ -61,13 +77,19 @@ class Meter:
         if self.branch is None:
             assert self.bus is not None
             return case.bus_index(self.bus)
-        ends = case.branches.from_bus if self.end == "from" else case.branches.to_bus
-        return int(ends[case.branch_index(self.branch)])
+        own = self.placed(case)
+        ends = case.branches.from_bus if own.end == "from" else case.branches.to_bus
+        return int(ends[case.branch_index(own.row)])
+
+
+def check_meter_count(count: int) -> None:
+    if count > MAX_METERS:
+        raise InputError(f"there are more meters than the limit of {MAX_METERS:,}")
 
 
 def bus_indices(case: Case, meters: Sequence[Meter]) -> Ints:
     """`Meter.bus_index` of each, many times as fast."""
-    rows = np.array([meter.branch or 0 for meter in meters], np.int64)
+    rows = np.array([meter.row for meter in meters], np.int64)
     to_end = np.array([meter.end == "to" for meter in meters], bool)
     on_branch = (rows > 0) & (rows <= case.n_branch)
     found, branches = np.zeros(len(rows), np.int64), rows[on_branch] - 1

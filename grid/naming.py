@@ -24,6 +24,12 @@ class FoundBranch(NamedTuple):
     # If it was named by its buses: the end at the bus that was written first.
     first_end: str | None = None
 
+    def end(self, written: str | None) -> str | None:
+        """In "7-4", `from` is the end at bus 7, whichever way the case has the branch."""
+        if self.first_end == "to" and written in ("from", "to"):
+            return "to" if written == "from" else "from"
+        return written or self.first_end
+
 
 def folded(name: str) -> str:
     """Names match whatever their letter case and spacing."""
@@ -52,11 +58,11 @@ class Directory:
             return int(name)
         return self._only("bus", name, self._bus_names.get(folded(name), []), self._bus_names)
 
-    def find_branch(self, name: str) -> FoundBranch:
+    def find_branch(self, name: int | str) -> FoundBranch:
         """A whole number is a row. Other text is a name, or else two buses and a circuit."""
+        if not isinstance(name, str) or _WHOLE.fullmatch(name.strip()):
+            return FoundBranch(self._row_index(int(name)))
         key = folded(name)
-        if _WHOLE.fullmatch(key):
-            return FoundBranch(self.row_index(int(key)))
         rows, buses = self._branch_names.get(key, []), _BUSES.fullmatch(key)
         if len(rows) == 1:
             # A name such as "7-4" also says which end comes first, if those are its buses.
@@ -68,9 +74,9 @@ class Directory:
             return self.between(int(buses[1]), int(buses[2]), buses[3] or "")
         return FoundBranch(self._only("branch", name, rows, self._branch_names) - 1)
 
-    def row_index(self, row: int) -> int:
-        """For a number that a user wrote, who may have meant a name that is a number."""
-        index, named = self._case.branch_index(row), self._branch_names.get(str(row), [row])
+    def _row_index(self, row: int) -> int:
+        """Whoever wrote it may have meant a name that is a number."""
+        index, named = self._case.branch_index(row), self._numbered.get(str(row), [row])
         if row not in named and not self._warned:
             self._warned = True
             words = "%s: branch %d is taken as a row, not as the name of row %d; so is every number"
@@ -91,6 +97,15 @@ class Directory:
         choices = ", ".join(f"{first}-{second}-{circuits[i]} (row {i + 1})" for i in parallel[:20])
         cause = "several branches join" if found else f"no circuit {circuit!r} joins"
         raise InputError(f"{cause} buses {first} and {second}; choose from {choices}")
+
+    def end_at(self, index: int, bus: int | str) -> str:
+        """Of this branch: "from" or "to"."""
+        branches, at = self._case.branches, self.bus_index(bus)
+        for ends in (self._ends(index), (branches.from_bus[index], branches.to_bus[index])):
+            if at in ends:
+                return "from" if at == ends[0] else "to"
+        first, second = self._case.buses.number[list(self._ends(index))]
+        raise InputError(f"branch {index + 1} joins buses {first} and {second}, not bus {bus}")
 
     def _ends(self, index: int) -> tuple[int, int]:
         """The buses that the source has it between, though it may be open towards one."""
@@ -114,6 +129,11 @@ class Directory:
             for ends in {frozenset(own), frozenset(self._ends(index))}:
                 found[ends].append(index)
         return found
+
+    @cached_property
+    def _numbered(self) -> dict[str, list[int]]:
+        named = enumerate(self._case.branches.name, 1)
+        return _by_name((name, row) for row, name in named if name.isdigit())
 
     @cached_property
     def _bus_names(self) -> dict[str, list[int]]:

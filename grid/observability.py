@@ -81,7 +81,7 @@ class Observer:
         self._case = case
         self.kind = np.array([meter.kind for meter in meters], str)
         self._bus = bus_indices(case, meters)
-        self._branch = np.array([(meter.branch or 0) - 1 for meter in meters], np.int64)
+        self._branch = np.array([meter.row - 1 for meter in meters], np.int64)
         to_end = np.array([meter.end == "to" for meter in meters], bool)
         self._place = np.where(self._branch < 0, -1 - self._bus, 2 * self._branch + to_end)
         self._is = {kind: self.kind == kind for kind in KINDS}

@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from gridloop.commands import campaign, loop, offline, pages, pmu_dump, results, scenario
+from gridloop.commands import campaign, cases, loop, pages, pmu_dump, results, scenario, solve
 from gridloop.process import conclude
 
 app = typer.Typer(
@@ -17,7 +17,7 @@ for command in (
     *(loop.run, loop.simulate, loop.estimate, campaign.campaign),
     *(scenario.scenarios, scenario.new, scenario.check, scenario.points),
     *(results.score, results.export, pages.report, pages.watch),
-    *(offline.powerflow, offline.solve, pmu_dump.pmu_dump),
+    *(cases.case, cases.powerflow, solve.solve, pmu_dump.pmu_dump),
 ):
     app.command()(command)
 

@@ -23,6 +23,23 @@ RESIDUALS = {
     "mean": ("mean residual (pu)", ".3g"),
     "rms_sigmas": ("RMS (σ)", ".3g"),
 }
+LOADINGS = {
+    "branch": ("branch", ""),
+    "name": ("name", ""),
+    "buses": ("buses", ""),
+    "peak_mva": ("peak (MVA)", ".4g"),
+    "peak": ("of its rating (%)", ".1f"),
+    "when": ("at", ""),
+    "overloaded": ("steps above 100%", ""),
+}
+LIMITS = {
+    "bus": ("bus", ""),
+    "lowest": ("lowest (pu)", ".4f"),
+    "highest": ("highest", ".4f"),
+    "vm_min": ("lower limit", ".4g"),
+    "vm_max": ("upper limit", ".4g"),
+    "steps": ("steps outside", ""),
+}
 DETECTION = {
     "estimator": ("detection", ""),
     "alarmed_scans": ("alarmed scans", ""),

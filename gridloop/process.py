@@ -21,7 +21,20 @@ def prepare_process() -> None:
     for library in ("OPENBLAS", "MKL", "OMP"):
         os.environ.setdefault(f"{library}_NUM_THREADS", "1")
     logging.basicConfig(format="warning: %(message)s", level=logging.WARNING)
+    logging.getLogger().handlers[0].addFilter(_is_news)
     logging.getLogger("pymodbus").setLevel(logging.CRITICAL)
+
+
+_SAID: set[str] = set()
+
+
+def _is_news(record: logging.LogRecord) -> bool:
+    """A case may be read and solved several times, and what is odd in it needs saying once."""
+    if not record.name.startswith("grid."):
+        return True
+    repeated = record.getMessage() in _SAID
+    _SAID.add(record.getMessage())
+    return not repeated
 
 
 def conclude(work: Callable[[], object], complain: Callable[[str], None]) -> NoReturn:

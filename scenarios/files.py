@@ -13,6 +13,14 @@ from scenarios.schema.scenario import DEFAULT_METHODS
 
 SHIPPED = Path(__file__).parent / "shipped"
 LIMIT_BYTES = 20_000_000
+MAX_DEPTH = 32
+_TOO_DEEP = f"its keys are nested deeper than the limit of {MAX_DEPTH}"
+_STRING_OR_REMARK = re.compile(
+    r'''"""(?:[^\\]|\\.)*?(?:"""|\Z)|"(?:[^"\\\n]|\\.)*+"?|'''
+    r"""'''.*?(?:'''|\Z)|'[^'\n]*'?|#[^\n]*""",
+    re.DOTALL,
+)
+_DEEP_KEY = re.compile(rf"(?:\.[\w\- \t]++){{{MAX_DEPTH}}}")
 
 
 @dataclass(frozen=True)
@@ -47,11 +55,15 @@ def open_scenario(scenario: str | Path, changes: Iterable[str] = ()) -> Scenario
 
 def apply_changes(data: dict[str, Any], changes: Iterable[str]) -> None:
     for change in changes:
-        with located(f"--set {change}"):
+        with located(f"--set {change[:200]}"):
             _apply(data, change)
 
 
 def _parse(text: str) -> dict[str, Any]:
+    bare = _STRING_OR_REMARK.sub(lambda found: "x" + "\n" * found[0].count("\n"), text)
+    if deep := _DEEP_KEY.search(bare):  # the parser's work grows with the square of the depth
+        number = bare.count("\n", 0, deep.start()) + 1
+        raise InputError(_TOO_DEEP, place=f"line {number}")
     try:
         return tomllib.loads(text)
     except RecursionError:
@@ -78,16 +90,18 @@ def _mend(line: str) -> str:
     return next((f"; {mend}" for sign, mend in mends.items() if re.search(sign, line)), "")
 
 
-def _lower_keys(value: Any) -> Any:
+def _lower_keys(value: Any, depth: int = 0) -> Any:
+    if depth > MAX_DEPTH:
+        raise InputError(_TOO_DEEP)
     if isinstance(value, list):
-        return [_lower_keys(item) for item in value]
+        return [_lower_keys(item, depth + 1) for item in value]
     if not isinstance(value, dict):
         return value
     table: dict[str, Any] = {}
     for key, item in value.items():
         if key.lower() in table:
             raise InputError("this key stands twice, in different letter case", place=key)
-        table[key.lower()] = _lower_keys(item)
+        table[key.lower()] = _lower_keys(item, depth + 1)
     return table
 
 
@@ -96,6 +110,8 @@ def _apply(data: dict[str, Any], change: str) -> None:
     path = re.findall(r"[^.\[\]]+", key.strip().lower())
     if not equals or not path:
         raise InputError("write it as key=value, such as clock.period_s=0.5")
+    if len(path) > MAX_DEPTH:
+        raise InputError(_TOO_DEEP)
     try:
         value = _lower_keys(_parse(f"value = {text}")["value"])
     except InputError:

@@ -9,9 +9,9 @@ from grid.arrays import Ints
 from grid.case import Case
 from grid.errors import InputError, located
 from grid.graphs import components
-from grid.readers.meter_list import ListedMeter
+from scenarios.placement import ListedMeter
 from scenarios.plan import Rtu
-from scenarios.schema.fields import Selection
+from scenarios.schema.fields import BranchSelection
 from scenarios.schema.metering import Controls
 from scenarios.schema.scenario import Scenario
 
@@ -33,14 +33,13 @@ def group_rtus(case: Case, meters: Sequence[ListedMeter], scenario: Scenario) ->
             at(site[meter.bus_index(case)]).meters.append(position)
         else:
             by_number.setdefault(number, Rtu(number)).meters.append(position)
+    breakers, taps, generators = _controlled(case, scenario.controls)
     if _serves_switches(scenario):
-        tapped = {event.branch for event in scenario.events if event.action == "tap"}
-        tapped.update(scenario.controls.taps or ())
+        tapped = {*taps, *(event.row - 1 for event in scenario.events if event.action == "tap")}
         for branch, label in enumerate(branch_site):
             at(label).breakers.append(branch)
-            if case.branches.transformer[branch] or branch + 1 in tapped:
+            if case.branches.transformer[branch] or branch in tapped:
                 at(label).taps.append(branch)
-    breakers, taps, generators = _controlled(case, scenario.controls)
     for branch in breakers:
         at(branch_site[branch]).breaker_controls.append(branch)
     for branch in taps:
@@ -81,7 +80,7 @@ def _sites(case: Case, group: str | int) -> Ints:
 
 
 def _controlled(case: Case, controls: Controls) -> tuple[list[int], list[int], list[int]]:
-    def branches(key: str, selection: Selection | None) -> list[int]:
+    def branches(key: str, selection: BranchSelection | None) -> list[int]:
         if selection == "all":
             return list(range(case.n_branch))
         with located(place=f"controls.{key}"):

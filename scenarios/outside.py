@@ -6,9 +6,9 @@ from urllib.parse import urlsplit
 
 from grid.case import Case
 from grid.errors import InputError, located, nearest
-from grid.meters import Meter
-from grid.readers.meter_list import PLACE_COLUMNS, meter_from_row
-from grid.readers.sheet import Row, Sheet
+from grid.meters import Meter, check_meter_count
+from grid.readers.meter_list import PLACE_ALIASES, PLACE_COLUMNS, meter_from_row
+from grid.readers.sheet import Row, open_with_columns
 from grid.units import unit_scale
 from scenarios.placement import Place, Ratings, phasor_meters
 from scenarios.plan import OutsideChannel, OutsidePoint, OutsideStream
@@ -20,14 +20,16 @@ ORDERS = ("abcd", "cdab", "badc", "dcba")
 
 def read_point_list(path: Path, case: Case, meters: list[Meter]) -> list[OutsidePoint]:
     optional = ("port", "unit", "function", "format", "order", "scale", "offset", "value_unit")
-    sheet = Sheet.with_columns(
-        path, ("host", "address", "kind", "sigma"), (*optional, *PLACE_COLUMNS)
+    required = "host", "address", "kind", "sigma"
+    # A column that was passed over, such as a byte order under another name, would misread points.
+    sheet = open_with_columns(
+        path, required, (*optional, *PLACE_COLUMNS), PLACE_ALIASES, others_allowed=False
     )
     points = []
     with sheet.located():
         for row in sheet:
             meter, to_pu = meter_from_row(row, case, row.text("value_unit"), row.required("sigma"))
-            scale, offset = row.number("scale"), row.number("offset")
+            scale, offset = row.number("scale", 1), row.number("offset", 0)
             if not row.text("host") or scale == 0:
                 raise InputError("scale is 0" if scale == 0 else "host is empty")
             format = _choice(row, "format", FORMATS)
@@ -41,11 +43,12 @@ def read_point_list(path: Path, case: Case, meters: list[Meter]) -> list[Outside
                     address=_within(row, "address", None, 0, 65535 - format.endswith("32")),
                     format=format,
                     order=_choice(row, "order", ORDERS),
-                    scale=to_pu * (1 if math.isnan(scale) else scale),
-                    offset=to_pu * (0 if math.isnan(offset) else offset),
+                    scale=to_pu * scale,
+                    offset=to_pu * offset,
                 )
             )
             meters.append(meter)
+            check_meter_count(len(meters))
     if not points:
         raise InputError("it lists no points", path)
     return points
@@ -80,11 +83,11 @@ def outside_stream(device: Device, ratings: Ratings, meters: list[Meter]) -> Out
     channels = []
     for number, channel in enumerate(device.channels, 1):
         with located(place=f"channels[{number}]"):
-            place, is_voltage = (
-                Place(channel.bus, channel.branch, channel.end),
-                channel.kind == "voltage",
+            is_voltage = channel.kind == "voltage"
+            probe = Meter(
+                "vm" if is_voltage else "im", 1.0, channel.bus, channel.branch, channel.end
             )
-            probe = place.meter("vm" if is_voltage else "im", 1.0)
+            place = Place.of(probe := probe.placed(ratings.case))
             # A PMU's voltages are phase to neutral.
             scale = unit_scale(ratings.case, probe, "V" if is_voltage else "A")
             scale *= math.sqrt(3) if is_voltage else 1

@@ -1,24 +1,34 @@
 """Turns meter and PMU rules into meters at places of the case."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 
 from grid.arrays import Complexes
 from grid.case import Case
 from grid.errors import InputError
+from grid.flows import branch_flows
 from grid.meters import ANGLE_KINDS, VOLTAGE_KINDS, End, Kind, Meter
-from grid.network import branch_admittances, bus_admittance, conducting, find_islands
+from grid.naming import FoundBranch
+from grid.network import bus_admittance, conducting, find_islands
 from grid.powerflow import PowerFlowError, operating_point
-from grid.readers.meter_list import ListedMeter, read_meter_list
-from scenarios.schema.fields import Selection
+from grid.readers.meter_list import read_tags
+from scenarios.schema.fields import BranchSelection, Selection
 from scenarios.schema.metering import MeterRule, PmuRule
 
 FULL_SCALE_MARGIN = 1.5
+_DEFAULT_CLASS = 1.0  # for a listed meter without a sigma
+
+
+@dataclass(frozen=True)
+class ListedMeter:
+    meter: Meter
+    rtu: int | None
 
 
 @dataclass(frozen=True)
@@ -26,6 +36,10 @@ class Place:
     bus: int | None = None
     branch: int | None = None
     end: End | None = None
+
+    @classmethod
+    def of(cls, meter: Meter) -> "Place":
+        return cls(meter.bus, meter.row or None, meter.end)
 
     def meter(self, kind: Kind, sigma: float) -> Meter:
         return Meter(kind, sigma, self.bus, self.branch, self.end)
@@ -44,13 +58,8 @@ class Ratings:
             v = operating_point(case)
         except PowerFlowError as error:
             raise InputError(f"meters are sized by the case's power flow, but {error}") from None
-        y = branch_admittances(case, case.topology)
-        near, far = v[case.branches.from_bus], v[case.branches.to_bus]
-        return {
-            None: bus_admittance(case, case.topology) @ v,
-            "from": y.ff * near + y.ft * far,
-            "to": y.tf * near + y.tt * far,
-        }
+        near, far = branch_flows(case, case.topology, v).current
+        return {None: bus_admittance(case, case.topology) @ v, "from": near, "to": far}
 
     @cached_property
     def _smallest(self) -> float:
@@ -70,31 +79,56 @@ def select_buses(case: Case, selection: Selection) -> list[int]:
     """Bus numbers. "all" leaves out those that are dead from the start."""
     if selection == "all":
         return case.buses.number[find_islands(case, case.topology).live].tolist()
-    for number in selection:
-        case.bus_index(number)
-    return selection
+    return [_whole_bus(case, number) for number in selection]
 
 
-def select_branches(case: Case, selection: Selection) -> list[int]:
-    """Branch rows. "all" leaves out those that are open from the start."""
+def _whole_bus(case: Case, number: int) -> int:
+    """A simulated meter reads all the busbars that closed switches join, so it names their bus."""
+    return int(case.buses.number[case.bus_index(number)])
+
+
+def _branch_ends(case: Case, selection: BranchSelection, end: str) -> list[Place]:
+    """ "all" leaves out the branches that are open from the start."""
     if selection == "all":
-        return (np.flatnonzero(conducting(case, case.topology)) + 1).tolist()
-    for row in selection:
-        case.branch_index(row)
-    return selection
+        found = [FoundBranch(k) for k in np.flatnonzero(conducting(case, case.topology)).tolist()]
+    else:
+        found = [case.directory.find_branch(own) for own in selection]
+    ends = ("from", "to") if end == "both" else (end,)
+    return [Place(None, own.position + 1, cast(End, own.end(end))) for own in found for end in ends]
+
+
+def count_meters(rules: Sequence[MeterRule], case: Case) -> int:
+    """At most so many, without making them. Those in files do not count."""
+    total = 0.0
+    for rule in rules:
+        everywhere, chosen = (
+            (case.n_bus, rule.buses) if rule.buses else (case.n_branch, rule.branches)
+        )
+        places = everywhere if chosen == "all" else len(chosen or ())
+        total += rule.share * places * (1 + (rule.end == "both")) * len(rule.kinds)
+    return round(total)
+
+
+def _listed_meters(path: Path, ratings: Ratings, rtu: int | None) -> Iterator[ListedMeter]:
+    for tag in read_tags(path, ratings.case, named=False):
+        if isinstance(meter := tag.source, Meter):
+            bus = None if meter.bus is None else _whole_bus(ratings.case, meter.bus)
+            sigma = (
+                tag.sigma
+                if tag.sigma > 0
+                else _class_sigma(_DEFAULT_CLASS, meter.kind, Place.of(meter), ratings)
+            )
+            yield ListedMeter(replace(meter, bus=bus, sigma=sigma), tag.rtu or rtu)
 
 
 def place_meters(rule: MeterRule, ratings: Ratings, folder: Path) -> list[ListedMeter]:
     case = ratings.case
     if rule.file is not None:
-        listed = read_meter_list(folder / rule.file, case)
-        return [ListedMeter(entry.meter, entry.rtu or rule.rtu) for entry in listed]
+        return list(_listed_meters(folder / rule.file, ratings, rule.rtu))
     if rule.branches is None:
         places = [Place(bus) for bus in select_buses(case, rule.buses or "all")]
     else:
-        ends: tuple[End, ...] = ("from", "to") if rule.end == "both" else (rule.end,)
-        rows = select_branches(case, rule.branches)
-        places = [Place(branch=row, end=end) for row in rows for end in ends]
+        places = _branch_ends(case, rule.branches, rule.end)
     # The run's seed is not used, so that the register map is the same for every run.
     order = np.random.default_rng(rule.share_seed).permutation(len(places))
     kept = sorted(order[: round(rule.share * len(places))])
@@ -109,7 +143,11 @@ def _sigma(rule: MeterRule, kind: Kind, place: Place, ratings: Ratings) -> float
     if rule.accuracy_class is None:
         assert rule.sigma is not None
         return math.radians(rule.sigma) if kind in ANGLE_KINDS else rule.sigma
-    relative = rule.accuracy_class / 100 / 3  # the class is the error limit, taken as 3σ
+    return _class_sigma(rule.accuracy_class, kind, place, ratings)
+
+
+def _class_sigma(accuracy_class: float, kind: Kind, place: Place, ratings: Ratings) -> float:
+    relative = accuracy_class / 100 / 3  # the class is the error limit, taken as 3σ
     if kind in VOLTAGE_KINDS or kind in ANGLE_KINDS:
         return 2 * relative if kind == "vm2" else relative
     return relative * FULL_SCALE_MARGIN * ratings.current(place)

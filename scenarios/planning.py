@@ -7,12 +7,11 @@ from typing import Any
 
 from grid.case import Case
 from grid.errors import InputError, located
-from grid.meters import Meter, named
-from grid.readers.meter_list import ListedMeter
+from grid.meters import Meter, check_meter_count, named
 from grid.units import unit_scale
 from scenarios.grouping import group_rtus
 from scenarios.outside import outside_stream, read_point_list
-from scenarios.placement import Place, Ratings, place_meters, place_pmus
+from scenarios.placement import ListedMeter, Place, Ratings, count_meters, place_meters, place_pmus
 from scenarios.plan import EstimatorSpec, OutsidePoint, Phasor, Plan, Pmu, Stream, Timing
 from scenarios.schema.scenario import EstimatorChoice, Scenario
 
@@ -22,9 +21,12 @@ def make_plan(
 ) -> Plan:
     ratings = Ratings(case)
     listed: list[ListedMeter] = []
+    with located(place="meters"):
+        check_meter_count(count_meters(scenario.meters, case))
     for number, rule in enumerate(scenario.meters, 1):
         with located(place=f"meters[{number}]"):
             listed += place_meters(rule, ratings, folder)
+            check_meter_count(len(listed))
     meters = [entry.meter for entry in listed]
     streams = _streams(scenario, ratings, meters)
     if (scale := scenario.noise.scale) != 1:
@@ -89,7 +91,7 @@ def _phasor(magnitude: Meter, position: int, ratings: Ratings) -> Phasor:
         scale = 1e-5 if is_voltage else math.sqrt(3) / (10 * case.base_mva)
     if is_voltage:
         return Phasor(position, scale * math.sqrt(3), 1.0)
-    return Phasor(position, scale, ratings.current(Place(None, magnitude.branch, magnitude.end)))
+    return Phasor(position, scale, ratings.current(Place.of(magnitude)))
 
 
 def _estimator_spec(

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from pathlib import Path
@@ -10,9 +11,10 @@ from typing import Any
 import numpy as np
 
 from grid.arrays import Complexes, Ints
-from grid.case import BusType, Case
+from grid.case import Case
 from grid.errors import InputError, located, nearest
-from grid.readers.cases import read_case
+from grid.powerflow import PowerFlowError, solve_power_flow
+from grid.readers.cases import is_case_name, read_case
 from grid.readers.profiles import Profiles, read_profiles
 from grid.transition import as_transition
 from scenarios.files import open_scenario
@@ -80,6 +82,10 @@ def load_setup(name: str | Path, changes: Iterable[str] = ()) -> Setup:
         scenario = Scenario.check(file.data)
         with located(place="case"):
             case = read_case(scenario.case, file.folder)
+        scenario = _with_branch_rows(scenario, case)
+        if (scenario.meters or scenario.pmus) and not is_case_name(scenario.case):
+            with suppress(PowerFlowError):  # which the plant reports, if it needs a power flow
+                solve_power_flow(case, scenario.dynamics.q_limits)  # for its warnings
         with located(place="dynamics"):
             transitions = _transitions(scenario, case)
             profiles = _profiles(scenario, case, file.folder)
@@ -89,6 +95,18 @@ def load_setup(name: str | Path, changes: Iterable[str] = ()) -> Setup:
         setup = Setup(file.source, file.data, scenario, plan, transitions, profiles)
         _check_disturbances(setup)
     return setup
+
+
+def _with_branch_rows(scenario: Scenario, case: Case) -> Scenario:
+    changes: dict[str, list[Event | Fault]] = {"events": [], "faults": []}
+    for key, entries in changes.items():
+        for place, entry in _numbered(key, getattr(scenario, key)):
+            if entry.branch is not None:
+                with located(place=place):
+                    row = case.directory.find_branch(entry.branch).position + 1
+                entry = entry.model_copy(update={"branch": row})
+            entries.append(entry)
+    return scenario.model_copy(update=changes)
 
 
 def _transitions(scenario: Scenario, case: Case) -> list[Complexes]:
@@ -133,7 +151,9 @@ def _assumptions(scenario: Scenario, case: Case, transitions: list[Complexes]) -
         return {}  # a real grid, of which nothing has been said
     if dynamics.model == "linear":
         f = transitions[0] if len(transitions) == 1 else _Cycle(transitions)
-        return {"transition": f, "process_sigma": dynamics.isotropic_sigma}
+        # This law keeps no power balance, not even at a star point.
+        unbalanced = {"zero_injection": False} if case.buses.added.any() else {}
+        return {"transition": f, "process_sigma": dynamics.isotropic_sigma, **unbalanced}
     # The daily shapes move by about 5% in a typical hour, and a profile is allowed as much.
     moving = dynamics.daily_shape != "flat" or dynamics.profiles is not None
     drift = min(0.05 * scenario.step_s / 3600, 0.3) * moving
@@ -156,8 +176,6 @@ def _check_disturbances(setup: Setup) -> None:
         raise InputError('this needs dynamics.model = "loads"', place="controls.generators")
     for place, fault in _numbered("faults", scenario.faults):
         with located(place=place):
-            if fault.branch is not None:
-                case.branch_index(fault.branch)
             for bus in fault.buses:
                 case.bus_index(bus)
             setup.meters_of(fault)
@@ -168,7 +186,6 @@ def _check_disturbances(setup: Setup) -> None:
 
 def _check_event(event: Event, case: Case, model: str) -> None:
     if event.branch is not None:
-        case.branch_index(event.branch)
         return
     needed = "linear" if event.action == "jump" else "loads"
     if model != needed:
@@ -176,8 +193,8 @@ def _check_event(event: Event, case: Case, model: str) -> None:
     if event.bus is not None and not case.buses.load[case.bus_index(event.bus)]:
         raise InputError(f"bus {event.bus} has no load to scale", place="bus")
     if event.generator is not None:
-        bus = case.generators.bus[case.generator_index(event.generator)]
-        if event.action == "set-voltage" and case.buses.type[bus] == BusType.PQ:
+        index = case.generator_index(event.generator)
+        if event.action == "set-voltage" and not case.generators.regulating[index]:
             raise InputError(f"generator {event.generator} does not control its bus's voltage")
 
 

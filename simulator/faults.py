@@ -17,12 +17,11 @@ if TYPE_CHECKING:
 
 
 def breaker_fault(plant: "Plant", number: int, fault: Fault) -> Process:
-    assert fault.branch is not None
     for step in steps_of(fault):
         yield until(plant.env, step, Phase.FAULTS)
         sample = plant.sample
         closed = sample.reported.closed.copy()
-        closed[fault.branch - 1] = not plant.topology.closed[fault.branch - 1]
+        closed[fault.row - 1] = not plant.topology.closed[fault.row - 1]
         sample.reported = Topology(closed, sample.reported.tap)
         sample.gross_errors.append(GrossError(number, fault.kind, f"branch{fault.branch}", None))
 

@@ -82,9 +82,9 @@ class Plant:
             return
         closed, tap = self.topology.closed.copy(), self.topology.tap.copy()
         if event.action == "tap":
-            tap[event.branch - 1] = event.ratio
+            tap[event.row - 1] = event.ratio
         else:
-            closed[event.branch - 1] = event.action == "reclose"
+            closed[event.row - 1] = event.action == "reclose"
         self.model = self.model.under(Topology(closed, tap))
         self._islands = find_islands(self.case, self.topology)
 

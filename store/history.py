@@ -1,6 +1,9 @@
-"""A stored run's meters and scans, as the estimators got them."""
+"""A stored run's meters, scans and switching."""
 
-from collections.abc import Iterator
+import json
+from bisect import bisect_right
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import groupby
 from typing import Any
 
@@ -63,3 +66,65 @@ def read_scans(
                 if value is not None:
                     values[position[meter]] = value
             yield Scan(step, values, base)
+
+
+def scan_times(database: Database, run: Mapping[str, Any]) -> tuple[dict[int, float], str]:
+    """By step, for a run of a log that has times, and what they count from. Otherwise empty."""
+    if run["clock"] != "log":
+        return {}, "undated"
+    rows = database.query("SELECT step, time_s FROM ticks WHERE run_id = :run", run=run["run_id"])
+    basis = json.loads(run["settings"])["log"]["times"] or "undated"
+    return {row["step"]: row["time_s"] for row in rows}, basis
+
+
+class Switching:
+    """The topology of each step: as an estimator took it to be, or without one as it was."""
+
+    def __init__(
+        self, database: Database, run_id: int, estimator: str | None, base: Topology
+    ) -> None:
+        self._overruled: dict[int, dict[int, bool]] = defaultdict(dict)
+        if estimator is None:
+            changes = _true_topologies(database, run_id, base)
+        else:
+            changes = topologies(database, run_id, base)
+            for row in database.query(
+                "SELECT step, target, expected FROM alarms "
+                "WHERE run_id = :run AND estimator = :estimator AND kind = 'breaker'",
+                run=run_id,
+                estimator=estimator,
+            ):
+                self._overruled[row["step"]][_branch_of(row)] = bool(row["expected"])
+        self._steps, self._topologies = list(changes), [base, *changes.values()]
+
+    def at(self, step: int) -> Topology:
+        reported = self._topologies[bisect_right(self._steps, step)]
+        if step not in self._overruled:
+            return reported
+        closed = reported.closed.copy()
+        closed[list(self._overruled[step])] = list(self._overruled[step].values())
+        return Topology(closed, reported.tap)
+
+    def stretches(self, steps: Sequence[int]) -> Iterator[tuple[slice, Topology]]:
+        """Those of `steps` over which it does not change."""
+        first = 0
+        for topology, same in groupby(map(self.at, steps)):
+            yield slice(first, first := first + sum(1 for _ in same)), topology
+
+
+def _true_topologies(database: Database, run_id: int, base: Topology) -> dict[int, Topology]:
+    query = (
+        "SELECT * FROM events WHERE run_id = :run AND target LIKE 'branch%' ORDER BY step, position"
+    )
+    found = {}
+    for row in database.query(query, run=run_id):
+        found[row["step"]] = base = Topology(base.closed.copy(), base.tap.copy())
+        if row["action"] == "tap":
+            base.tap[_branch_of(row)] = row["value"]
+        else:
+            base.closed[_branch_of(row)] = row["action"] == "reclose"
+    return found
+
+
+def _branch_of(row: Mapping[str, Any]) -> int:
+    return int(row["target"].removeprefix("branch")) - 1

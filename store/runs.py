@@ -21,6 +21,7 @@ from grid.errors import InputError
 from grid.meters import Meter
 from store.database import Database, exclusively
 from store.errors import StoreError
+from store.models import store_model
 from store.rows import Rows, insert
 
 Ending = Literal["done", "interrupted", "failed"]
@@ -81,6 +82,7 @@ def begin_run(connection: sa.Connection, run: RunDescription, owner: str) -> int
     if run.source is not None:
         insert(connection, [Rows("sources", {"toml": run.source})], run_id=run_id)
     _store_case(connection, run.case)
+    store_model(connection, run_id, run.case)
     return run_id
 
 

@@ -95,3 +95,37 @@ def _array(connection: sa.Connection, query: str, width: int, **parameters: obje
     with connection.execute(sa.text(query), parameters) as result:
         cursor: Any = result.cursor
         return np.fromiter(chain.from_iterable(cursor.fetchall()), float).reshape(-1, width)
+
+
+def voltages_in_parts(
+    database: Database, run_id: int, estimator: str | None, numbers: Ints
+) -> Iterator[tuple[Ints, Complexes]]:
+    """The steps that have any, and by step the voltages of the buses with these numbers."""
+    source = "ticks WHERE" if estimator is None else "solves WHERE estimator = :estimator AND"
+    with database.reading() as connection:
+        query = f"SELECT step FROM {source} run_id = :run ORDER BY step"
+        steps = (
+            _array(connection, query, 1, run=run_id, estimator=estimator).ravel().astype(np.int64)
+        )
+    ordered = np.sort(numbers)
+    for part in in_parts(steps, len(numbers)):
+        voltages = read_voltages(database, run_id, estimator, steps[part], ordered)
+        yield steps[part], voltages[:, np.searchsorted(ordered, numbers)]
+
+
+def has_truth(database: Database, run_id: int) -> bool:
+    return bool(
+        database.query("SELECT 1 AS one FROM truth WHERE run_id = :run LIMIT 1", run=run_id)
+    )
+
+
+def read_flags(
+    database: Database, run_id: int, estimator: str, steps: Ints
+) -> dict[tuple[int, int], str]:
+    """By step and bus, where there is one."""
+    rows = database.query(
+        "SELECT step, bus, flag FROM estimates WHERE run_id = :run AND estimator = :estimator "
+        "AND step BETWEEN :first AND :last AND flag IS NOT NULL",
+        **{"run": run_id, "estimator": estimator, "first": int(steps[0]), "last": int(steps[-1])},
+    )
+    return {(row["step"], row["bus"]): row["flag"] for row in rows}

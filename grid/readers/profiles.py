@@ -10,7 +10,7 @@ import numpy as np
 from grid.arrays import Complexes, Floats, Ints
 from grid.case import Case
 from grid.errors import InputError, located
-from grid.readers.sheet import REMARKS, Sheet
+from grid.readers.sheet import INDEX_COLUMNS, REMARKS, Sheet
 from grid.readers.times import check_rising, to_seconds
 
 _NUMERIC_TIMES = {"step": 1, "time_s": 1, "seconds": 1, "minute": 60, "hour": 3600}
@@ -70,17 +70,20 @@ class Profiles:
 
 def read_profiles(path: Path, case: Case, date_order: str | None = None) -> Profiles:
     clocks = (*_NUMERIC_TIMES, *_CALENDAR_TIMES)
-    sheet = Sheet(
+    sheet = Sheet.open(
         path,
         lambda names: any(name in clocks for name in names) and sum(map(bool, names)) > 1,
         "a time column (" + ", ".join(clocks) + ") and columns such as all, bus 14, gen 2",
     )
+    sheet.require_once(sheet.positions)
     time_columns = [name for name in clocks if name in sheet.positions]
     rows, cells, lines, numbers = [], [], [], []
     with sheet.located():
         if len(time_columns) > 1 and time_columns != ["date", "time"]:
             raise InputError(f"{' and '.join(time_columns)} both give the time; keep one")
-        targets = [name for name in sheet.positions if name not in (*clocks, *REMARKS)]
+        targets = [
+            name for name in sheet.positions if name not in (*clocks, *REMARKS, *INDEX_COLUMNS)
+        ]
         columns = _columns(targets, case)
         scale = _NUMERIC_TIMES.get(time_columns[0])
         for row in sheet:

@@ -1,36 +1,45 @@
-"""CSV as people save it: any common delimiter, decimal commas, title lines, empty rows."""
+"""Tables as people save them: CSV with any common delimiter, or .xlsx; title lines, empty rows."""
 
 import csv
+import difflib
 import io
+import logging
 import math
 import re
-from collections.abc import Callable, Collection, Iterator, Sequence
-from contextlib import contextmanager
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from functools import cached_property
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 
-from grid.errors import InputError, nearest
-from grid.readers.text import read_text
+from grid.errors import InputError, located, nearest
+from grid.naming import folded
+from grid.readers.numbers import BLANKS, Numbers
+from grid.readers.text import ZIP_MARK, Text, read_bytes
+from grid.readers.workbook import Workbook
+
+logger = logging.getLogger(__name__)
+
+IsHeader = Callable[[list[str]], bool]
+OnShare = Callable[[float], None]  # hears how much of a file has been read
 
 LIMIT_BYTES = 500_000_000
 REMARKS = ("comment", "comments", "note", "notes", "remark", "remarks", "description")
+INDEX_COLUMNS = ("index", "unnamed: 0")  # pandas's
 _TEXT_COLUMNS = ("name", "value", *REMARKS)
-_TITLE_LINES = 30
+_TITLE_LINES, _SAMPLED_CELLS = 30, 200_000
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
-_PLAIN = re.compile(r"[+-]?\d+([eE][+-]?\d+)?")
-_FORMS = {
-    mark: re.compile(rf"[+-]?(\d*|[1-9]\d{{0,2}}(\{group}\d{{3}})+)(\{mark}\d*)?([eE][+-]?\d+)?")
-    for mark, group in (".,", ",.")
-}
-_GROUP_SPACE = re.compile(r"(?<=\d)[ \u00a0\u202f'’](?=\d{3}(\D|$))")
-_BLANKS = ("", "nan", "na", "n/a", "#n/a", "null")
 
 
 def as_text(text: str) -> str:
     """A cell that a spreadsheet will not take for a formula. `Row.text` undoes this."""
     return f"'{text}" if _FORMULA.match(text) else text
+
+
+def plain_text(cell: str) -> str:
+    cell = cell.strip()
+    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
 
 
 @dataclass(slots=True)
@@ -40,12 +49,16 @@ class Row:
 
     def text(self, column: str) -> str:
         position = self.sheet.positions.get(column)
-        cell = "" if position is None else self.cells[position].strip()
-        return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
+        return "" if position is None else plain_text(self.cells[position])
 
-    def number(self, column: str) -> float:
-        """NaN if the cell is empty."""
-        return self.sheet.parse_number(self.text(column), column)
+    def stated(self, column: str) -> str:
+        """For a column that not every row needs, where `NA` and its like mean an empty cell."""
+        return "" if (text := self.text(column)).lower() in BLANKS else text
+
+    def number(self, column: str, default: float = math.nan) -> float:
+        """Only an empty cell takes the default. `n/a` is refused."""
+        text = self.text(column)
+        return self.sheet.numbers.parse(text, column) if text else default
 
     def required(self, column: str) -> float:
         if math.isnan(value := self.number(column)):
@@ -60,42 +73,82 @@ class Row:
         return int(value)
 
 
-class Sheet:
-    """Columns are named in lower case. `is_header` tells the header from title lines."""
+@dataclass(frozen=True)
+class _Header:
+    line: int
+    delimiter: str
+    cells: list[str]
 
-    def __init__(self, path: Path, is_header: Callable[[list[str]], bool], wanted: str) -> None:
-        self.path, self._text = path, read_text(path, LIMIT_BYTES)
-        for self.line, line in enumerate(islice(io.StringIO(self._text), _TITLE_LINES), 1):  # noqa: B020
-            for delimiter in ",;\t|":
-                cells = next(csv.reader([line[:100_000]], delimiter=delimiter), [])
-                if len(cells) > 1 and is_header([_column_name(cell) for cell in cells]):
-                    self._start(line, delimiter)
-                    return
-        raise InputError(f"found no header; it should be a row with {wanted}", path)
+
+class Sheet:
+    """Columns are named in lower case."""
+
+    def __init__(
+        self, source: object, text: Text, header: _Header, on_share: OnShare | None = None
+    ) -> None:
+        self.source, self._text, self._header, self._on_share = source, text, header, on_share
+        self.line = header.line
+        self.titles = [plain_text(cell.strip().strip('"')) for cell in header.cells]
+        self.names = [_column_name(cell) for cell in header.cells]
+        self.positions = {name: k for k, name in reversed(list(enumerate(self.names))) if name}
+        self.positions = dict(reversed(self.positions.items()))
+        self.numbers = Numbers(self._sample, header.delimiter)
 
     @classmethod
-    def with_columns(
-        cls, path: Path, required: Sequence[str], optional: Collection[str]
+    def open(
+        cls, path: Path, is_header: IsHeader, wanted: str, on_share: OnShare | None = None
     ) -> "Sheet":
-        known = [*required, *optional]
-        sheet = cls(path, lambda names: len({*names} & {*known}) >= 2, ", ".join(known))
-        with sheet.located():
-            for name in sheet.positions:
-                if name not in known and name not in REMARKS:
-                    raise InputError(f"unknown column {name!r}; {nearest(name, known)}")
-            if missing := [name for name in required if name not in sheet.positions]:
-                raise InputError(f"the column {missing[0]!r} is missing")
-        return sheet
+        """`is_header` tells the header from title lines, and a workbook's sheet from its others."""
+        data = read_bytes(path, LIMIT_BYTES)
+        with located(path):
+            if data.startswith(ZIP_MARK):
+                data, on_share = _from_workbook(Workbook(data), is_header, path, on_share), None
+            text = Text(data, path)
+            if header := _find_header(text, is_header):
+                return cls(path, text, header, on_share)
+            raise InputError(f"found no header; it should be a row with {wanted}")
 
-    def _start(self, header: str, delimiter: str) -> None:
-        self._delimiter, self._header_line = delimiter, self.line
-        cells = next(csv.reader([header], delimiter=delimiter, skipinitialspace=True))
-        self._names = [_column_name(cell) for cell in cells]
-        self.positions = {name: position for position, name in enumerate(self._names) if name}
-        for position, name in enumerate(self._names):
-            if name and self.positions[name] != position:
-                raise InputError(f"two columns are named {name!r}", self.path, f"line {self.line}")
-        self._unnamed = [position for position, name in enumerate(self._names) if not name]
+    @classmethod
+    def of_rows(cls, source: object, rows: Sequence[Sequence[object]]) -> "Sheet":
+        """The first is the header."""
+        csv.writer(text := io.StringIO(), lineterminator="\n").writerows(rows)
+        header = _Header(1, ",", [str(cell) for cell in rows[0]])
+        return cls(source, Text(text.getvalue().encode(errors="replace"), source), header)
+
+    def rename(self, aliases: Mapping[str, str]) -> None:
+        """A column that stands under its own name is preferred to one under an alias."""
+        for alias, name in aliases.items():
+            if alias in self.positions and name not in self.positions:
+                self.positions[name] = self.positions.pop(alias)
+                self.names = [name if own == alias else own for own in self.names]
+
+    def check_columns(
+        self, required: Sequence[str], optional: Collection[str], others_allowed: bool = False
+    ) -> None:
+        """A column that looks like a misspelling is refused, even where others are allowed."""
+        known = [*required, *optional]
+        others = [name for name in self.positions if name not in (*known, *REMARKS, *INDEX_COLUMNS)]
+        absent = [name for name in known if name not in self.positions]
+        with self.located():
+            self.require_once(known)
+            for name in others:
+                meant = [own for own in absent if _is_misspelt(name, own)]
+                if meant or not others_allowed:
+                    raise InputError(f"unknown column {name!r}; {nearest(name, meant or known)}")
+            if missing := [name for name in required if name in absent]:
+                raise InputError(f"the column {missing[0]!r} is missing")
+        self.name_ignored(self.positions[name] for name in others)
+
+    def require_once(self, names: Iterable[str]) -> None:
+        counts = Counter(self.names)
+        if twice := [name for name in names if counts[name] > 1]:
+            cause = f"two columns are named {twice[0]!r}"
+            raise InputError(cause, self.source, f"line {self._header.line}")
+
+    def name_ignored(self, positions: Iterable[int]) -> None:
+        quiet = ("", *REMARKS, *INDEX_COLUMNS)
+        if titles := [self.titles[k] for k in positions if self.names[k] not in quiet]:
+            logger.warning("%s: these columns are ignored: %s", self.source, listed(titles))
 
     @contextmanager
     def located(self) -> Iterator[None]:
@@ -103,80 +156,113 @@ class Sheet:
         try:
             yield
         except InputError as error:
-            raise error.at(self.path, f"line {self.line}") from None
+            raise error.at(self.source, f"line {self.line}") from None
 
     def __iter__(self) -> Iterator[Row]:
-        width = len(self._names)
-        for self.line, cells in self._records():  # noqa: B020
-            if len(cells) <= max(self.positions.values()):
-                raise InputError(f"this row has {len(cells)} cells, and the header has {width}")
-            cells += [""] * (width - len(cells))
-            if any(map(str.strip, cells[width:])) or any(cells[i].strip() for i in self._unnamed):
-                cause = "this row has a cell under no column name"
-                hint = "; is it a decimal comma without quotes?" if self._delimiter == "," else ""
-                raise InputError(cause + hint)
-            yield Row(self, cells)
+        return (Row(self, cells) for cells in self.cells())
 
-    def _records(self) -> Iterator[tuple[int, list[str]]]:
-        lines = islice(io.StringIO(self._text), self._header_line, None)
-        reader = csv.reader(lines, delimiter=self._delimiter, skipinitialspace=True)
+    def cells(self) -> Iterator[list[str]]:
+        """Row by row. Unnamed columns at the left are an index, such as pandas writes."""
+        width, first, last = len(self.names), min(self.positions.values()), self._last_named
+        unnamed = [k for k in range(first, width) if not self.names[k]]
+        for self.line, cells in self._records(self._on_share):  # noqa: B020
+            if len(cells) != width or unnamed:
+                if len(cells) <= last:
+                    raise InputError(f"this row has {len(cells)} cells, and the header has {width}")
+                cells += [""] * (width - len(cells))
+                if any(map(str.strip, cells[width:])) or any(cells[k].strip() for k in unnamed):
+                    cause = "this row has a cell under no column name"
+                    hint = "; is it a decimal comma without quotes?"
+                    raise InputError(cause + hint * (self._header.delimiter == ","))
+            yield cells
+
+    def first_rows(self, count: int) -> list[list[str]]:
+        width = len(self.names)
+        with self.located():
+            return [own + [""] * (width - len(own)) for _, own in islice(self._records(), count)]
+
+    @property
+    def _last_named(self) -> int:
+        return max(position for position, name in enumerate(self.names) if name)
+
+    def _sample(self) -> Iterator[str]:
+        return islice(chain.from_iterable(cells for _, cells in self._records()), _SAMPLED_CELLS)
+
+    def _records(self, on_share: OnShare | None = None) -> Iterator[tuple[int, list[str]]]:
+        """Files that were joined end to end repeat their header."""
+        stream, header = self._text.open(), self._header
+        reader = csv.reader(
+            islice(stream, header.line, None), delimiter=header.delimiter, skipinitialspace=True
+        )
+        every = max(100_000 // len(self.names), 1)
         try:
             for cells in reader:
+                if on_share and reader.line_num % every == 0:
+                    on_share(self._text.share_read(stream))
                 # In a column of text, or as in #N/A, the sign starts no remark.
-                whole = len(cells) >= len(self._names) and self._names[0] in _TEXT_COLUMNS
-                if "".join(cells).strip() and (whole or not cells[0].lstrip().startswith("#")):
-                    yield self._header_line + reader.line_num, cells
+                if (cells and cells[0].startswith("#")) and not (
+                    len(cells) >= len(self.names) and self.names[0] in _TEXT_COLUMNS
+                ):
+                    continue
+                if any(map(str.strip, cells)) and cells != header.cells:
+                    yield header.line + reader.line_num, cells
         except csv.Error as error:
             raise InputError(f"what follows is not CSV ({error}); is a quote left open?") from None
 
-    def parse_number(self, cell: str, column: str) -> float:
-        if cell.lower() in _BLANKS:
-            return math.nan
-        text = cell if _FORMS["."].fullmatch(cell) else _tidy(cell)
-        marks = [mark for mark, form in _FORMS.items() if form.fullmatch(text)]
-        if len(marks) == 2 and (_PLAIN.fullmatch(text) or not any(map(str.isdigit, text))):
-            mark = "."
-        elif len(marks) == 2:
-            mark = self._decimal_mark(cell, column)
-        else:
-            mark = marks[0] if marks else ""
-        try:
-            value = float(text.replace("," if mark == "." else ".", "").replace(",", "."))
-        except ValueError:
-            mark = ""
-        if not mark or not math.isfinite(value):
-            raise InputError(f"{column} is {cell!r}; it should be a number")
-        return value
 
-    @cached_property
-    def _marks(self) -> tuple[set[str], set[str]]:
-        """The decimal marks and the thousands separators of the numbers that leave no doubt."""
-        decimal, grouping = set(), set()
-        for _, cells in islice(self._records(), 20_000):
-            for text in map(_tidy, cells):
-                marks = [mark for mark, form in _FORMS.items() if form.fullmatch(text)]
-                if len(marks) == 1 and any(map(str.isdigit, text)):
-                    decimal.update(marks)
-                    grouping.update({*text} & {*_FORMS} - {*marks})
-        return decimal, grouping
-
-    def _decimal_mark(self, cell: str, column: str) -> str:
-        """Whether 1.234 and 1,234 are near 1 or near 1000. The rest of the file must tell."""
-        own, other = (".", ",") if "." in cell else (",", ".")
-        decimal, grouping = self._marks
-        if decimal == {own} or (not decimal and own == "." and self._delimiter != ";"):
-            return own
-        if decimal == {other} and own in grouping:
-            return other
-        raise InputError(
-            f"{column} is {cell!r}, and the file does not show whether that mark is a decimal "
-            "or a thousands separator; leave the separator out, or write a fourth decimal"
-        )
+def open_with_columns(
+    path: Path,
+    required: Sequence[str],
+    optional: Collection[str],
+    aliases: Mapping[str, str],
+    others_allowed: bool,
+) -> Sheet:
+    known = [*required, *optional]
+    sheet = Sheet.open(
+        path, lambda names: len({*names} & {*known, *aliases}) >= 2, ", ".join(known)
+    )
+    sheet.rename(aliases)
+    sheet.check_columns(required, optional, others_allowed)
+    return sheet
 
 
-def _tidy(cell: str) -> str:
-    return _GROUP_SPACE.sub("", cell.strip().replace("\u2212", "-"))
+def listed(words: Sequence[str], most: int = 8) -> str:
+    return ", ".join(map(repr, words[:most])) + f" and {len(words) - most:,} more" * (
+        len(words) > most
+    )
+
+
+def _find_header(text: Text, is_header: IsHeader) -> _Header | None:
+    for number, line in enumerate(islice(text.open(), _TITLE_LINES), 1):
+        found = []
+        for delimiter in ",;\t|":
+            with suppress(csv.Error):
+                cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+                if len(cells) > 1 and is_header([_column_name(cell) for cell in cells]):
+                    found.append(_Header(number, delimiter, cells))
+        if found:
+            return max(found, key=lambda header: len(header.cells))
+    return None
+
+
+def _from_workbook(
+    book: Workbook, is_header: IsHeader, path: Path, on_share: OnShare | None
+) -> bytes:
+    heads = {title: Text(book.as_csv(title, _TITLE_LINES), path) for title in book.titles}
+    fitting = [title for title, head in heads.items() if _find_header(head, is_header)]
+    if len(fitting) > 1:
+        words = "%s: the sheet %r is read, and these are not: %s"
+        logger.warning(words, path, fitting[0], listed(fitting[1:]))
+    return book.as_csv(fitting[0], on_share=on_share) if fitting else b""
+
+
+def _is_misspelt(word: str, meant: str) -> bool:
+    """By letters swapped, and by one that is missing, added or, in a longer word, wrong."""
+    own, other = Counter(word), Counter(meant)
+    changed = ((own - other) + (other - own)).total()
+    alike = difflib.SequenceMatcher(None, word, meant).ratio() >= 0.6
+    return alike and word[0] == meant[0] and changed <= 1 + (len(meant) > 4)
 
 
 def _column_name(cell: str) -> str:
-    return " ".join(cell.strip().strip('"').lower().split())
+    return folded(plain_text(cell.lstrip("\ufeff").strip().strip('"')))

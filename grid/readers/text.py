@@ -1,13 +1,16 @@
 """The one place where a user's file becomes text."""
 
 import codecs
+import io
 import logging
 from pathlib import Path
+from typing import cast
 
 from grid.errors import InputError
 
 logger = logging.getLogger(__name__)
 
+ZIP_MARK = b"PK\x03\x04"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -32,24 +35,42 @@ def read_bytes(path: Path, limit_bytes: int) -> bytes:
     return data
 
 
-def read_text(path: Path, limit_bytes: int) -> str:
-    """With \\n for every line ending.
+class Text:
+    """A file's text, with \\n for every line ending. A long one is decoded as it is read.
 
     What is neither marked nor UTF-8 is read as Windows-1252. Numbers and keywords are the same
     in every Windows code page, so only a name could come out differently.
     """
-    data = read_bytes(path, limit_bytes)
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        raise InputError("this is a workbook or an archive, not text; save it as CSV", path)
-    try:
-        text = data.decode(_encoding(data))
-    except UnicodeDecodeError:
-        logger.warning("%s is not UTF-8; its letters are read as Windows-1252", path)
-        text = data.decode("cp1252", errors="replace")
-    text = text.rstrip("\x1a").lstrip("\ufeff")
-    if "\0" in text:
-        raise InputError("this is not a text file, or it is damaged", path)
-    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+
+    def __init__(self, data: bytes, source: object) -> None:
+        if data.startswith(ZIP_MARK):
+            raise InputError("this is a workbook or an archive, not text", source)
+        if data.startswith(b"\xd0\xcf\x11\xe0"):
+            cause = "this is an old or encrypted workbook; save it as .xlsx or CSV"
+            raise InputError(cause, source)
+        self._data, self._encoding = data.rstrip(b"\x1a"), _encoding(data)
+        try:
+            damaged = self._has_nulls("strict")
+        except UnicodeError:
+            logger.warning("%s is not UTF-8; its letters are read as Windows-1252", source)
+            self._encoding = "cp1252"
+            damaged = self._has_nulls("replace")
+        if damaged:
+            raise InputError("this is not a text file, or it is damaged", source)
+
+    def share_read(self, stream: io.TextIOWrapper) -> float:
+        return cast(io.BytesIO, stream.buffer).tell() / len(self._data)
+
+    def open(self, errors: str = "replace") -> io.TextIOWrapper:
+        return io.TextIOWrapper(io.BytesIO(self._data), self._encoding, errors)
+
+    def _has_nulls(self, errors: str) -> bool:
+        stream = self.open(errors)
+        return any("\0" in part for part in iter(lambda: stream.read(1 << 20), ""))
+
+
+def read_text(path: Path, limit_bytes: int) -> str:
+    return Text(read_bytes(path, limit_bytes), path).open().read().rstrip("\x1a").lstrip("\ufeff")
 
 
 def _encoding(data: bytes) -> str:

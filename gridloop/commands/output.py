@@ -2,17 +2,20 @@
 
 import csv
 import sys
+import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
 from rich.console import Console
-from rich.progress import MofNCompleteColumn, Progress
+from rich.progress import MofNCompleteColumn, Progress, ProgressColumn
 from rich.table import Table
 from rich.text import Text
 
 from grid.errors import InputError
 from gridloop.listings import Listing
+
+_QUIET_S = 10.0
 
 
 def note(message: str) -> None:
@@ -43,13 +46,36 @@ def writing(path: Path) -> Iterator[None]:
 @contextmanager
 def progress(total: int, unit: str = "steps") -> Iterator[Callable[[int], None]]:
     """Yields the function to call with the position, from 0, of each one that is done."""
-    console = Console(stderr=True)
-    columns = *Progress.get_default_columns(), MofNCompleteColumn()
-    with Progress(
-        *columns, console=console, transient=True, disable=not console.is_terminal
-    ) as bar:
+    with _bar(MofNCompleteColumn()) as bar:
         task = bar.add_task(unit, total=total)
         yield lambda position: bar.update(task, completed=position + 1)
+
+
+@contextmanager
+def share_done(what: str) -> Iterator[Callable[[float], None]]:
+    """Yields the function to call with the share done. A file or pipe gets a line now and then."""
+    with _bar() as bar:
+        task, due = bar.add_task(what, total=1), time.monotonic() + _QUIET_S
+
+        def on_share(share: float) -> None:
+            nonlocal due
+            bar.update(task, completed=share)
+            if bar.disable and time.monotonic() > due:
+                due = time.monotonic() + _QUIET_S
+                note(f"{what}: {share:.0%}")
+
+        yield on_share
+
+
+def _bar(*more: ProgressColumn) -> Progress:
+    console, columns = Console(stderr=True), (*Progress.get_default_columns(), *more)
+    return Progress(
+        *columns,
+        console=console,
+        transient=True,
+        disable=not console.is_terminal,
+        redirect_stdout=sys.stdout.isatty(),
+    )
 
 
 def print_table(listing: Listing) -> None:

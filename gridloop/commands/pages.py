@@ -10,7 +10,7 @@ from typer import Option
 
 from grid.errors import InputError
 from gridloop.commands import options as common
-from gridloop.commands.output import check_target, note, writing
+from gridloop.commands.output import check_target, note, share_done, writing
 from gridloop.pages.vega import bundling
 
 if TYPE_CHECKING:
@@ -69,7 +69,8 @@ def _page(db: str, run: int | None, campaign: int | None, buses: list[int]) -> "
         if run is None and campaign is None:
             campaign = campaign_of(database, find_run(database, None)["run_id"])
         if campaign is None:
-            return run_page(database, find_run(database, run), buses)
+            with share_done("reading the run") as on_share:
+                return run_page(database, find_run(database, run), buses, on_share)
         return campaign_page(database, campaign, buses)
 
 

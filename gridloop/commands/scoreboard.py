@@ -38,7 +38,8 @@ def print_scores(
         print(json.dumps(result | details, indent=2))
         return
     reason = f" ({result['reason']})" if result["reason"] else ""
-    print("run {run_id}: {scenario}, seed {seed}, {clock}, {status}".format(**result) + reason)
+    how = "from a log" if result["clock"] == "log" else "seed {seed}, {clock}".format(**result)
+    print(f"run {run_id}: {result['scenario']}, {how}, {result['status']}{reason}")
     _show(result["scores"], listings.score_columns(result["clock"]), False)
     _show(residuals, listings.RESIDUALS, False)
     for key in ("missing_readings", "skipped_steps", "overruns"):

@@ -10,6 +10,7 @@ from grid.case import Topology
 from grid.scan import Scan
 from gridloop.loop.estimate_rows import EstimateRows
 from gridloop.loop.estimators import build_estimator
+from gridloop.loop.recording import switching_rows
 from gridloop.wire.reception import GOOD, NOT_DUE, QUALITIES, Reception
 from scenarios.plan import Plan, Timing
 from store.rows import Rows
@@ -32,7 +33,10 @@ class Bench:
     def __init__(self, plan: Plan, period_s: float, deadline_s: float | None) -> None:
         self._plan, self._names = plan, np.array([meter.name for meter in plan.meters], object)
         self._estimators = {e.name: build_estimator(plan, e, deadline_s) for e in plan.estimators}
-        self._rows = {e.name: EstimateRows(plan, e, period_s) for e in plan.estimators}
+        unscored = plan.meters if plan.n_simulated < len(plan.meters) else None
+        self._rows = {
+            e.name: EstimateRows(plan.case, e, period_s, unscored) for e in plan.estimators
+        }
         self.topology: Topology = plan.case.topology
 
     def run(
@@ -66,14 +70,6 @@ class Bench:
             Rows("gaps", at | {"device": list(gaps), "quality": list(gaps.values())}),
         ]
         if (now := scan.topology) is not None and now is not self.topology:
-            changed = np.flatnonzero(
-                (now.closed != self.topology.closed) | (now.tap != self.topology.tap)
-            )
-            states = {
-                "branch": changed + 1,
-                "closed": now.closed[changed] * 1,
-                "tap": now.tap[changed],
-            }
-            rows.append(Rows("switching", at | states))
+            rows.append(switching_rows(scan.step, self.topology, now))
             self.topology = now
         return rows

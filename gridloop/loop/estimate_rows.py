@@ -1,15 +1,18 @@
 """One estimator's results as rows of the database."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from estimator.estimate import Estimate, LearnedNoise
 from estimator.options import Options
 from grid.arrays import Floats
-from grid.case import BusType
-from grid.equations import MeterModel
+from grid.case import BusType, Case
+from grid.meters import Meter
+from grid.residuals import Residuals
 from grid.scan import Scan
 from gridloop.loop.recording import voltage_columns
-from scenarios.plan import EstimatorSpec, Plan
+from scenarios.plan import EstimatorSpec
 from store.rows import Rows
 
 _FLAGS = np.array([None, "unobserved", "dead", "dead"], object)
@@ -22,13 +25,17 @@ def bus_flags(estimate: Estimate) -> np.ndarray:
 
 
 class EstimateRows:
-    def __init__(self, plan: Plan, spec: EstimatorSpec, period_s: float) -> None:
-        self._case, self._spec, self._period_s = plan.case, spec, period_s
+    def __init__(
+        self, case: Case, spec: EstimatorSpec, period_s: float, meters: Sequence[Meter] | None
+    ) -> None:
+        """With `meters`, their residuals are kept: for a run that has no truth to be scored by."""
+        self._case, self._spec, self._period_s = case, spec, period_s
         self._window = spec.options.get("window", Options().window)
-        self._references = np.flatnonzero(plan.case.buses.type == BusType.REFERENCE)
-        # Outside devices have no truth to be scored against, so their runs keep residuals.
-        outside = plan.n_simulated < len(plan.meters)
-        self._model = MeterModel(plan.case, plan.meters) if outside else None
+        self._references = np.flatnonzero(case.buses.type == BusType.REFERENCE)
+        self._residuals = None if meters is None else Residuals(case, meters)
+        self._names = np.array(
+            [m.label for m in self._residuals.meters] if self._residuals else [], object
+        )
         self._stored_shape: Floats | None = None
 
     def of(self, scan: Scan, estimate: Estimate, times: dict[str, float | None]) -> list[Rows]:
@@ -64,16 +71,10 @@ class EstimateRows:
             sigmas = estimate.error_bars.sigmas
             sigma_vm, sigma_va = np.where(np.isinf(sigmas), np.nan, sigmas)
             tables["error_bars"] = {"bus": buses, "sigma_vm": sigma_vm, "sigma_va": sigma_va}
-        if self._model is not None:
-            self._model = model = self._model.under(estimate.topology or scan.topology)
-            present = np.flatnonzero(~np.isnan(scan.values))
-            residual = model.residuals(scan.values, estimate.voltage)[present]
-            names = [model.meters[index].name for index in present.tolist()]
-            tables["residuals"] = {
-                "meter": names,
-                "value": residual,
-                "sigmas": residual / model.sigma[present],
-            }
+        if self._residuals is not None:
+            left = self._residuals.of(scan, estimate.voltage, estimate.topology or scan.topology)
+            names = self._names[left.meters]
+            tables["residuals"] = {"meter": names, "value": left.values, "sigmas": left.sigmas}
         own = {"estimator": self._spec.name, "step": scan.step}
         return [Rows(table, own | columns) for table, columns in tables.items()]
 

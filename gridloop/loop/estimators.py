@@ -41,7 +41,7 @@ def build_estimator(plan: Plan, spec: EstimatorSpec, deadline_s: float | None) -
 
 def constraints_of(plan: Plan) -> list[Meter]:
     """The zero injections that the first estimator counts on."""
-    buses = options_of(plan.estimators[0]).get("zero_injection", False)
+    buses = options_of(plan.estimators[0]).get("zero_injection")
     return list(named(zero_injection_meters(plan.case, plan.meters, buses)))
 
 
@@ -56,7 +56,8 @@ def options_of(spec: EstimatorSpec) -> dict[str, Any]:
     if told is None:
         learns = spec.method in METHODS and METHODS[spec.method].learns
         told = not learns or bool({"process_sigma", "load_sigma"} & set(spec.options))
-    return {k: v for k, v in spec.assumptions.items() if told or k == "transition"} | spec.options
+    law = {k: v for k, v in spec.assumptions.items() if k in ("transition", "zero_injection")}
+    return (spec.assumptions if told else law) | spec.options
 
 
 class _Plugin:

@@ -11,7 +11,7 @@ import numpy as np
 import tomli_w
 
 from grid.arrays import Complexes
-from grid.case import Case
+from grid.case import Case, Topology
 from scenarios.plan import Plan, Timing
 from scenarios.setup import Setup
 from simulator.sample import Sample
@@ -56,6 +56,12 @@ def recorded(writer: RunWriter) -> Iterator[RunWriter]:
 
 def voltage_columns(case: Case, step: int, v: Complexes) -> dict[str, Any]:
     return {"step": step, "bus": case.buses.number, "v_re": v.real, "v_im": v.imag}
+
+
+def switching_rows(step: int, before: Topology, now: Topology) -> Rows:
+    changed = np.flatnonzero((now.closed != before.closed) | (now.tap != before.tap))
+    states = {"branch": changed + 1, "closed": now.closed[changed] * 1, "tap": now.tap[changed]}
+    return Rows("switching", {"step": step, **states})
 
 
 def truth_rows(case: Case, sample: Sample, time_s: float, overrun_ms: float | None) -> list[Rows]:

@@ -37,7 +37,7 @@ def campaign_page(database: Database, campaign_id: int, buses: Sequence[int]) ->
     traces: list[Section] = []
     details: list[Section] = []
     if done:
-        example = run_page(database, find_run(database, done[0]["run_id"]), buses)
+        example = run_page(database, find_run(database, done[0]["run_id"]), buses, lambda _: None)
         label = summary["variants"][done[0]["variant"]]
         which = "Run {run_id}, seed {seed} {}".format(label, **done[0])
         for section in example.sections:

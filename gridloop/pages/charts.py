@@ -41,6 +41,23 @@ def _step(field: str = "step") -> Spec:
     return _number(field, "step", axis=axis, scale={"zero": False, "nice": False})
 
 
+def over_time(spec: Any, basis: str) -> Any:
+    """For data whose steps have been replaced by their times, in ms."""
+    if isinstance(spec, list):
+        return [over_time(own, basis) for own in spec]
+    if not isinstance(spec, dict):
+        return spec
+    title = "time (UTC)" if basis == "utc" else "time"
+    if spec.get("title") == "step":
+        scale = {key: own for key, own in spec["scale"].items() if key != "zero"} | {"type": "utc"}
+        axis = {"format": {"hours": "%H:%M", "minutes": "%H:%M", "date": "%d %b", "day": "%d %b"}}
+        return spec | {"type": "temporal", "title": title, "scale": scale, "axis": axis}
+    if spec.get("field") == "step":
+        when = {"type": "temporal", "format": "%Y-%m-%d %H:%M:%S", "formatType": "utc"}
+        return spec | when | {"title": title}
+    return {key: over_time(own, basis) for key, own in spec.items()}
+
+
 def _log(field: str, title: str) -> Spec:
     return _number(
         field, title, scale={"type": "log", "nice": False, "padding": 8}, axis={"format": "~g"}
@@ -163,8 +180,8 @@ def network(n_bus: int, title: str, errors: bool) -> Spec:
     return _whole(height, layer=[branches, buses, *([numbers] if small else [])])
 
 
-def timeline(lanes: Sequence[str], first: int, last: int) -> Spec:
-    span = _step("first") | {"scale": {"domain": [first, last + 1], "nice": False}}
+def timeline(lanes: Sequence[str], first: float, stop: float) -> Spec:
+    span = _step("first") | {"scale": {"domain": [first, stop], "nice": False}}
     encoding = {
         "x": span,
         "x2": {"field": "stop"},

@@ -1,6 +1,7 @@
 """One pass over a run's voltages, which keeps what its report needs and no more."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,7 +28,13 @@ class Digest:
         return bool(np.isfinite(self.samples[0]).any())
 
 
-def digest(database: Database, run_id: int, numbers: Ints) -> Digest:
+def digest(
+    database: Database,
+    run_id: int,
+    numbers: Ints,
+    on_part: Callable[[Ints, Complexes], None] | None = None,
+) -> Digest:
+    """`on_part` sees each stretch of steps, with its voltages by series, step and bus."""
     estimators, steps = estimators_of(database, run_id), series.stored_steps(database, run_id)
     width = (len(estimators) + 1) * len(numbers)
     stride = max(math.ceil(len(steps) / max(min(_TRACE_POINTS, _TRACE_VALUES // width), 2)), 1)
@@ -44,6 +51,8 @@ def digest(database: Database, run_id: int, numbers: Ints) -> Digest:
                     for name in (None, *estimators)
                 ]
             )
+            if on_part is not None:
+                on_part(steps[part], voltages)
             squared = np.abs(voltages[1:] - voltages[0]) ** 2
             by_step[:, part] = squared.mean(axis=2)
             by_bus += np.nansum(squared, axis=1)

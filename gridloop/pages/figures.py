@@ -9,11 +9,14 @@ from typing import Any
 import numpy as np
 
 from grid.arrays import Complexes, Floats, Ints
+from grid.case import Case
+from grid.readers.times import format_time
 from gridloop.pages import charts
-from gridloop.pages.layout import place_buses
+from gridloop.pages.layout import on_map, place_buses
 from gridloop.pages.model import Dataset, Figure, Menu, Values
-from store import incidents
+from store import history, incidents
 from store.database import Database
+from store.models import read_model
 from store.series import StoredGrid
 
 MOST_POINTS = 1000
@@ -53,7 +56,42 @@ class Drawing:
 
     @cached_property
     def _xy(self) -> Floats:
-        return place_buses(len(self.grid.numbers), self.grid.ends)
+        return (
+            place_buses(len(self.grid.numbers), self.grid.ends) if self._map is None else self._map
+        )
+
+    @cached_property
+    def model(self) -> Case | None:
+        return read_model(self.database, self.run)
+
+    @cached_property
+    def _map(self) -> Floats | None:
+        if self.model is None:
+            return None
+        order = np.argsort(self.model.buses.number)
+        return on_map(self.model.buses.location[order], self.grid.ends)
+
+    @cached_property
+    def clock(self) -> tuple[Ints, Floats, str]:
+        """For a log with dates: its steps, their times, and what those count from."""
+        times, basis = history.scan_times(self.database, self.run)
+        steps = sorted(times if basis != "undated" else ())
+        return np.array(steps, np.int64), np.array([times[step] for step in steps]), basis
+
+    def when(self, step: int) -> str:
+        steps, times, basis = self.clock
+        return format_time(np.interp(step, steps, times), basis) if len(steps) else f"step {step}"
+
+    def axis(self, steps: Sequence[int] | Ints) -> list[Any]:
+        """Where these steps lie along a figure: at their numbers, or at their times in ms."""
+        known, times, _ = self.clock
+        if not len(known):
+            return np.asarray(steps).tolist()
+        beyond = np.maximum(np.asarray(steps) - known[-1], 0) * self.run["period_s"]
+        return np.round(1e3 * (np.interp(steps, known, times) + beyond)).tolist()
+
+    def along(self, spec: charts.Spec) -> charts.Spec:
+        return charts.over_time(spec, self.clock[2]) if len(self.clock[0]) else spec
 
     def rmse(self, estimators: Sequence[str], steps: Ints, squared: Floats) -> Figure:
         stride = math.ceil(len(steps) / MOST_POINTS)
@@ -75,11 +113,12 @@ class Drawing:
             closed[branch - 1] = state
         (x, y), (x2, y2) = (xy[end].T for end in grid.ends.T)
         lines = {"x": x, "y": y, "x2": x2, "y2": y2, "closed": closed}
+        places = "the branches, not from a map" if self._map is None else "the case's coordinates"
         buses = {"bus": grid.numbers.tolist(), "label": self.labels}
         return Figure(
             "network",
             "Network",
-            f"{caption} Places follow from the branches, not from a map. Open branches are dashed.",
+            f"{caption} Places follow from {places}. Open branches are dashed.",
             charts.network(len(xy), title, errors),
             {
                 "main": Dataset(buses, {"x": xy[:, 0], "y": xy[:, 1]}),
@@ -99,18 +138,19 @@ class Drawing:
         period_ms = 1e3 * self.run["period_s"]
         limit = {"label": [f"one period, {period_ms:,.4g} ms"], "ms": [period_ms]}
         caption = f"The longest of each {stride} steps. " if stride > 1 else ""
+        pace = "of a log" if self.run["clock"] == "log" else "in lockstep"
         caption += (
             "An estimate is due one period after its sample; latency counts from the sample."
             if live
-            else "This run was in lockstep. In real time, an estimate would be due within a period."
+            else f"This run was {pace}. In real time, an estimate would be due within a period."
         )
         return Figure(
             "times",
             "Solve times",
             caption,
-            charts.solve_times(estimators, "ms"),
+            self.along(charts.solve_times(estimators, "ms")),
             {
-                "main": Dataset({"step": steps[::stride].tolist()}, views[0], estimators),
+                "main": Dataset({"step": self.axis(steps[::stride])}, views[0], estimators),
                 "limits": Dataset(limit),
             },
             Menu("time", ["solve time", "latency"], views) if live else None,
@@ -125,11 +165,16 @@ class Drawing:
         if not rows:
             return None
         index = {key: [row[key] for row in rows] for key in rows[0]}
+        index |= {key: self.axis(index[key]) for key in ("first", "stop")}
+        lanes = list(dict.fromkeys(index["lane"]))
+        caption = (
+            "Events and faults are what the simulator did. The other lanes are what came of it."
+        )
         return Figure(
             "timeline",
             "Timeline",
-            "Events and faults are what the simulator did. The other lanes are what came of it.",
-            charts.timeline(list(dict.fromkeys(index["lane"])), first, last),
+            "" if self.run["clock"] == "log" else caption,
+            self.along(charts.timeline(lanes, *self.axis([first, last + 1]))),
             {"main": Dataset(index)},
         )
 

@@ -1,17 +1,33 @@
-"""Where to draw each bus, since case files hold no coordinates.
+"""Where to draw each bus: at its coordinates, or by the branches where the case has none.
 
-Distances on the page follow those in the graph, counted in branches. Only the distances to a few
-pivots are used, so the work grows with the grid and not with its square.
+Then distances on the page follow those in the graph, counted in branches. Only the distances to a
+few pivots are used, so the work grows with the grid and not with its square.
 """
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import shortest_path
 
-from grid.arrays import Floats, Ints
+from grid.arrays import Complexes, Floats, Ints
 from grid.graphs import components
 
 _PIVOT_PAIRS, _ROUNDS = 200_000, 60
+
+
+def on_map(location: Complexes, ends: Ints) -> Floats | None:
+    """From 0 to 1. A bus without coordinates lies amid its neighbours. None if most have none."""
+    known = np.isfinite(location)
+    if known.mean() < 0.5 or len(np.unique(location[known])) < 2:
+        return None
+    place, n = np.where(known, location, 0), len(location)
+    near = sparse.coo_array(
+        (np.ones(ends.size), (ends.ravel(), ends[:, ::-1].ravel())), (n, n)
+    ).tocsr()
+    while (reached := ~known & ((count := near @ (known * 1.0)) > 0)).any():
+        place[reached], known = (near @ place)[reached] / count[reached], known | reached
+    place[~known] = place[known].mean()
+    xy = np.column_stack([place.real, place.imag])
+    return (xy - xy.min(axis=0)) / np.ptp(xy, axis=0).clip(min=1e-9)
 
 
 def place_buses(n_bus: int, ends: Ints) -> Floats:

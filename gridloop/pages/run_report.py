@@ -2,11 +2,12 @@
 
 import json
 import shlex
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from grid.arrays import Complexes, Ints
 from grid.errors import InputError
 from gridloop import listings
 from gridloop.listings import Listing
@@ -14,20 +15,36 @@ from gridloop.pages import charts
 from gridloop.pages.digest import Digest, digest
 from gridloop.pages.figures import Drawing, binned, parts
 from gridloop.pages.model import Dataset, Figure, Menu, Page, Section, Table, Text
+from gridloop.pages.operation import Operation
 from store import incidents, scores, series
 from store.database import Database
+from store.runs import estimators_of
 
 _TRACE_BYTES, _BYTES_PER_VOLTAGE = 4_000_000, 11
 _MOST_LISTED = 30
 
 
-def run_page(database: Database, run: Mapping[str, Any], buses: Sequence[int]) -> Page:
+def run_page(
+    database: Database,
+    run: Mapping[str, Any],
+    buses: Sequence[int],
+    on_share: Callable[[float], None],
+) -> Page:
     run_id, grid = run["run_id"], series.read_grid(database, run["case_hash"])
     if unknown := [bus for bus in buses if bus not in grid.numbers]:
         raise InputError(f"{run['case_name']} has no bus {unknown[0]}", "--bus")
     # In this order, so that in a live run no estimator has a row but no voltages yet.
     rows = scores.score_run(database, run, accuracy=False)["scores"]
-    drawing, own = Drawing(database, run, grid), digest(database, run_id, grid.numbers)
+    drawing, operation = Drawing(database, run, grid), None
+    if rows and not series.has_truth(database, run_id) and drawing.model is not None:
+        operation = Operation(drawing, drawing.model, estimators_of(database, run_id)[0])
+
+    def on_part(steps: Ints, voltages: Complexes) -> None:
+        on_share((steps[-1] + 1) / run["steps"])
+        if operation is not None:
+            operation.add(steps, voltages[1])
+
+    own = digest(database, run_id, grid.numbers, on_part)
     if own.has_truth:
         rmse = np.sqrt(binned(own.by_step, len(own.steps))[:, 0]).tolist()
         rows = [row | {"rmse": rmse[own.estimators.index(row["estimator"])]} for row in rows]
@@ -36,6 +53,7 @@ def run_page(database: Database, run: Mapping[str, Any], buses: Sequence[int]) -
         Table("scores", "Scores", "", Listing.of(rows, listings.score_columns(run["clock"])))
     ]
     if len(own.steps):
+        sections += operation.tables() if operation else []
         sections += _figures(drawing, own, buses)
         sections += _incidents(database, run_id, rows, int(own.steps[-1]))
     sections += _settings(database, run)
@@ -47,6 +65,10 @@ def run_page(database: Database, run: Mapping[str, Any], buses: Sequence[int]) -
         listings.status(run),
         run["started_at"][:16].replace("T", " ") + " UTC",
     ]
+    if run["clock"] == "log":
+        span = [" to ".join(map(drawing.when, own.steps[[0, -1]]))] if len(own.steps) else []
+        facts[1:4] = [f"{len(own.steps):,} logged scans", *span]
+        facts[-1] = f"estimated {facts[-1]}"
     return Page(f"Run {run_id}: {run['scenario']}", facts, [s for s in sections if s is not None])
 
 
@@ -91,8 +113,8 @@ def _traces(drawing: Drawing, own: Digest, buses: Sequence[int]) -> list[Figure]
     caption = f"One step in {own.stride} is drawn. " if own.stride > 1 else ""
     if len(kept) < len(numbers):
         caption += f"The menu holds {len(kept):,} buses, those of larger error; --bus adds others."
-    data = {"main": Dataset({"step": own.steps[:: own.stride].tolist()}, series=names)}
-    spec = charts.traces(names, polar=False)
+    data = {"main": Dataset({"step": drawing.axis(own.steps[:: own.stride])}, series=names)}
+    spec = drawing.along(charts.traces(names, polar=not own.has_truth))
     return [
         Figure(f"bus{numbers[bus]}", "Voltage", caption, spec, data, menu, kept.index(bus))
         for bus in shown
@@ -132,6 +154,7 @@ def _settings(database: Database, run: Mapping[str, Any]) -> list[Text]:
         caption = f"Save this beside any files that it names, and type: gridloop run {file}"
         return [Text("settings", "Repeat this run", caption, found[0]["toml"]), made]
     caption = "This run's scenario file is not in the database. These are its resolved settings."
+    caption = "What `gridloop solve` was given." if run["clock"] == "log" else caption
     return [
         Text("settings", "Settings", caption, json.dumps(json.loads(run["settings"]), indent=1)),
         made,

@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from grid.errors import InputError
 from grid.validation import Settings
 from scenarios.schema.fields import (
+    Branch,
     Count,
     NonNegative,
     Numbers,
@@ -56,10 +57,19 @@ _LINK_KEYS = {
 }
 
 
-class Event(Settings):
+class OnBranch(Settings):
+    branch: Branch | None = None
+
+    @property
+    def row(self) -> int:
+        """Once the scenario has been set up, which replaces names by rows."""
+        assert isinstance(self.branch, int)
+        return self.branch
+
+
+class Event(OnBranch):
     step: Step
     action: Action
-    branch: int | None = None
     bus: int | None = None
     generator: int | None = None
     ratio: float = Field(1.0, ge=0.5, le=2)
@@ -99,7 +109,7 @@ class Span(Settings):
         return self
 
 
-class Fault(Span):
+class Fault(Span, OnBranch):
     kind: Literal[
         "spike",
         "bias",
@@ -118,7 +128,6 @@ class Fault(Span):
     factor: float = 1000.0
     degrees_of_freedom: float = Field(2.0, ge=1)
     lag: int = Field(1, ge=1, le=10_000)
-    branch: int | None = None
     buses: Numbers = Field(default_factory=list)
     va_deg: float = 0.0
     vm_pu: float = 0.0

@@ -15,6 +15,9 @@ Step = Annotated[int, Field(ge=0)]
 Count = Annotated[int, Field(ge=1)]
 Numbers = Annotated[list[int], Field(min_length=1)]
 Selection = Numbers | Literal["all"]
+Branch = int | str  # its row, its name, or its buses and circuit
+Branches = Annotated[list[Branch], Field(min_length=1)]
+BranchSelection = Branches | Literal["all"]
 Distribution = Literal["gaussian", "uniform", "none"]
 
 

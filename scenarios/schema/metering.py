@@ -8,9 +8,11 @@ from grid.errors import InputError
 from grid.meters import End, Kind
 from grid.validation import Settings
 from scenarios.schema.fields import (
+    Branch,
+    Branches,
+    BranchSelection,
     Count,
     Distribution,
-    Numbers,
     Positive,
     Selection,
     require_keys,
@@ -23,7 +25,7 @@ class MeterRule(Settings):
 
     kinds: Annotated[list[Kind], Field(min_length=1)] = Field(default_factory=list)
     buses: Selection | None = None
-    branches: Selection | None = None
+    branches: BranchSelection | None = None
     end: Literal["from", "to", "both"] = "from"
     share: float = Field(1.0, ge=0, le=1)
     share_seed: int = Field(0, ge=0)
@@ -82,7 +84,7 @@ class Channel(Settings):
     name: str | Annotated[list[str], Field(min_length=3, max_length=3)]
     station: str | int | None = None
     bus: int | None = None
-    branch: int | None = None
+    branch: Branch | None = None
     end: End | None = None
     tve_percent: Positive = 0.5
 
@@ -108,6 +110,6 @@ class Device(Settings):
 class Controls(Settings):
     """What clients may write. Everything else is refused."""
 
-    breakers: Selection | None = None
-    taps: Numbers | None = None
+    breakers: BranchSelection | None = None
+    taps: Branches | None = None
     generators: Selection | None = None

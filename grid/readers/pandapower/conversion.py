@@ -192,7 +192,7 @@ class _Conversion:
         closed = [branch.closed for branch in self._records.branches]
         if False in closed and True in closed[(first := closed.index(False)) :]:
             example = f"{self._records.branches[first].source_id} is row {first + 1}"
-            self._records.note("branch rows also count what is out of service", example)
+            self._records.note("branch rows also count what is open or out of service", example)
 
     def _branch(self, link: Link, data: Any) -> BranchRecord:
         from pandapower.pypower import idx_brch as column

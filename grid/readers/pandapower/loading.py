@@ -9,12 +9,15 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from grid.errors import InputError, missing_extra
 from grid.readers.tables import LIMIT_BYTES
 from grid.readers.text import read_text
 
 Net = Any  # a pandapowerNet
 
+_OF_OBJECTS = ("controller", "characteristic")  # kept from pandapower, which expects the objects
 _SPLINE_KINDS = ("linear", "nearest", "zero", "slinear", "quadratic", "cubic", "previous", "next")
 
 
@@ -51,13 +54,15 @@ def load_net(source: Path | Net) -> Net:
         kept: dict[str, Any] = {}
         for key, value in saved.items():
             if isinstance(value, dict) and value.get("_class") == "DataFrame":
-                kept |= {} if key == "characteristic" else {key: _plain_table(value)}
+                kept[f"{key}_rows" if key in _OF_OBJECTS else key] = _plain_table(value)
             elif not key.startswith("_") and (plain := _plain(value)) is not None:
                 kept[key] = plain
         options = saved.get("user_pf_options") or {}
         kept["user_pf_options"] = {k: _plain(v) for k, v in options.items() if k[:1] != "_"}
         whole = {"_module": "pandapower.auxiliary", "_class": "pandapowerNet", "_object": kept}
         net = pandapower.from_json_string(json.dumps(whole), convert=True)
+        if "controller" in saved:
+            net["controller"] = net.pop("controller_rows")
         if "characteristic" in saved:
             net["characteristic"] = _characteristics(json.loads(saved["characteristic"]["_object"]))
     return net
@@ -118,7 +123,6 @@ class _Curve:
         self._saved = saved
 
     def __call__(self, position: float) -> Any:
-        import numpy as np
         from scipy.interpolate import PchipInterpolator, interp1d
 
         kind, fields = self._saved["_class"], self._saved["_object"]

@@ -1,0 +1,1 @@
+"""Logged readings, as gridloop exports them and as historians and spreadsheets do."""

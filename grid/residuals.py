@@ -1,0 +1,34 @@
+"""What is left of each reading once an estimate's value is taken from it."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from grid.arrays import Complexes, Floats, Ints
+from grid.busbars import BusbarSums
+from grid.case import Case, Topology
+from grid.equations import MeterModel
+from grid.meters import Meter
+from grid.scan import Scan
+
+
+class ScanResiduals(NamedTuple):
+    meters: Ints  # the positions of those that were read
+    readings: Floats
+    values: Floats  # z − h(v)
+    sigmas: Floats  # the same, in each meter's σ
+
+
+class Residuals:
+    def __init__(self, case: Case, meters: Sequence[Meter]) -> None:
+        self._sums = BusbarSums(case, meters)
+        self._model = MeterModel(case, self._sums.meters)
+        self.meters = self._model.meters
+
+    def of(self, scan: Scan, v: Complexes, topology: Topology | None) -> ScanResiduals:
+        scan, self._model = self._sums.of(scan), self._model.under(topology)
+        read = np.flatnonzero(~np.isnan(scan.values))
+        values = self._model.residuals(scan.values, v)[read]
+        sigma = self._model.sigma if scan.sigma is None else scan.sigma
+        return ScanResiduals(read, scan.values[read], values, values / sigma[read])

@@ -1,0 +1,172 @@
+"""The command that estimates from logged readings."""
+
+import logging
+import math
+from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
+from itertools import repeat
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from grid.errors import InputError, located
+from gridloop.commands import options as common
+from gridloop.commands.output import check_target, note, share_done, write_csv, writing
+
+if TYPE_CHECKING:
+    from grid.case import Case
+    from grid.readers.logs.log import Log
+    from gridloop.offline.solving import Solution
+    from scenarios.plan import EstimatorSpec
+
+logger = logging.getLogger(__name__)
+
+_OF_LOG = "The log"
+
+
+def _log_option(metavar: str, help: str) -> Any:
+    return Option(metavar=metavar, help=help, rich_help_panel=_OF_LOG)
+
+
+def solve(
+    case: common.CaseName,
+    file: Annotated[
+        Path | None,
+        Argument(metavar="[LOG]", help="CSV or .xlsx; by default a pandapower case's own table."),
+    ] = None,
+    meters: Annotated[Path | None, _log_option("LIST", "What each of its tags measures.")] = None,
+    timezone: Annotated[str | None, _log_option("ZONE", "Of its times, as Europe/Berlin.")] = None,
+    date_order: Annotated[str | None, _log_option("dmy|mdy", "Where it is in doubt.")] = None,
+    period: Annotated[str | None, _log_option("SECONDS", "Gather one scan this often.")] = None,
+    hold: Annotated[float | None, _log_option("SECONDS", "A reading stands this long.")] = None,
+    good_quality: Annotated[
+        list[str] | None, _log_option("CODE", "A quality that is good; it may be repeated.")
+    ] = None,
+    as_given: Annotated[
+        bool, Option("--as-given", help="Accept unlikely units and signs.", rich_help_panel=_OF_LOG)
+    ] = False,
+    method: Annotated[
+        str, Option(help="sdr-mhe, sdr-mhe-paper, sdr, ekf, iekf, ukf, wls or lav.")
+    ] = "sdr-mhe",
+    scenario: Annotated[
+        str | None, Option(help="Take the method's options from this scenario.")
+    ] = None,
+    changes: Annotated[
+        list[str] | None, Option("--set", metavar="KEY=VALUE", help="Sets an option.")
+    ] = None,
+    alarms: Annotated[
+        Path | None, Option(metavar="FILE", help="Write every alarm to this CSV file.")
+    ] = None,
+    error_bars: Annotated[
+        bool, Option("--error-bars", help="Add each voltage's standard deviations.")
+    ] = False,
+    db: Annotated[
+        str | None, Option(help="Also store the work as a run, for report, score and export.")
+    ] = None,
+) -> None:
+    """Estimate from logged readings, and print the voltages as CSV."""
+    from estimator.methods import check_options, make_estimator
+    from grid.readers.cases import read_case
+    from grid.readers.logs.log import LogOptions, read_log
+    from gridloop.commands.alarms import warn_of, write_alarms
+    from gridloop.offline.plausibility import check_plausible
+    from gridloop.offline.recording import LogRecorder, recording
+    from gridloop.offline.solving import Solution
+    from scenarios.files import apply_changes
+
+    if file is None and not case.lower().endswith(".json"):
+        raise InputError("give a log after the case; only a pandapower network has its own", case)
+    file = file or Path(case)
+    reading = LogOptions(
+        meters,
+        timezone,
+        date_order and date_order.lower(),
+        _seconds(period),
+        hold,
+        good_quality or (),
+    )
+    if alarms is not None:
+        check_target(alarms, file, Path(case), meters or file)
+    grid, spec = read_case(case), replace(_spec(scenario, method), error_bars=error_bars)
+    apply_changes(spec.options, changes or ())
+    check_options(spec.method or "", grid, spec.options)
+    with share_done(f"reading {file.name}") as on_share:
+        log = read_log(file, grid, reading, on_share)
+    solution = Solution(log, error_bars)
+    keeping: AbstractContextManager[LogRecorder | None] = nullcontext()
+    with located(file):
+        if not as_given:
+            check_plausible(grid, log)
+        estimator = make_estimator(spec.method or "", grid, log.meters, **spec.options)
+    if db is not None:
+        given = {
+            key: str(own) if isinstance(own, Path) else own for key, own in vars(reading).items()
+        }
+        given |= {"file": str(file), "case": case, "scenario": scenario, "set": changes or []}
+        keeping = recording(db, file.stem, grid, log, spec, given)
+    with keeping as recorder, located(file), share_done("estimating") as on_share:
+        solution.work_out(estimator, recorder, lambda index: on_share((index + 1) / len(log.scans)))
+    warn_of(solution.alarms, log.meters)
+    if alarms is not None:
+        with writing(alarms), alarms.open("w", encoding="utf-8", newline="") as listing:
+            write_alarms(listing, solution.alarms)
+    if recorder is not None:
+        note(f"stored {len(log.scans):,} scans as run {recorder.run_id}")
+    _print(grid, log, solution, error_bars)
+
+
+def _seconds(period: str | None) -> float | None:
+    if period is None:
+        return None
+    top, _, bottom = period.partition("/")
+    try:
+        return float(top) / float(bottom or 1)
+    except (ValueError, ZeroDivisionError):
+        raise InputError(f"found {period!r}; it should be like 4 or 1/30", "--period") from None
+
+
+def _spec(scenario: str | None, name: str) -> "EstimatorSpec":
+    """With every option resolved."""
+    from scenarios.plan import EstimatorSpec
+
+    if scenario is None:
+        return EstimatorSpec(name.lower(), name.lower(), None, {}, {})
+    from gridloop.loop.estimators import options_of
+
+    specs = common.load(scenario, None).plan.estimators
+    unlisted = EstimatorSpec(name.lower(), name.lower(), None, {}, specs[0].assumptions)
+    spec = next((spec for spec in specs if spec.name == name), unlisted)
+    if spec.method is None:
+        raise InputError(f"{name} is a plugin, which only a run can use", scenario)
+    return replace(spec, options=options_of(spec))
+
+
+def _print(case: "Case", log: "Log", solution: "Solution", error_bars: bool) -> None:
+    from grid.readers.times import format_time
+    from gridloop.offline.voltages import BusColumns, cells
+
+    buses, flagged = BusColumns(case), False
+    for flag, positions in sorted(solution.flagged.items()):
+        pairs = zip(buses.numbers, buses.positions.tolist(), strict=True)
+        if numbers := sorted(number for number, position in pairs if position in positions):
+            flagged, shown = True, ", ".join(map(str, numbers[:20])) + ", ..." * (len(numbers) > 20)
+            logger.warning("%s in some step, and marked so in the column flag: bus %s", flag, shown)
+    more = ("sigma_vm_pu", "sigma_va_deg") * error_bars + ("flag",) * flagged
+    write_csv([("step", "bus", "vm_pu", "va_deg", *more, *["time"] * (log.times is not None))])
+    for index, solved in enumerate(solution):
+        columns: list[Sequence[object] | repeat[object]] = [
+            buses.numbers,
+            *buses.polar(solved.voltage),
+        ]
+        if solved.error_bars is not None:
+            vm, va = solved.error_bars[:, buses.positions]
+            columns += [cells(vm, 4), cells(math.degrees(1) * va, 4)]
+        elif error_bars:  # it has no covariance
+            columns += [repeat(""), repeat("")]
+        if flagged:
+            columns.append(solved.flags[buses.positions].tolist())
+        if log.times is not None:
+            columns.append(repeat(format_time(log.times[index], log.basis or "")))
+        write_csv(zip(repeat(solved.step), *columns, strict=False))

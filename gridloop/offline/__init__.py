@@ -1,0 +1,1 @@
+"""Estimation from logged readings, and stored runs as tables."""

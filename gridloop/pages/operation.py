@@ -1,0 +1,73 @@
+"""How the grid stood, by the first estimator: for a run that has no truth to be scored by."""
+
+from typing import Any
+
+import numpy as np
+
+from grid.arrays import Complexes, Ints
+from grid.case import Case
+from grid.flows import branch_flows
+from gridloop import listings
+from gridloop.listings import Listing
+from gridloop.offline.loadings import Loadings
+from gridloop.pages.figures import Drawing
+from gridloop.pages.model import Table
+from store.history import Switching
+
+_MOST_LISTED = 10
+
+
+class Operation:
+    def __init__(self, drawing: Drawing, case: Case, estimator: str) -> None:
+        self._drawing, self._case, self._estimator = drawing, case, estimator
+        self._switching = Switching(
+            drawing.database, drawing.run["run_id"], estimator, case.topology
+        )
+        self._columns = np.searchsorted(drawing.grid.numbers, case.buses.number)
+        self._loadings = Loadings(case)
+        self._lowest, self._highest = np.full((2, case.n_bus), np.nan)
+        self._outside = np.zeros(case.n_bus, int)
+
+    def add(self, steps: Ints, voltages: Complexes) -> None:
+        """`voltages` are by step, and by bus in the order of the numbers."""
+        case, v = self._case, voltages[:, self._columns]
+        for part, topology in self._switching.stretches(steps.tolist()):
+            self._loadings.add(steps[part], branch_flows(case, topology, v[part]))
+        vm = np.where(v != 0, np.abs(v), np.nan)
+        self._lowest = np.fmin(self._lowest, np.fmin.reduce(vm))
+        self._highest = np.fmax(self._highest, np.fmax.reduce(vm))
+        self._outside += ((vm < case.buses.vm_min) | (vm > case.buses.vm_max)).sum(axis=0)
+
+    def tables(self) -> list[Table]:
+        own, by = self._loadings, f"As {self._estimator} estimates them."
+        rated_first = np.lexsort((-np.nan_to_num(own.peak_mva), -np.nan_to_num(own.peak)))
+        branches = [self._branch(k) for k in rated_first[:_MOST_LISTED].tolist()]
+        outside = np.argsort(-self._outside, kind="stable")[: np.count_nonzero(self._outside)]
+        buses = [self._bus(k) for k in outside[:_MOST_LISTED].tolist()]
+        counted = f"{len(outside):,} buses left the limits that the case gives them." * bool(buses)
+        return [
+            Table("loadings", "Most loaded branches", by, Listing.of(branches, listings.LOADINGS)),
+            Table("limits", "Voltages outside limits", counted, Listing.of(buses, listings.LIMITS)),
+        ]
+
+    def _branch(self, k: int) -> dict[str, Any]:
+        own, branches, number = self._loadings, self._case.branches, self._case.buses.number
+        rated = not np.isnan(own.peak[k])
+        return {
+            "branch": k + 1,
+            "name": branches.name[k] or branches.source_id[k],
+            "buses": f"{number[branches.from_bus[k]]}-{number[branches.to_bus[k]]}",
+            "peak_mva": own.peak_mva[k],
+            "peak": 100 * own.peak[k] if rated else None,
+            "when": self._drawing.when(own.peak_step[k]),
+            "overloaded": own.overloaded[k] if rated else None,
+        }
+
+    def _bus(self, k: int) -> dict[str, Any]:
+        limits = {key: getattr(self._case.buses, key)[k] for key in ("vm_min", "vm_max")}
+        return {
+            "bus": self._drawing.labels[self._columns[k]],
+            "lowest": self._lowest[k],
+            "highest": self._highest[k],
+            "steps": self._outside[k],
+        } | {key: own for key, own in limits.items() if not np.isnan(own)}
