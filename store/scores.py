@@ -35,7 +35,13 @@ def score_run(database: Database, run: Mapping[str, Any], accuracy: bool = True)
 
 
 def worst_residuals(database: Database, run_id: int, limit: int) -> list[dict[str, Any]]:
+    """A finished log has them summed up, which spares sorting millions of rows."""
     return database.query(
+        "SELECT estimator, meter, mean, rms_sigmas FROM meter_residuals WHERE run_id = :run "
+        "ORDER BY rms_sigmas DESC LIMIT :most",
+        run=run_id,
+        most=limit,
+    ) or database.query(
         "SELECT estimator, meter, avg(value) AS mean, sqrt(avg(sigmas * sigmas)) AS rms_sigmas "
         "FROM residuals WHERE run_id = :run GROUP BY estimator, meter "
         "ORDER BY rms_sigmas DESC LIMIT :most",

@@ -13,6 +13,7 @@ _FORMS = {
     mark: re.compile(rf"[+-]?(\d*|[1-9]\d{{0,2}}(\{group}\d{{3}})+)(\{mark}\d*)?([eE][+-]?\d+)?")
     for mark, group in (".,", ",.")
 }
+_SHAPE = str.maketrans("23456789", "1" * 8)  # numbers of one shape need only one look
 _GROUP_SPACE = re.compile(r"(?<=\d)[ \u00a0\u202f'’](?=\d{3}(\D|$))")
 
 
@@ -54,7 +55,7 @@ class Numbers:
     def _marks(self) -> tuple[set[str], set[str]]:
         """The decimal marks and the thousands separators of the numbers that leave no doubt."""
         decimal, grouping = set(), set()
-        for text in map(_tidy, set(self._sample())):
+        for text in map(_tidy, {cell.translate(_SHAPE) for cell in self._sample()}):
             marks = [mark for mark, form in _FORMS.items() if form.fullmatch(text)]
             if len(marks) == 1 and any(map(str.isdigit, text)):
                 decimal.update(marks)

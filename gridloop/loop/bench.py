@@ -11,6 +11,7 @@ from grid.scan import Scan
 from gridloop.loop.estimate_rows import EstimateRows
 from gridloop.loop.estimators import build_estimator
 from gridloop.loop.recording import switching_rows
+from gridloop.loop.residual_rows import ResidualRows
 from gridloop.wire.reception import GOOD, NOT_DUE, QUALITIES, Reception
 from scenarios.plan import Plan, Timing
 from store.rows import Rows
@@ -33,10 +34,9 @@ class Bench:
     def __init__(self, plan: Plan, period_s: float, deadline_s: float | None) -> None:
         self._plan, self._names = plan, np.array([meter.name for meter in plan.meters], object)
         self._estimators = {e.name: build_estimator(plan, e, deadline_s) for e in plan.estimators}
-        unscored = plan.meters if plan.n_simulated < len(plan.meters) else None
-        self._rows = {
-            e.name: EstimateRows(plan.case, e, period_s, unscored) for e in plan.estimators
-        }
+        self._rows = {e.name: EstimateRows(plan.case, e, period_s) for e in plan.estimators}
+        unscored = plan.estimators if plan.n_simulated < len(plan.meters) else ()
+        self._residuals = {e.name: ResidualRows(plan.case, plan.meters, e.name) for e in unscored}
         self.topology: Topology = plan.case.topology
 
     def run(
@@ -53,6 +53,8 @@ class Bench:
         rows = self._scan_rows(reception, scan)
         for name, estimate, times in results:
             rows += self._rows[name].of(scan, estimate, times)
+            if name in self._residuals:
+                rows.append(self._residuals[name].of(scan, estimate))
         return [estimate for _, estimate, _ in results], rows
 
     def _scan_rows(self, reception: Reception, scan: Scan) -> list[Rows]:

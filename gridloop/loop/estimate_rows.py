@@ -1,15 +1,11 @@
 """One estimator's results as rows of the database."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from estimator.estimate import Estimate, LearnedNoise
 from estimator.options import Options
 from grid.arrays import Floats
 from grid.case import BusType, Case
-from grid.meters import Meter
-from grid.residuals import Residuals
 from grid.scan import Scan
 from gridloop.loop.recording import voltage_columns
 from scenarios.plan import EstimatorSpec
@@ -25,17 +21,10 @@ def bus_flags(estimate: Estimate) -> np.ndarray:
 
 
 class EstimateRows:
-    def __init__(
-        self, case: Case, spec: EstimatorSpec, period_s: float, meters: Sequence[Meter] | None
-    ) -> None:
-        """With `meters`, their residuals are kept: for a run that has no truth to be scored by."""
+    def __init__(self, case: Case, spec: EstimatorSpec, period_s: float) -> None:
         self._case, self._spec, self._period_s = case, spec, period_s
         self._window = spec.options.get("window", Options().window)
         self._references = np.flatnonzero(case.buses.type == BusType.REFERENCE)
-        self._residuals = None if meters is None else Residuals(case, meters)
-        self._names = np.array(
-            [m.label for m in self._residuals.meters] if self._residuals else [], object
-        )
         self._stored_shape: Floats | None = None
 
     def of(self, scan: Scan, estimate: Estimate, times: dict[str, float | None]) -> list[Rows]:
@@ -71,10 +60,6 @@ class EstimateRows:
             sigmas = estimate.error_bars.sigmas
             sigma_vm, sigma_va = np.where(np.isinf(sigmas), np.nan, sigmas)
             tables["error_bars"] = {"bus": buses, "sigma_vm": sigma_vm, "sigma_va": sigma_va}
-        if self._residuals is not None:
-            left = self._residuals.of(scan, estimate.voltage, estimate.topology or scan.topology)
-            names = self._names[left.meters]
-            tables["residuals"] = {"meter": names, "value": left.values, "sigmas": left.sigmas}
         own = {"estimator": self._spec.name, "step": scan.step}
         return [Rows(table, own | columns) for table, columns in tables.items()]
 

@@ -11,6 +11,7 @@ from grid.case import Case
 from grid.readers.logs.log import Log
 from gridloop.loop.estimate_rows import EstimateRows
 from gridloop.loop.recording import new_token, recorded, switching_rows
+from gridloop.loop.residual_rows import ResidualRows
 from scenarios.plan import EstimatorSpec
 from store.database import Database
 from store.rows import Rows
@@ -24,17 +25,20 @@ class LogRecorder:
     def __init__(self, writer: RunWriter, case: Case, log: Log, spec: EstimatorSpec) -> None:
         self._writer, self._log, self._topology = writer, log, case.topology
         self._names = np.array([meter.label for meter in log.meters], object)
-        self._estimates = EstimateRows(case, spec, log.period_s or 1.0, log.meters)
+        self._by_name = np.argsort(self._names)  # rows go in fastest in the key's order
+        self._estimates = EstimateRows(case, spec, log.period_s or 1.0)
+        self._residuals = ResidualRows(case, log.meters, spec.name)
         self.run_id = writer.run_id
 
     def add(self, index: int, estimate: Estimate, solve_ms: float) -> None:
         log, scan = self._log, self._log.scans[index]
-        at, read = {"step": scan.step}, ~np.isnan(scan.values)
+        at, read = {"step": scan.step}, self._by_name[~np.isnan(scan.values[self._by_name])]
         readings = {"meter": self._names[read], "value": scan.values[read], "quality": "good"}
         rows = [
-            Rows("scans", at | {"skipped": 0, "good": int(read.sum()), "expected": len(read)}),
+            Rows("scans", at | {"skipped": 0, "good": len(read), "expected": len(self._names)}),
             Rows("measurements", at | readings),
             *self._estimates.of(scan, estimate, {"solve_ms": solve_ms, "latency_ms": None}),
+            self._residuals.of(scan, estimate),
         ]
         if log.times is not None:
             rows.append(Rows("ticks", at | {"time_s": float(log.times[index])}))
@@ -43,6 +47,8 @@ class LogRecorder:
         if scan.topology is not None and scan.topology is not self._topology:
             rows.append(switching_rows(scan.step, self._topology, scan.topology))
             self._topology = scan.topology
+        if index == len(log.scans) - 1:
+            rows.append(self._residuals.totals())
         self._writer.write(rows)
 
 

@@ -1,4 +1,4 @@
-"""Adds each run's network model, and lets a run have times without a truth. It changes no row."""
+"""Adds each run's network, and what the run of a log needs. It changes no row."""
 
 import importlib
 from typing import Any
@@ -14,6 +14,10 @@ INT, BIG, REAL, TEXT = sa.Integer, sa.BigInteger, sa.Double, sa.Text
 # By table: the columns of its primary key, then the others.
 TABLES: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
     "models": ({"run_id": INT}, {"model_hash": TEXT, "base_mva": REAL}),
+    "meter_residuals": (
+        {"run_id": INT, "estimator": TEXT, "meter": TEXT},
+        {"scans": INT, "mean": REAL, "rms_sigmas": REAL},
+    ),
     "model_buses": (
         {"model_hash": TEXT, "bus": BIG},
         {"position": INT, "name": TEXT, "type": INT, "base_kv": REAL, "joined_to": BIG}

@@ -1,0 +1,41 @@
+"""One estimator's residuals as rows, for a run that has no truth to be scored by."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from estimator.estimate import Estimate
+from grid.case import Case
+from grid.meters import Meter
+from grid.residuals import Residuals
+from grid.scan import Scan
+from store.rows import Rows
+
+
+class ResidualRows:
+    def __init__(self, case: Case, meters: Sequence[Meter], estimator: str) -> None:
+        self._residuals, self._own = Residuals(case, meters), {"estimator": estimator}
+        self._names = np.array([meter.label for meter in self._residuals.meters], object)
+        self._rank = np.argsort(np.argsort(self._names))  # rows go in fastest in the key's order
+        self._count, self._sum, self._squares = np.zeros((3, len(self._names)))
+
+    def of(self, scan: Scan, estimate: Estimate) -> Rows:
+        left = self._residuals.of(scan, estimate.voltage, estimate.topology or scan.topology)
+        self._count[left.meters] += 1
+        self._sum[left.meters] += left.values
+        self._squares[left.meters] += left.sigmas**2
+        order = np.argsort(self._rank[left.meters])
+        columns = {"meter": self._names[left.meters], "value": left.values, "sigmas": left.sigmas}
+        ordered = {key: own[order] for key, own in columns.items()}
+        return Rows("residuals", self._own | {"step": scan.step} | ordered)
+
+    def totals(self) -> Rows:
+        """By meter, over the scans so far."""
+        read = self._count > 0
+        count = self._count[read]
+        columns = {"meter": self._names[read], "scans": count.astype(int)}
+        columns |= {
+            "mean": self._sum[read] / count,
+            "rms_sigmas": np.sqrt(self._squares[read] / count),
+        }
+        return Rows("meter_residuals", self._own | columns)
