@@ -29,6 +29,8 @@ def score_run(database: Database, run: Mapping[str, Any], accuracy: bool = True)
         query = f"SELECT estimator, {columns} FROM {view} WHERE run_id = :run"
         for row in database.query(query, run=run_id):
             entries.get(row["estimator"], {}).update(row)
+    for entry in entries.values() if run["clock"] == "log" else ():
+        entry["false_alarm_scans"] = None  # nobody knows what happened
     ranked = sorted(entries.values(), key=lambda entry: (entry["rmse"] or 0, entry["estimator"]))
     counts = database.query(_COUNTS, run=run_id)[0]
     return {key: run[key] for key in _RUN_KEYS} | counts | {"scores": ranked}

@@ -191,7 +191,7 @@ def timeline(lanes: Sequence[str], first: float, stop: float) -> Spec:
         | {"scale": {"scheme": "tableau20"}, "legend": {"orient": "bottom", "columns": 8}},
         "tooltip": [{"field": field} for field in ("kind", "what", "steps")],
     }
-    mark = {"type": "bar", "minBandSize": 2, "opacity": 0.85}
+    mark = {"type": "bar", "minBandSize": 2, "opacity": 0.85, "clip": True}
     return _whole(max(24 * len(lanes), 24), mark=mark, encoding=encoding)
 
 

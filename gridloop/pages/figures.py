@@ -161,7 +161,7 @@ class Drawing:
         entries = incidents.timeline(
             self.database, self.run["run_id"], estimators, range(first, last + 1, stride)
         )
-        rows = [_timeline_row(entry) for entry in entries]
+        rows = [_timeline_row(entry, stride) for entry in entries]
         if not rows:
             return None
         index = {key: [row[key] for row in rows] for key in rows[0]}
@@ -179,13 +179,14 @@ class Drawing:
         )
 
 
-def _timeline_row(entry: Mapping[str, Any]) -> dict[str, Any]:
+def _timeline_row(entry: Mapping[str, Any], stride: int) -> dict[str, Any]:
+    """It is drawn at least one stride wide, so that a lone step of a long run still shows."""
     first, last, others = entry["first"], entry["last"], entry["targets"] - 1
     return {
         "lane": ": ".join(filter(None, (entry["lane"], entry["estimator"] or entry["kind"]))),
         "kind": entry["kind"] or entry["lane"],
         "first": first,
-        "stop": last + 1,
+        "stop": max(last + 1, first + stride),
         "steps": f"{first} to {last}" if last > first else str(first),
         "what": f"{entry['target']}" + (f" and {others} more" if others else ""),
     }

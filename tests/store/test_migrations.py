@@ -29,6 +29,10 @@ def test_an_earlier_release_opens_whole(old):
     assert old.one("SELECT version_num FROM alembic_version") == REVISIONS[-1]
     assert {name: old.sql(f"SELECT * FROM {name}") for name in names} == before
     old.run("report")
+    assert len(old.run("export", "--what", "flows").stdout.splitlines()) == 1 + 11 * len(
+        before["solves"]
+    )
+    assert "case9 is not its case" in old.refuse("export", "--what", "flows", "--case", "case9")
     assert "run 2" in old.run("run", "paper", "--steps", 3).stdout
 
 
@@ -40,5 +44,5 @@ def test_one_that_cannot_be_written_is_read_through_a_copy(old, monkeypatch):
     )  # also for root
     with Database(path) as database:
         assert database.query("SELECT recall FROM detection") == [{"recall": old.recall}]
-        assert database.query("SELECT * FROM learned") == []
+        assert database.query("SELECT * FROM models") == []
     assert path.read_bytes() == before

@@ -19,7 +19,7 @@ logger = logging.getLogger(__name__)
 
 QUALITY_COLUMNS = ("quality", "status", "qual", "quality code", "qualitycode", "quality_code")
 # A historian's word for why there is no number, such as I/O Timeout or [-11059] No Good Data.
-_EXCUSE = re.compile(r"\D+|[#\[(]?(?:-?\d+\] ?)?[A-Za-z]{3}.*")
+_EXCUSE = re.compile(r"\D+|\[-?\d+\].*|[#\[(]?[A-Za-z]{2}.*")
 _NO_VALUE = 1e30  # and above: what some systems log in place of one
 _POSITIONS = {
     **dict.fromkeys(("closed", "close", "on", "true", "in"), 1.0),

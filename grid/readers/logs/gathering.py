@@ -1,9 +1,9 @@
 """Gathers readings with unaligned times into scans.
 
 A scan opens at the earliest reading that is not yet in one, and has that reading's time. It closes
-after one period, before a pause of more than two thirds of a period, or before a tag is read again.
-The period is the median time between a tag's readings. If the user states it instead, a tag may be
-read more than once, and its last reading counts.
+after one period, or before a tag is read again. Where most scans end in a pause of more than two
+thirds of a period, such a pause closes it too. The period is the median time between a tag's
+readings. If the user states it instead, a tag may be read more than once, and its last counts.
 """
 
 import logging
@@ -61,7 +61,9 @@ def by_time(
             intervals.append(np.diff(instants[read]))
     again = np.minimum.accumulate(again[::-1])[::-1]
     window = period_s or (float(np.median(np.concatenate(intervals))) if intervals else np.inf)
-    pauses = np.append(np.flatnonzero(np.diff(instants) > _PAUSE * window) + 1, len(instants))
+    pauses = np.flatnonzero(np.diff(instants) > _PAUSE * window) + 1
+    usual = period_s or 2 * len(pauses) >= max(len(own.stamps) for own in series) - 1
+    pauses = np.append(pauses if usual else pauses[:0], len(instants))
     ends = np.minimum.reduce(
         [
             again[:-1],

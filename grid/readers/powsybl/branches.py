@@ -76,6 +76,8 @@ class Branches:
             self.boundaries[r.Index] = nodes[key]
             branch = self._add(r, terminal, (nodes[key], True), complex(r.r, r.x))
             branch.from_shunt = complex(r.g, r.b)
+            if (ratio := nodes[key].base_kv / terminal[0].base_kv) != 1:  # as for 380 and 400 kV
+                branch.tap, branch.impedance = ratio, branch.impedance / ratio**2
             self._rate(branch, r.Index, "NONE", "")
 
     def _add_winding(self, r: Any, side: str, first: Terminal, second: Terminal) -> BranchRecord:

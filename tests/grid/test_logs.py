@@ -1,0 +1,333 @@
+"""One set of readings, in the forms that historians and spreadsheets give it."""
+
+import csv
+import io
+from datetime import UTC, datetime, time, timedelta
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+
+from grid.errors import InputError
+from grid.readers.logs.log import LogOptions, read_log
+from tests.grids import awkward_case
+
+CASE = awkward_case(base=100.0)
+TAGS = """Tag,kind,bus,branch,sigma,unit,scale,substation
+MILL.V,vm,70,,0.44,kV,,Mill
+"MILL.P, load",p,70,,0.5,MW,-1,Mill
+T1 Q,q,,70-12,0.25,Mvar,,Mill
+"""
+NAMES = ["MILL.V", "MILL.P, load", "T1 Q"]
+START = datetime(2024, 3, 13, 23, 59, 52)
+TIMES = [START + timedelta(seconds=4 * k) for k in range(4)]
+NUMBERS = np.array([[220.125 + k, 30.5 - k, -1.25 * k] for k in range(4)])
+VALUES = NUMBERS / [220, -100, 100]
+WIDE = [["Timestamp", *NAMES], *([t, *row] for t, row in zip(TIMES, NUMBERS.tolist(), strict=True))]
+LONG = [
+    ["time", "tag", "value"],
+    *([row[0], *own] for row in WIDE[1:] for own in zip(NAMES, row[1:], strict=True)),
+]
+
+
+def as_csv(rows, **form):
+    csv.writer(text := io.StringIO(), **form).writerows(rows)
+    return text.getvalue()
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(log, tags=TAGS, **options):
+        path = tmp_path / "log.csv"
+        if isinstance(log, openpyxl.Workbook):
+            log.save(path := tmp_path / "log.xlsx")
+        else:
+            path.write_text(log if isinstance(log, str) else as_csv(log), encoding="utf-8")
+        if tags:
+            (tmp_path / "tags.csv").write_text(tags)
+        return read_log(path, CASE, LogOptions(tags and tmp_path / "tags.csv", **options))
+
+    return read
+
+
+def values_of(log):
+    return np.array([scan.values for scan in log.scans])
+
+
+def seconds(moment):
+    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+
+
+def stamped(spell, title="Timestamp"):
+    return [[title, *NAMES], *([spell(row[0]), *row[1:]] for row in WIDE[1:])]
+
+
+def workbook(rows):
+    book = openpyxl.Workbook()
+    book.active.append(["About this export"])
+    sheet = book.create_sheet("Data")
+    for row in [["Plant historian"], [], *rows]:
+        sheet.append(row)
+    return book
+
+
+def serial(moment):
+    return (moment - datetime(1899, 12, 30)) / timedelta(days=1)
+
+
+FORMS = {
+    "wide": WIDE,
+    "long": LONG,
+    "newest first": [WIDE[0], *WIDE[:0:-1]],
+    "by tag": [LONG[0], *sorted(LONG[1:], key=lambda row: row[1])],
+    "other case and order": [[str(row[k]).lower() for k in (3, 0, 2, 1)] for row in WIDE],
+    "american": stamped(lambda t: t.strftime("%m/%d/%Y %I:%M:%S %p")),
+    "pi": stamped(lambda t: t.strftime("%d-%b-%y %H:%M:%S.000"), "Zeit"),
+    "offsets": stamped(
+        lambda t: t.replace(tzinfo=UTC).astimezone(ZoneInfo("Asia/Kolkata")).isoformat()
+    ),
+    "zone names": stamped(lambda t: f"{t + timedelta(hours=1)} CET"),
+    "unix ms": stamped(lambda t: int(1e3 * seconds(t))),
+    "serial": stamped(serial),
+    "date and time": [
+        ["Date", "Time", *NAMES],
+        *([r[0].strftime("%d.%m.%Y"), r[0].time(), *r[1:]] for r in WIDE[1:]),
+    ],
+    "german": as_csv(
+        [[f"{c}0".replace(".", ",") if isinstance(c, float) else c for c in row] for row in WIDE],
+        delimiter=";",
+    ),
+    "time as the pandas index": pd.DataFrame(NUMBERS, TIMES, NAMES).to_csv(),
+    "counting pandas index": pd.DataFrame(WIDE[1:], columns=WIDE[0]).to_csv(),
+    "joined end to end": [*WIDE[:3], WIDE[0], *WIDE[3:]],
+    "units in titles": [
+        ["time", "MILL.V [V]", *NAMES[1:]],
+        *([r[0], r[1] * 1000, *r[2:]] for r in WIDE[1:]),
+    ],
+    "row of units": [
+        WIDE[0],
+        ["", "kV", "kW", "Mvar"],
+        *([*r[:2], r[2] * 1000, r[3]] for r in WIDE[1:]),
+    ],
+    "column of units": [
+        [*LONG[0], "unit"],
+        *(
+            [*r[:2], r[2] * 1000, dict(zip(NAMES, ("V", "kW", "kvar"), strict=True))[r[1]]]
+            for r in LONG[1:]
+        ),
+    ],
+    "workbook": workbook(WIDE),
+    "workbook, long": workbook(LONG),
+    "workbook, serial": workbook(stamped(serial)),
+    "workbook, date and time": workbook(
+        [
+            ["date", "time", *NAMES],
+            *([datetime.combine(r[0], time()), r[0].time(), *r[1:]] for r in WIDE[1:]),
+        ]
+    ),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_forms_of_a_log(read, form):
+    log = read(FORMS[form])
+    assert [(m.name, m.place) for m in log.meters] == list(
+        zip(NAMES, ("bus70", "bus70", "branch4_from"), strict=True)
+    )
+    assert [m.sigma for m in log.meters] == pytest.approx([0.002, 0.005, 0.0025])
+    np.testing.assert_allclose(values_of(log), VALUES, rtol=1e-12)
+    np.testing.assert_allclose(log.times, list(map(seconds, TIMES)), rtol=0, atol=1e-3)
+    assert ([scan.step for scan in log.scans], log.period_s) == ([0, 1, 2, 3], 4)
+
+
+def test_what_is_passed_over_is_named_once(read, caplog):
+    log = read([[*row[:3], "Oil" if k == 0 else 61] for k, row in enumerate(WIDE)])
+    np.testing.assert_allclose(values_of(log), VALUES[:, :2])
+    assert [caplog.text.count(word) for word in ("'Oil'", "'T1 Q'", "'substation'")] == [1, 1, 1]
+
+
+@pytest.mark.parametrize(
+    "cell",
+    [
+        "Bad",
+        "I/O Timeout",
+        "[-11059] No Good Data For Calculation",
+        "#N/A",
+        "#DIV/0!",
+        "-",
+        "3.4e38",
+        "",
+    ],
+)
+@pytest.mark.parametrize("form", [as_csv, workbook])
+def test_cells_that_hold_no_reading(read, cell, form):
+    found = values_of(read(form([*WIDE[:2], [TIMES[1], cell, *WIDE[2][2:]], *WIDE[3:]])))
+    assert np.argwhere(np.isnan(found)).tolist() == [[1, 0]]
+
+
+@pytest.mark.parametrize(
+    ("good", "bad", "options"),
+    [
+        ("Good", "Bad", {}),
+        ("Good (Non-specific)", "Uncertain", {}),
+        ("192", "0", {}),
+        ("0", "0x80310000", {}),
+        ("TRUE", "FALSE", {}),
+        ("1", "0", {"good_quality": ["1"]}),
+    ],
+)
+def test_quality(read, good, bad, options):
+    def mark(k, tag):
+        return bad if (k, tag) == (2, NAMES[1]) else good
+
+    long = [[*LONG[0], "Status"], *([*row, mark(TIMES.index(row[0]), row[1])] for row in LONG[1:])]
+    beside = [
+        [
+            row[0],
+            *(
+                c
+                for tag, value in zip(NAMES, row[1:], strict=True)
+                for c in (value, mark(k - 1, tag))
+            ),
+        ]
+        for k, row in enumerate(WIDE)
+    ]
+    titles = [
+        ["time", *(c for tag in NAMES for c in own(tag))]
+        for own in (lambda t: (t, "Quality"), lambda t: (f"{t}.Value", f"{t}.Quality"))
+    ]
+    for rows in (long, *([own, *beside[1:]] for own in titles)):
+        assert np.argwhere(np.isnan(values_of(read(rows, **options)))).tolist() == [[2, 1]]
+
+
+@pytest.mark.parametrize("spread_s", [0.9, 3.5])
+def test_unaligned_times_are_gathered(read, spread_s):
+    rng, rows = np.random.default_rng(1), []
+    for k in range(300):  # on a clock that drifts, with a lost reading now and then
+        for index, tag in enumerate(NAMES):
+            late = 4.01 * k + spread_s * index / 2 + rng.uniform(0, 0.1)
+            if k % 50 != 7 or index != 1:
+                rows.append([START + timedelta(seconds=late), tag, k])
+    log = read([LONG[0], *rows])
+    scans = values_of(log) * [220, -100, 100]
+    assert [scan.step for scan in log.scans] == list(range(300))
+    np.testing.assert_allclose(np.nan_to_num(scans - np.arange(300)[:, None]), 0, atol=1e-9)
+    assert np.isnan(scans).sum() == 6
+
+
+def test_gaps_and_repeats_are_named(read, caplog):
+    later = [TIMES[3] + timedelta(seconds=40), *WIDE[4][1:]]
+    log = read([*WIDE[:3], [TIMES[1], 1, 1, 1], *WIDE[2:], later])
+    assert [scan.step for scan in log.scans] == [0, 1, 2, 3, 13]
+    np.testing.assert_allclose(values_of(log)[:4], VALUES)
+    assert "a gap: 40 s after 2024-03-14 00:00:04" in caplog.text
+    assert "time is repeated, its last row counts (6 in all)" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("zone", "day"),
+    [("Europe/Berlin", datetime(2024, 10, 26, 22)), ("America/Chicago", datetime(2024, 11, 3, 4))],
+)
+@pytest.mark.parametrize("order", ["as logged", "sorted", "newest first"])
+@pytest.mark.parametrize("told", [True, False])
+def test_the_doubled_hour(read, caplog, zone, day, order, told):
+    true = [(day + timedelta(minutes=10 * k)).replace(tzinfo=UTC) for k in range(30)]
+    rows = [
+        [t.astimezone(ZoneInfo(zone)).replace(tzinfo=None), k, k, k] for k, t in enumerate(true)
+    ]
+    rows = {"as logged": rows, "sorted": sorted(rows), "newest first": rows[::-1]}[order]
+    log = read([WIDE[0], *rows], timezone=zone if told else None)
+    np.testing.assert_allclose(220 * values_of(log)[:, 0], range(30))
+    assert (np.diff(log.times) == 600).all()
+    assert (log.times[0] == seconds(true[0]), "comes twice" in caplog.text) == (told, not told)
+
+
+def test_a_log_recorded_on_change(read):
+    changes = [
+        (0, 0, 220),
+        (0, 1, 10),
+        (1, 2, 5),
+        (11, 1, 20),
+        (13, 1, 30),
+        (22, 0, "Bad"),
+        (33, 1, 40),
+    ]
+    rows = [[START + timedelta(seconds=s), NAMES[tag], value] for s, tag, value in changes]
+    found = values_of(read([LONG[0], *rows], period_s=10, hold_s=25)) * [220, -100, 100]
+    np.testing.assert_allclose(
+        found, [[220, 10, 5], [220, 30, 5], [np.nan, 30, 5], [np.nan, 40, np.nan]]
+    )
+
+
+def test_breakers_and_taps_as_tags(read):
+    tags = "name,kind,bus,branch,sigma,unit,scale,offset\nMILL.V,vm,70,,1,kV,,\nCB,breaker,,3-70-2,,,,\nOLTC,tap,,4,,,0.01,0.9\n"
+    states = [("Open", 7), ("Bad", 7), ("Closed", ""), ("", 9)]
+    log = read(
+        [
+            ["time", "MILL.V", "CB", "OLTC"],
+            *([t, 220, *own] for t, own in zip(TIMES, states, strict=True)),
+        ],
+        tags,
+    )
+    assert [scan.topology.closed[5] for scan in log.scans] == [False, False, True, True]
+    assert [scan.topology.tap[3] for scan in log.scans] == pytest.approx([0.97, 0.97, 0.97, 0.99])
+
+
+def test_a_missing_sigma_takes_the_default(read, caplog):
+    log = read("kind,bus,value,unit\nvm,70,220,kV\np,70,-30,MW\nq,70,-10,Mvar\np,3,0,MW\n", None)
+    assert [meter.sigma for meter in log.meters] == pytest.approx([0.005, 0.003, 0.002, 0.002])
+    assert "no sigma is given for 'vm_bus70'" in caplog.text
+
+
+def test_unnamed_rows_with_times(read):
+    rows = [[t, "p", 70, value, 1] for k, t in enumerate(TIMES) for value in (k, 10 + k)]
+    log = read([["timestamp", "kind", "bus", "value", "sigma"], *rows, *rows[-2:]], None)
+    assert values_of(log).tolist() == [[k, 10 + k] for k in range(4)]
+
+
+@pytest.mark.parametrize(
+    ("log", "tags", "message"),
+    [
+        (WIDE, TAGS.replace("-1", "n/a"), "tags.csv: line 3: scale is 'n/a'"),
+        (WIDE, TAGS.replace("0.44", "NaN"), "tags.csv: line 2: sigma is 'NaN'"),
+        (WIDE, TAGS.replace("scale", "scael"), "unknown column 'scael'; did you mean 'scale'"),
+        (WIDE, TAGS.replace("T1 Q", "mill.v"), "two meters are named 'mill.v'"),
+        (WIDE, None, "give their list with --meters"),
+        (LONG, None, "give their list with --meters"),
+        ([LONG[0], [TIMES[0], "other", 1]], TAGS, "none of the tags"),
+        ([*WIDE, ["noon", 1, 1, 1]], TAGS, "line 6: 'noon' is not a time"),
+        ([*WIDE, ["2024-03-14 00:00:08Z", 1, 1, 1]], TAGS, "line 6: .*only one has a UTC offset"),
+        ([*WIDE, [TIMES[3], "220 kV", 1, 1]], TAGS, "line 6: MILL.V is '220 kV'"),
+        (
+            [WIDE[0], ["01/02/2024 10:00", 1, 1, 1], ["01/03/2024 10:00", 1, 1, 1]],
+            TAGS,
+            "line 2: .*set --date-order",
+        ),
+        (
+            [[*WIDE[0], "quality"], *([*row, k % 2] for k, row in enumerate(WIDE[1:]))],
+            TAGS,
+            "say which mean good",
+        ),
+        (
+            [[*WIDE[0], "mill.v"], *([*row, 1] for row in WIDE[1:])],
+            TAGS,
+            "two columns hold the tag",
+        ),
+        ([["time", "MILL.V [bar]", *NAMES[1:]], *WIDE[1:]], TAGS, "unknown unit 'bar'"),
+        (
+            workbook([["kind", "bus", "value", "scale"], ["p", 70, 1, "#N/A"]]),
+            None,
+            "line 4: scale is '#N/A'",
+        ),
+        (
+            workbook([["kind", "bus", "value", "scale"], ["p", 70, 1, "=1+1"]]),
+            None,
+            "line 4: scale is '#UNCALCULATED'",
+        ),
+    ],
+)
+def test_refusals(read, log, tags, message):
+    with pytest.raises(InputError, match=message):
+        read(log, tags)
