@@ -80,7 +80,8 @@ class Numbers:
 
 
 def is_numeric(cell: str) -> bool:
-    return any(form.fullmatch(_tidy(cell)) for form in _FORMS.values())
+    has_digit = any(map(str.isdigit, cell))
+    return has_digit and any(form.fullmatch(_tidy(cell)) for form in _FORMS.values())
 
 
 def _tidy(cell: str) -> str:

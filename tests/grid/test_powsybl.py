@@ -175,7 +175,8 @@ def test_joined_busbars_and_an_open_coupler(tmp_path):
     assert case.bus_index("NLOAD2") == case.bus_index("NLOAD") != case.bus_index("NLOAD3")
     assert [busbar.injects for busbar in case.buses.busbars.values()] == [True, True]
     assert not case.branches.closed[case.branch_index("Open")]
-    assert read_case((tmp_path / "a.xiidm").rename(tmp_path / "a.xml")).digest == case.digest
+    (tmp_path / "a.xml").write_text((tmp_path / "a.xiidm").read_text(), encoding="utf-16")
+    assert read_case(tmp_path / "a.xml").digest == case.digest
 
 
 def test_cgmes_as_a_folder_or_by_one_profile(tmp_path):

@@ -12,7 +12,7 @@ from typer.main import get_command
 
 from gridloop.cli import app
 from scenarios.files import shipped_names
-from tests.commands import ROOT, wait_for
+from tests.commands import ROOT, table, wait_for
 
 
 def blocks(page, language):
@@ -26,7 +26,8 @@ def type_in(shell, *scripts):
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", "docs/bad-data.md", "docs/campaigns.md", "docs/reports.md"]
+    "page",
+    ["README.md", "docs/bad-data.md", "docs/campaigns.md", "docs/cases.md", "docs/reports.md"],
 )
 def test_a_pages_commands(shell, page):
     assert type_in(shell, *blocks(page, "sh"))
@@ -46,6 +47,20 @@ def test_the_tutorial(shell):
     assert (shell.folder / "figures/sweep.svg").exists()
 
 
+def test_from_a_log_to_a_report(shell):
+    for name, text in zip(("log.csv", "tags.csv"), blocks("docs/logs.md", "csv"), strict=False):
+        shell.write(name, text)
+    type_in(shell, blocks("docs/logs.md", "sh")[0])
+    last = table((shell.folder / "voltages.csv").read_text())[-1]
+    assert (float(last["vm_pu"]), last["time"]) == (
+        pytest.approx(1.0044, abs=0.004),
+        "2024-03-12 21:00:08Z",
+    )
+    assert len(table((shell.folder / "flows.csv").read_text())) == 33
+    assert shell.sql("SELECT * FROM alarms", db="day.db") == []
+    assert "Most loaded branches" in (shell.folder / "report.html").read_text()
+
+
 def test_links_lead_somewhere():
     for page in (ROOT / "README.md", *ROOT.glob("docs/*.md")):
         for file, heading in re.findall(r"\]\(([\w./-]*)(?:#([\w-]+))?\)", page.read_text("utf-8")):
@@ -60,7 +75,7 @@ def test_links_lead_somewhere():
 def test_commands_and_python(shell):
     script, plugin = blocks("docs/estimators.md", "python")
     shell.write("my_filter.py", plugin)
-    type_in(shell, *blocks("docs/files.md", "sh"), *blocks("docs/estimators.md", "sh"))
+    type_in(shell, blocks("docs/logs.md", "sh")[1], *blocks("docs/estimators.md", "sh"))
     scores = dict(shell.sql("SELECT estimator, rmse FROM scores WHERE run_id = 2"))
     assert scores["Smoothed"] < scores["wls"]
     shell.write("grid.py", "raise SystemExit('a file of the user was imported')")
@@ -70,7 +85,7 @@ def test_commands_and_python(shell):
 def test_example_files(shell):
     shell.run("run", shell.write("example.toml", blocks("docs/scenarios.md", "toml")[0]))
     assert shell.sql("SELECT step, branch, closed FROM switching") == [(20, 3, 0)]
-    solved = shell.run("solve", "case6ww", shell.write("m.csv", blocks("docs/files.md", "csv")[0]))
+    solved = shell.run("solve", "case6ww", shell.write("m.csv", blocks("docs/logs.md", "csv")[2]))
     assert "unobserved in some step" in solved.stderr
     shell.write("lab-points.csv", blocks("docs/equipment.md", "csv")[0])
     shell.write("lab.toml", blocks("docs/equipment.md", "toml")[1])

@@ -51,14 +51,19 @@ class ScanTable:
                 if (sigmas[stated] != usual[index]).any():
                     varying[index] = scans[stated], sigmas[stated]
         if np.isnan(values).all():
-            raise InputError("it holds no readings that are good")
+            raise InputError(
+                "it holds no good readings; for another word for good, use --good-quality"
+            )
         meters = [own.tag.source for own in series if isinstance(own.tag.source, Meter)]
         unstated = np.isnan(usual)
         if unstated.any():
             usual[unstated] = defaults.default_sigmas([m.kind for m in meters], values)[unstated]
-        self._report(
-            [meters[k].label for k in np.flatnonzero(unstated & ~np.isnan(values).all(axis=0))]
-        )
+        silent = np.isnan(values).all(axis=0)
+        if never := [meters[k].label for k in np.flatnonzero(silent)]:
+            logger.warning(
+                "%s: these meters have no reading at all: %s", self._source, listed(never)
+            )
+        self._report([meters[k].label for k in np.flatnonzero(unstated & ~silent)])
         table = np.tile(usual, (shape[0], 1)) if varying else None
         for index, (scans, sigmas) in varying.items():
             assert table is not None

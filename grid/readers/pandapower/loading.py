@@ -57,6 +57,9 @@ def load_net(source: Path | Net) -> Net:
                 kept[f"{key}_rows" if key in _OF_OBJECTS else key] = _plain_table(value)
             elif not key.startswith("_") and (plain := _plain(value)) is not None:
                 kept[key] = plain
+        for key in ("f_hz", "sn_mva"):  # which pandapower would replace by its defaults
+            if key in saved and not isinstance(kept.get(key), int | float):
+                raise InputError("it should be a number", place=key)
         options = saved.get("user_pf_options") or {}
         kept["user_pf_options"] = {k: _plain(v) for k, v in options.items() if k[:1] != "_"}
         whole = {"_module": "pandapower.auxiliary", "_class": "pandapowerNet", "_object": kept}

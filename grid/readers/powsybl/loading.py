@@ -9,7 +9,7 @@ from typing import Any
 
 from grid.errors import InputError, missing_extra
 from grid.readers.tables import LIMIT_BYTES
-from grid.readers.text import read_bytes, read_text
+from grid.readers.text import Text, read_bytes
 
 Network = Any  # pypowsybl's
 
@@ -91,10 +91,7 @@ def _archive(path: Path) -> bytes:
     with zipfile.ZipFile(packed, "w") as archive:
         for file in files:
             suffix = SUFFIXES[file.suffix.lower()]
-            if encoding := _PLAIN_TEXT.get(suffix):
-                data = read_text(file, LIMIT_BYTES).encode(encoding, errors="replace")
-            else:
-                data = read_bytes(file, _UNPACKED_LIMIT_BYTES)
+            data = _as_powsybl_reads(read_bytes(file, _UNPACKED_LIMIT_BYTES), suffix, file)
             if suffix == ".zip":
                 with zipfile.ZipFile(io.BytesIO(_checked_zip(data))) as inner:
                     for member in inner.namelist():
@@ -102,6 +99,18 @@ def _archive(path: Path) -> bytes:
             else:
                 archive.writestr(file.stem + suffix, data)
     return packed.getvalue()
+
+
+def _as_powsybl_reads(data: bytes, suffix: str, file: Path) -> bytes:
+    utf16_xml = suffix in (".xml", ".xiidm", ".iidm") and b"\0" in data[:4]
+    if suffix not in _PLAIN_TEXT and not utf16_xml:
+        return data
+    text = Text(data, file).open().read()
+    if utf16_xml:
+        text = re.sub(r"\A\s*<\?xml.*?\?>\s*", "", text)
+    if suffix == ".txt":
+        text = "\n".join(line.rstrip() for line in text.replace("\xa0", " ").split("\n"))
+    return text.encode(_PLAIN_TEXT.get(suffix, "utf-8"), errors="replace")
 
 
 def _members(path: Path) -> list[Path]:
