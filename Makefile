@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-TOOLS := chromium docker-compose mbpoll postgresql sqlite3 tshark
+TOOLS := chromium docker-compose mbpoll octave postgresql sqlite3 tshark
 
 .PHONY: run test lint benchmarks tools
 

@@ -3,6 +3,7 @@
 
 class NoEstimate(Exception):
     reason = "solver-failed"
+    words: str | None = None  # for the estimate's warning
 
 
 class NotFinite(NoEstimate):

@@ -86,6 +86,11 @@ class Estimate:
     error_bars: ErrorBars | None = field(default=None, repr=False)
 
     @property
+    def is_fallback(self) -> bool:
+        """Whether something else stood in for the method."""
+        return self.path in ("ekf", "held") and self.reason is not None
+
+    @property
     def sigma_vm(self) -> Floats | None:
         """By bus, per-unit. None from a method that has no covariance."""
         return self.error_bars.sigmas[0] if self.error_bars else None

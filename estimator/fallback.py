@@ -4,12 +4,14 @@ import atexit
 import logging
 import threading
 from collections import deque
+from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
+from estimator.catalogue import FallbackMode
 from estimator.errors import NoEstimate, NotFinite
 from estimator.estimate import Alarm, Estimate, Estimator, corrected
 from estimator.kalman import Ekf
@@ -18,48 +20,66 @@ from grid.scan import Scan
 logger = logging.getLogger(__name__)
 
 _STUCK_WAIT_S, _EXIT_WAIT_S = 0.25, 2.0
+_PATIENT_SCANS = 8  # after so many deadlines in a row, a solver that is still stuck gets no time
+_CAUGHT_UP_SCANS = 8
 
 
 class WithFallback:
-    """The EKF takes every scan and goes its own way, unless `reseed` is set.
-
-    With it, the EKF starts from the method's last estimate each time that it is needed. So it
-    cannot have diverged by then, and costs nothing while all is well.
+    """A seeded EKF cannot have diverged by the time that it is needed. It costs nothing while all
+    is well, and neither does one on demand, which owes nothing to the method's estimates.
     """
 
     def __init__(
-        self, primary: Estimator, ekf: Ekf, deadline_s: float | None, backlog: int, reseed: bool
+        self,
+        primary: Estimator,
+        ekf: Ekf,
+        deadline_s: float | None,
+        backlog: int,
+        mode: FallbackMode,
+        on_fallback: Callable[[int, str], None] | None = None,
     ) -> None:
-        self._primary, self._ekf, self._reseed = primary, ekf, reseed
+        """`on_fallback` hears of each step that the EKF stands in for, and why."""
+        self._primary, self._ekf, self._mode = primary, ekf, mode
         self._deadline_s, self._worker = deadline_s, _Worker(self, backlog)
         self._seed: tuple[Scan, Estimate] | None = None
+        self._unseen: deque[Scan] = deque(maxlen=_CAUGHT_UP_SCANS)  # by the EKF
         self._standing: tuple[Alarm, ...] = ()
-        self._warned = False
+        self._on_fallback, self._late, self._warned = on_fallback, 0, False
 
     def update(self, scan: Scan) -> Estimate:
-        backup = None
-        if not self._reseed:
-            with suppress(NoEstimate):
-                backup = self._ekf.update(scan)
+        self._unseen.append(scan)
+        backup = self._catch_up() if self._mode == "independent" else None
+        words = None
         try:
             if self._deadline_s is None:
                 estimate = self.attempt(scan)
             else:
                 # A solver that is still on an earlier scan has had its time.
-                wait_s = min(self._deadline_s, _STUCK_WAIT_S if self._worker.busy else np.inf)
+                stuck_s = _STUCK_WAIT_S * (self._late < _PATIENT_SCANS)
+                wait_s = min(self._deadline_s, stuck_s if self._worker.busy else np.inf)
                 estimate = self._worker.submit(scan).result(wait_s)
         except TimeoutError:
-            reason = "deadline"
+            reason, self._late = "deadline", self._late + 1
         except NoEstimate as failure:
-            reason = failure.reason
+            reason, words, self._late = failure.reason, failure.words, 0
         else:
-            self._seed = scan, estimate
+            self._seed, self._late = (scan, estimate), 0
             return estimate
-        if self._reseed:
-            backup = self._stand_in(scan)
+        if self._on_fallback is not None:
+            self._on_fallback(scan.step, reason)
+        if self._mode != "independent":
+            backup = self._stand_in(scan) if self._mode == "seeded" else self._catch_up()
         if backup is None:
             raise NotFinite
-        return replace(backup, reason=reason)
+        return replace(backup, reason=reason, warning=words)
+
+    def _catch_up(self) -> Estimate | None:
+        backup = None
+        while self._unseen:
+            backup = None
+            with suppress(NoEstimate):
+                backup = self._ekf.update(self._unseen.popleft())
+        return backup
 
     def _stand_in(self, scan: Scan) -> Estimate:
         """What the method last rejected stays rejected, and the estimate says so."""

@@ -11,32 +11,9 @@ from estimator.fit_check import FitCheck
 from estimator.fitting.readings import Metering
 from grid.arrays import Complexes
 from grid.busbars import BusbarSums
-from grid.case import Case
-from grid.errors import InputError
+from grid.errors import InputError, expect
 from grid.meters import Meter
-from grid.network import find_islands
 from grid.scan import Scan
-
-_CONSTRAINT_SHARE = 1e-3  # of the best power meter's σ
-
-
-def zero_injection_meters(
-    case: Case, meters: Sequence[Meter], buses: bool | list[int] | None
-) -> list[Meter]:
-    """Meters that always read 0 and outweigh real ones a million times.
-
-    Unless `buses` is False, they also stand at star points and open ends, where no real one can.
-    """
-    idle = case.buses.added & (buses is not False)
-    if buses is True:
-        idle |= case.buses.load == 0
-        idle[case.generators.bus] = False
-        idle[find_islands(case, case.topology).reference.clip(min=0)] = False
-    listed = [case.bus_index(bus) for bus in buses] if isinstance(buses, list) else []
-    numbers = case.buses.number[list(dict.fromkeys([*listed, *np.flatnonzero(idle)]))].tolist()
-    best = min((meter.sigma for meter in meters if meter.kind in ("p", "q")), default=1e-3)
-    sigma = _CONSTRAINT_SHARE * best
-    return [Meter(kind, sigma, bus, trusted=True) for bus in numbers for kind in ("p", "q")]
 
 
 class Frontend:
@@ -64,6 +41,7 @@ class Frontend:
                 estimate = Estimate(self._last, "held", failure.reason)
             used = corrected(scan, estimate.alarms, estimate.topology)
             warning = self._check.warning(scan, used, estimate)
+            warning = estimate.warning or warning
         self._last, topology = (
             estimate.voltage.copy(),
             used.topology or self._metering.case.topology,
@@ -72,6 +50,7 @@ class Frontend:
         return replace(estimate, voltage=self._last.copy(), unobserved=unobserved, warning=warning)
 
     def _checked(self, scan: Scan) -> Scan:
+        expect(scan, Scan, "scan", "a gridloop.Scan, as in Scan(step, values)")
         values = np.asarray(scan.values, float)
         _check_count(values, self._count)
         if self._step is not None and scan.step <= self._step:

@@ -14,7 +14,7 @@ from functools import cached_property
 import numpy as np
 
 from grid.arrays import Bools, Complexes, Floats, Ints
-from grid.errors import InputError
+from grid.errors import InputError, expect
 from grid.naming import Directory
 
 
@@ -175,3 +175,8 @@ class Case:
         for column in columns:
             digest.update(column.tobytes())
         return digest.hexdigest()
+
+
+def expect_case(case: Case) -> Case:
+    expect(case, Case, "case", "a Case, which gridloop.read_case makes")
+    return case

@@ -20,8 +20,8 @@ import numpy as np
 from scipy import sparse
 
 from grid.arrays import Complexes, Floats
-from grid.case import Case, Topology
-from grid.meters import ANGLE_KINDS, VOLTAGE_KINDS, Meter, bus_indices
+from grid.case import Case, Topology, expect_case
+from grid.meters import ANGLE_KINDS, VOLTAGE_KINDS, Meter, bus_indices, expect_meters
 from grid.network import branch_admittances, bus_admittance
 
 
@@ -32,7 +32,8 @@ class MeterModel:
     """
 
     def __init__(self, case: Case, meters: Sequence[Meter], topology: Topology | None = None):
-        meters = tuple(meter.placed(case) for meter in meters)
+        expect_case(case)
+        meters = tuple(meter.placed(case) for meter in expect_meters(meters))
         self.case, self.meters = case, meters
         self.kind = np.array([meter.kind for meter in meters], dtype=str)
         self.sigma = np.array([meter.sigma for meter in meters], dtype=float)

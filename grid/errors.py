@@ -1,8 +1,10 @@
 """The one family of input errors. The command line prints them and exits with status 2."""
 
 import difflib
+import reprlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from types import UnionType
 
 
 class InputError(ValueError):
@@ -24,6 +26,17 @@ class InputError(ValueError):
         if self.source:
             return self
         return InputError(self.cause, source, ".".join(p for p in (place, self.place) if p))
+
+
+class WrongType(InputError, TypeError):
+    """An argument of the Python interface."""
+
+
+def expect(value: object, kinds: type | UnionType, name: str, wanted: str) -> None:
+    """`True` does not pass for a number."""
+    allowed = getattr(kinds, "__args__", (kinds,))
+    if not isinstance(value, kinds) or (isinstance(value, bool) and bool not in allowed):
+        raise WrongType(f"{name} should be {wanted}, not {reprlib.repr(value)}")
 
 
 @contextmanager

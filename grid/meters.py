@@ -4,13 +4,14 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from numbers import Real
 from typing import Any, Literal, get_args
 
 import numpy as np
 
 from grid.arrays import Ints
 from grid.case import Case
-from grid.errors import InputError, nearest
+from grid.errors import InputError, expect, nearest
 
 Kind = Literal["p", "q", "vm", "vm2", "va", "im", "ia"]
 End = Literal["from", "to"]
@@ -40,6 +41,10 @@ class Meter:
     def __post_init__(self) -> None:
         if self.kind not in KINDS:
             raise InputError(f"unknown kind {self.kind!r}; {nearest(str(self.kind), KINDS)}")
+        if type(self.sigma) is not float:
+            expect(self.sigma, Real, "sigma", "a number")
+        if self.bus is not None and type(self.bus) is not int:
+            expect(self.bus, Real, "bus", "a bus's number")
         if not 0 < self.sigma < math.inf:
             raise InputError(f"sigma is {self.sigma}; it must be a number above 0")
         if (self.bus is None) == (self.branch is None):
@@ -80,6 +85,14 @@ class Meter:
         own = self.placed(case)
         ends = case.branches.from_bus if own.end == "from" else case.branches.to_bus
         return int(ends[case.branch_index(own.row)])
+
+
+def expect_meters(meters: Iterable[Meter]) -> tuple[Meter, ...]:
+    expect(meters, Iterable, "meters", "a list of Meter")
+    for meter in (listed := tuple(meters)):
+        if not isinstance(meter, Meter):
+            expect(meter, Meter, "each of the meters", "a Meter")
+    return listed
 
 
 def check_meter_count(count: int) -> None:

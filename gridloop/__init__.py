@@ -6,7 +6,7 @@ The names in `__all__` are the public API. Each is loaded when first used.
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from gridloop.siblings import pin_siblings
+from gridloop.siblings import collisions_explained, pin_siblings
 
 pin_siblings()
 
@@ -21,6 +21,11 @@ if TYPE_CHECKING:
     from grid.readers.cases import read_case
     from grid.readers.measurements import read_measurements
     from grid.scan import Scan
+    from gridloop.api.running import run
+    from gridloop.api.stored import Run, load_run
+    from gridloop.errors import RunError
+
+    __version__: str
 
 __all__ = [
     "Alarm",
@@ -29,11 +34,15 @@ __all__ = [
     "InputError",
     "Meter",
     "MeterModel",
+    "Run",
+    "RunError",
     "Scan",
     "Topology",
+    "load_run",
     "make_estimator",
     "read_case",
     "read_measurements",
+    "run",
     "solve_power_flow",
 ]
 
@@ -44,16 +53,29 @@ _HOMES = {
     "InputError": "grid.errors",
     "Meter": "grid.meters",
     "MeterModel": "grid.equations",
+    "Run": "gridloop.api.stored",
+    "RunError": "gridloop.errors",
     "Scan": "grid.scan",
     "Topology": "grid.case",
+    "load_run": "gridloop.api.stored",
     "make_estimator": "estimator.methods",
     "read_case": "grid.readers.cases",
     "read_measurements": "grid.readers.measurements",
+    "run": "gridloop.api.running",
     "solve_power_flow": "grid.powerflow",
 }
 
 
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'gridloop' has no attribute {name!r}")
-    return getattr(importlib.import_module(_HOMES[name]), name)
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
+
+
+if not TYPE_CHECKING:  # so that a type checker knows a misspelt name for one
+
+    def __getattr__(name: str) -> Any:
+        if name == "__version__":
+            return importlib.import_module("importlib.metadata").version("gridloop")
+        if name not in _HOMES:
+            raise AttributeError(f"module 'gridloop' has no attribute {name!r}")
+        with collisions_explained():
+            return getattr(importlib.import_module(_HOMES[name]), name)

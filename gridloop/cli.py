@@ -1,10 +1,22 @@
-"""The command line. Every error that a user can cause is printed here, in one line."""
+"""The command line. Every error that a user can cause is printed here."""
 
 import sys
+from typing import Annotated
 
 import typer
 
-from gridloop.commands import campaign, cases, loop, pages, pmu_dump, results, scenario, solve
+import gridloop
+from gridloop.commands import (
+    campaign,
+    cases,
+    export,
+    loop,
+    pages,
+    pmu_dump,
+    results,
+    scenario,
+    solve,
+)
 from gridloop.process import conclude
 
 app = typer.Typer(
@@ -16,10 +28,26 @@ app = typer.Typer(
 for command in (
     *(loop.run, loop.simulate, loop.estimate, campaign.campaign),
     *(scenario.scenarios, scenario.new, scenario.check, scenario.points),
-    *(results.score, results.export, pages.report, pages.watch),
+    *(results.score, export.export, pages.report, pages.watch),
     *(cases.case, cases.powerflow, solve.solve, pmu_dump.pmu_dump),
 ):
     app.command()(command)
+app.add_typer(results.runs, name="runs")
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"gridloop {gridloop.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print it.")
+    ] = False,
+) -> None:
+    pass
 
 
 def main() -> None:

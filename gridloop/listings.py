@@ -5,17 +5,31 @@ from dataclasses import dataclass
 from typing import Any
 
 Columns = Mapping[str, tuple[str, str]]  # by key: the title, and the format of its numbers
+SHARE = "share"  # a format: in percent, and never rounded to none or all
 
+_SHARES = {"fallback_share": ("fallbacks", SHARE), "skipped_share": ("skipped", SHARE)}
 SCORES = {
     "estimator": ("estimator", ""),
     "rmse": ("RMSE (pu)", ".4g"),
+    "own_rmse": ("on own steps", ".4g"),
     "smoothed_rmse": ("smoothed", ".4g"),
     "residual_rms_sigmas": ("residual (σ)", ".3g"),
     "steps": ("steps", ""),
-    "fallbacks": ("fallbacks", ""),
+    **_SHARES,
     "mean_solve_ms": ("solve (ms)", ".2f"),
     "mean_latency_ms": ("latency (ms)", ".1f"),
     "late": ("late", ""),
+}
+ERRORS = {
+    "variant": ("variant", ""),
+    "estimator": ("RMS error of", ""),
+    "vm_rmse_pu": ("|V| (pu)", ".3g"),
+    "vm_rmse_kv": ("|V| (kV)", ".3g"),
+    "va_rmse_deg": ("angle (°)", ".3g"),
+    "p_rmse_mw": ("P flow (MW)", ".3g"),
+    "q_rmse_mvar": ("Q flow (Mvar)", ".3g"),
+    "vm_coverage": ("|V| in 95% bars", SHARE),
+    "va_coverage": ("angle in bars", SHARE),
 }
 RESIDUALS = {
     "meter": ("meter", ""),
@@ -97,7 +111,7 @@ CAMPAIGN_SCORES = {
     "low": ("95% from", ".4g"),
     "high": ("to", ".4g"),
     "worst_rmse": ("worst", ".4g"),
-    "fallbacks": ("fallbacks", ""),
+    **_SHARES,
     "mean_solve_ms": ("solve (ms)", ".2f"),
 }
 COMPARISONS = {
@@ -109,6 +123,32 @@ COMPARISONS = {
     "wins": ("wins", ""),
     "runs": ("of", ""),
     "p_value": ("p", ".2g"),
+    "fallback_share": ("fallbacks", SHARE),
+    "against_fallback_share": ("the other's", SHARE),
+}
+# New columns come last, so that programs which count them keep working.
+_MORE = (*_SHARES, "own_rmse", *list(ERRORS)[2:])
+SCORES_CSV = (
+    *("estimator", "rmse", "smoothed_rmse", "residual_rms_sigmas", "steps", "fallbacks"),
+    *("mean_solve_ms", "mean_latency_ms", "late", *list(DETECTION)[1:], *_MORE),
+)
+CAMPAIGN_CSV = (
+    *("variant", "estimator", "runs", "rmse", "low", "high", "worst_rmse", "fallbacks"),
+    *("mean_solve_ms", *_MORE),
+)
+RUNS = {
+    "run_id": ("run", ""),
+    **{key: (key, "") for key in ("scenario", "variant")},
+    "case_name": ("case", ""),
+    **{key: (key, "") for key in ("seed", "steps", "clock", "status")},
+    "started_at": ("started (UTC)", ""),
+}
+CAMPAIGNS = {
+    "campaign_id": ("campaign", ""),
+    **{key: (key, "") for key in ("scenario", "done", "failed")},
+    "first_run": ("from run", ""),
+    "last_run": ("to", ""),
+    "command": ("command", ""),
 }
 FAILURES = {
     "run_id": ("failed run", ""),
@@ -122,8 +162,27 @@ def status(run: Mapping[str, Any]) -> str:
     return f"{run['status']}: {run['reason']}" if run["reason"] else str(run["status"])
 
 
-def score_columns(clock: str) -> Columns:
-    return {key: own for key, own in SCORES.items() if key != "late" or clock == "realtime"}
+def score_columns(clock: str, rows: Sequence[Mapping[str, Any]]) -> Columns:
+    fell_back = any(row["fallbacks"] for row in rows)
+    idle = {"late": clock != "realtime", "own_rmse": not fell_back}
+    return {key: own for key, own in SCORES.items() if not idle.get(key)}
+
+
+def with_errors(rows: Sequence[Mapping[str, Any]]) -> list[Mapping[str, Any]]:
+    return [row for row in rows if row.get("vm_rmse_pu") is not None]
+
+
+def unscored(rows: Sequence[Mapping[str, Any]]) -> list[str]:
+    names = dict.fromkeys(row["estimator"] for row in rows if not row["own_steps"])
+    return [f"{name} made no estimate of its own, so it has no score" for name in names]
+
+
+def _cell(value: Any, form: str) -> str:
+    if form != SHARE:
+        return format(value, form)
+    if 0 < value < 0.001 or 0.999 < value < 1:
+        return "<0.1%" if value < 0.5 else ">99.9%"
+    return f"{value:.1%}".replace(".0%", "%")
 
 
 @dataclass(frozen=True)
@@ -140,7 +199,7 @@ class Listing:
             [columns[key][0] for key in keys],
             [not any(isinstance(row.get(key), str) for row in rows) for key in keys],
             [
-                ["" if row.get(k) is None else format(row[k], columns[k][1]) for k in keys]
+                ["" if row.get(k) is None else _cell(row[k], columns[k][1]) for k in keys]
                 for row in rows
             ],
         )

@@ -2,12 +2,14 @@
 
 import re
 import tomllib
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from grid.errors import InputError, located, nearest
+from grid.labels import label_of
 from grid.readers.text import read_text
 from scenarios.schema.scenario import DEFAULT_METHODS
 
@@ -22,6 +24,9 @@ _STRING_OR_REMARK = re.compile(
 )
 _DEEP_KEY = re.compile(rf"(?:\.[\w\- \t]++){{{MAX_DEPTH}}}")
 
+# From the keys so far and a change that may have a short key, the changes that it stands for.
+Expand = Callable[[dict[str, Any], str], list[str]]
+
 
 @dataclass(frozen=True)
 class ScenarioFile:
@@ -35,7 +40,9 @@ def shipped_names() -> list[str]:
     return sorted(path.stem for path in SHIPPED.glob("*.toml"))
 
 
-def open_scenario(scenario: str | Path, changes: Iterable[str] = ()) -> ScenarioFile:
+def open_scenario(
+    scenario: str | Path, changes: Iterable[str] = (), expand: Expand | None = None
+) -> ScenarioFile:
     """A shipped scenario by name, or a TOML file by path."""
     source, path = str(scenario), Path(scenario).expanduser()
     if source.lower() in shipped_names():
@@ -49,14 +56,17 @@ def open_scenario(scenario: str | Path, changes: Iterable[str] = ()) -> Scenario
         folder = path.absolute().parent
     with located(source):
         data = _lower_keys(_parse(read_text(path, LIMIT_BYTES)))
-    apply_changes(data, changes)
+    apply_changes(data, changes, expand)
     return ScenarioFile(path.stem, source, folder, data)
 
 
-def apply_changes(data: dict[str, Any], changes: Iterable[str]) -> None:
+def apply_changes(
+    data: dict[str, Any], changes: Iterable[str], expand: Expand | None = None
+) -> None:
     for change in changes:
         with located(f"--set {change[:200]}"):
-            _apply(data, change)
+            for own in expand(data, change) if expand else [change]:
+                _apply(data, own)
 
 
 def _parse(text: str) -> dict[str, Any]:
@@ -147,12 +157,15 @@ def _assign(node: Any, path: list[str], value: Any) -> None:
             node[slot] = value
 
 
+def _name_of(table: dict[str, Any]) -> str:
+    with suppress(AttributeError, TypeError):  # it has not been checked yet
+        return label_of(table)
+    return ""
+
+
 def _entries(items: list[Any], selector: str) -> list[int]:
     """The entries of a list that a position from 1, an estimator's name, or * stands for."""
-    names = [
-        str(item.get("name", item.get("method", ""))).lower() if isinstance(item, dict) else ""
-        for item in items
-    ]
+    names = [_name_of(item).lower() if isinstance(item, dict) else "" for item in items]
     found = [i for i, name in enumerate(names) if selector in ("*", str(i + 1), name)]
     if not found:
         choices = ", ".join([f"1 to {len(items)}", *filter(None, names), "or * for all"])

@@ -101,15 +101,27 @@ class OutsideStream:
 
 
 @dataclass(frozen=True)
+class Program:
+    """A user's estimator: a Python file with its class, or a command."""
+
+    folder: Path  # where relative paths start, and where a command runs
+    words: tuple[str, ...]  # the file, or the command
+    python_class: str | None = None
+    files: tuple[str, ...] = ()  # patterns of further files that a command needs
+
+
+@dataclass(frozen=True)
 class EstimatorSpec:
     """An estimator to run and score."""
 
     name: str
     method: str | None
-    plugin: tuple[Path, str] | None  # the user's file and class
+    program: Program | None
     options: dict[str, Any]
     assumptions: dict[str, Any]  # options that follow from the dynamics, unless it has its own
-    told: bool | None = None  # whether it gets their noise too; None: unless it learns that
+    told: bool | None = (
+        None  # whether it gets their noise too; None: if it is ours, and does not learn
+    )
     error_bars: bool = False  # whether they are stored
 
 

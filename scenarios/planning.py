@@ -12,7 +12,7 @@ from grid.units import unit_scale
 from scenarios.grouping import group_rtus
 from scenarios.outside import outside_stream, read_point_list
 from scenarios.placement import ListedMeter, Place, Ratings, count_meters, place_meters, place_pmus
-from scenarios.plan import EstimatorSpec, OutsidePoint, Phasor, Plan, Pmu, Stream, Timing
+from scenarios.plan import EstimatorSpec, OutsidePoint, Phasor, Plan, Pmu, Program, Stream, Timing
 from scenarios.schema.scenario import EstimatorChoice, Scenario
 
 
@@ -97,22 +97,33 @@ def _phasor(magnitude: Meter, position: int, ratings: Ratings) -> Phasor:
 def _estimator_spec(
     choice: EstimatorChoice, folder: Path, assumptions: dict[str, Any]
 ) -> EstimatorSpec:
-    options = dict(choice.model_extra or {})
+    options, program = dict(choice.model_extra or {}), None
     if choice.plugin is not None:
         file, _, name = choice.plugin.rpartition(":")
         if not file or not name.isidentifier():
             cause = f'found {choice.plugin!r}; it should be like "my_filter.py:MyFilter"'
             raise InputError(cause, place="estimators.plugin")
-        return EstimatorSpec(choice.label, None, (folder / file, name), options, assumptions)
-    if "load_sigma" not in options and {"process_sigma", "transition"} & set(options):
-        assumptions = {key: value for key, value in assumptions.items() if key != "load_sigma"}
-    flags = {key: options.pop(key) for key in ("told", "error_bars") if key in options}
+        program = Program((folder / file).parent, (Path(file).name,), name)
+    elif choice.method is None:
+        with located(place=f"estimators.{choice.label}"):
+            words, files = (_texts(options.pop(key, []), key) for key in ("command", "files"))
+        program = Program(folder, words, files=files)
+    flags = {key: options[key] for key in ("told", "error_bars") if key in options}
     for key, value in flags.items():
         if not isinstance(value, bool):
             raise InputError(
                 f"found {value!r}; it should be true or false",
                 place=f"estimators.{choice.label}.{key}",
             )
-    return EstimatorSpec(
-        choice.label, (choice.method or "").lower(), None, options, assumptions, **flags
-    )
+        if choice.plugin is None:  # whose class may have a parameter of that name
+            del options[key]
+    if "load_sigma" not in options and {"process_sigma", "transition"} & set(options):
+        assumptions = {key: value for key, value in assumptions.items() if key != "load_sigma"}
+    method = choice.method and choice.method.lower()
+    return EstimatorSpec(choice.label, method, program, options, assumptions, **flags)
+
+
+def _texts(value: object, key: str) -> tuple[str, ...]:
+    if not isinstance(value, list) or not all(isinstance(own, str) for own in value):
+        raise InputError(f"found {value!r}; it should be a list of texts", place=key)
+    return tuple(value)

@@ -17,7 +17,7 @@ from grid.powerflow import PowerFlowError, solve_power_flow
 from grid.readers.cases import is_case_name, read_case
 from grid.readers.profiles import Profiles, read_profiles
 from grid.transition import as_transition
-from scenarios.files import open_scenario
+from scenarios.files import Expand, open_scenario
 from scenarios.plan import Plan
 from scenarios.planning import make_plan
 from scenarios.schema.disturbances import Event, Fault, LinkFault
@@ -42,6 +42,19 @@ class Setup:
         """Nothing that is worked out before a run depends on the seed."""
         scenario = self.scenario.model_copy(update={"seed": seed})
         return replace(self, data=self.data | {"seed": seed}, scenario=scenario)
+
+    def too_late(self) -> list[str]:
+        """The events and faults that begin after the last step."""
+        scenario = self.scenario
+        starts = [(place, own.step) for place, own in _numbered("events", scenario.events)]
+        for key in ("faults", "links"):
+            starts += [(place, own.start) for place, own in _numbered(key, getattr(scenario, key))]
+        return [
+            f"{place} is at step {step}, past the last step, {scenario.steps - 1}, "
+            "and never happens"
+            for place, step in starts
+            if step >= scenario.steps
+        ]
 
     def meters_of(self, fault: Fault) -> Ints:
         """The simulated meters that a fault may strike. Names may hold * and ?."""
@@ -73,8 +86,10 @@ class Setup:
         return [name for number, name in known.items() if wanted == "all" or number in wanted]
 
 
-def load_setup(name: str | Path, changes: Iterable[str] = ()) -> Setup:
-    file = open_scenario(name, changes)
+def load_setup(
+    name: str | Path, changes: Iterable[str] = (), expand: Expand | None = None
+) -> Setup:
+    file = open_scenario(name, changes, expand)
     with located(file.source):
         if isinstance(version := file.data.get("format"), int) and version > FORMAT:
             cause = f"format {version} is from a newer gridloop; this one reads up to {FORMAT}"

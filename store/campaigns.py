@@ -9,6 +9,7 @@ import sqlalchemy as sa
 from grid.errors import InputError
 from store.database import Database, exclusively
 from store.rows import Rows, insert
+from store.span import Span
 
 
 @dataclass(frozen=True)
@@ -75,7 +76,7 @@ def campaign_of(database: Database, run_id: int) -> int | None:
 
 def runs_of(database: Database, campaign_id: int) -> list[dict[str, Any]]:
     return database.query(
-        "SELECT c.variant, c.seed, c.run_id, r.status, r.reason FROM campaign_runs c "
+        "SELECT c.variant, c.seed, c.run_id, r.status, r.reason, r.steps FROM campaign_runs c "
         "JOIN runs r ON r.run_id = c.run_id WHERE c.campaign_id = :id ORDER BY c.variant, c.seed",
         id=campaign_id,
     )
@@ -86,15 +87,18 @@ def variant_labels(database: Database, campaign_id: int) -> list[str]:
     return [row["label"] for row in database.query(query, id=campaign_id)]
 
 
-def scores(database: Database, campaign_id: int) -> list[dict[str, Any]]:
-    query = "SELECT * FROM campaign_scores WHERE campaign_id = :id ORDER BY variant, seed"
-    return database.query(query, id=campaign_id)
+def scores(database: Database, campaign_id: int, span: Span) -> list[dict[str, Any]]:
+    query = f"SELECT * FROM {span.view('campaign_scores')} WHERE campaign_id = :id"
+    return span.query(database, f"{query} ORDER BY variant, seed", id=campaign_id)
 
 
-def timing(database: Database, campaign_id: int) -> dict[tuple[int, str], dict[str, Any]]:
+def timing(
+    database: Database, campaign_id: int, span: Span
+) -> dict[tuple[int, str], dict[str, Any]]:
     """By variant and estimator, over the runs that are done."""
-    rows = database.query(
-        "SELECT c.variant, s.estimator, avg(s.solve_ms) AS mean_solve_ms, "
+    rows = span.query(
+        database,
+        "SELECT c.variant, s.estimator, avg(s.solve_ms) AS mean_solve_ms, count(*) AS steps, "
         "count(CASE WHEN s.path IN ('ekf', 'held') THEN s.reason END) AS fallbacks "
         "FROM campaign_runs c JOIN runs r ON r.run_id = c.run_id "
         "JOIN solves s ON s.run_id = c.run_id "

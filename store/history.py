@@ -68,12 +68,16 @@ def read_scans(
             yield Scan(step, values, base)
 
 
-def scan_times(database: Database, run: Mapping[str, Any]) -> tuple[dict[int, float], str]:
-    """By step, for a run of a log that has times, and what they count from. Otherwise empty."""
-    if run["clock"] != "log":
+def scan_times(
+    database: Database, run: Mapping[str, Any], always: bool = False
+) -> tuple[dict[int, float], str]:
+    """By step, and what they count from. A simulated run's are left out, unless `always`."""
+    if run["clock"] != "log" and not always:
         return {}, "undated"
     rows = database.query("SELECT step, time_s FROM ticks WHERE run_id = :run", run=run["run_id"])
-    basis = json.loads(run["settings"])["log"]["times"] or "undated"
+    basis = "undated" if run["owner"] == "campaign" else "utc"
+    if run["clock"] == "log":
+        basis = json.loads(run["settings"])["log"]["times"] or "undated"
     return {row["step"]: row["time_s"] for row in rows}, basis
 
 

@@ -36,7 +36,9 @@ def read_model(database: Database, run: Mapping[str, Any]) -> Case | None:
         _with_nan, database.query(f"SELECT * FROM model_buses {where} position, bus", key=key)
     ):
         if r["joined_to"] in (None, r["bus"]):
-            bus = BusRecord(r["bus"], r["base_kv"], r["name"], type=r["type"])
+            bus = BusRecord(
+                r["bus"], r["base_kv"], r["name"], type=r["type"], added=bool(r["added"])
+            )
             bus.shunt = complex(r["shunt_g"], r["shunt_b"]) * records.base_mva
             bus.vm_min, bus.vm_max, bus.location = r["vm_min"], r["vm_max"], complex(r["x"], r["y"])
             records.add_bus(bus)
@@ -80,6 +82,7 @@ def _bus_rows(case: Case) -> Rows:
         "injects": [own and int(own.injects) for own in busbars],
     }
     plain = {key: getattr(buses, key) for key in ("type", "base_kv", "vm_min", "vm_max")}
+    plain["added"] = buses.added * 1
     plain |= _parts(buses.shunt, "shunt_g", "shunt_b") | _parts(buses.location, "x", "y")
     return Rows("model_buses", columns | {key: own[at] for key, own in plain.items()})
 

@@ -11,6 +11,8 @@ from sqlalchemy.exc import DBAPIError
 
 # Many rows to a statement: twice as fast as one each, and far fewer turns at Python's lock.
 _VALUES_PER_STATEMENT = 3000
+# Errors and residuals count as at most this, so that PostgreSQL can average their squares.
+DIVERGED = 1e50
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,7 @@ import sqlalchemy as sa
 
 from grid.case import Case
 from grid.errors import InputError
+from grid.labels import label_of
 from grid.meters import Meter
 from store.database import Database, exclusively
 from store.errors import StoreError
@@ -161,10 +162,7 @@ def find_run(database: Database, run_id: int | None) -> dict[str, Any]:
 def estimators_of(database: Database, run_id: int) -> list[str]:
     """Those that have made an estimate, in the scenario's order."""
     (run,) = database.query("SELECT settings FROM runs WHERE run_id = :run", run=run_id)
-    order = [
-        own["name"] or (own["method"] or "").lower() or own["plugin"].rpartition(":")[2]
-        for own in json.loads(run["settings"])["estimators"]
-    ]
+    order = [label_of(own) for own in json.loads(run["settings"])["estimators"]]
     rows = database.query("SELECT DISTINCT estimator FROM solves WHERE run_id = :run", run=run_id)
     names = sorted(row["estimator"] for row in rows)
     return [name for name in order if name in names] + [name for name in names if name not in order]

@@ -1,6 +1,6 @@
 """A stored run's grid and voltages as arrays, with buses in the order of their numbers."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain
 from typing import Any
@@ -10,7 +10,9 @@ import sqlalchemy as sa
 
 from grid.arrays import Complexes, Floats, Ints
 from store.database import Database
+from store.span import Span
 
+EXTERNAL = "external"  # the path of estimates that were made elsewhere
 _ROWS_AT_ONCE = 250_000
 
 
@@ -33,12 +35,14 @@ def read_grid(database: Database, case_hash: str) -> StoredGrid:
     return StoredGrid(numbers, names, np.searchsorted(numbers, branches[:, 1:3]), branches[:, 3])
 
 
-def stored_steps(database: Database, run_id: int, first: int = 0) -> Ints:
-    """Those with estimates, or else, where the simulator ran alone, those with a truth."""
+def stored_steps(database: Database, run_id: int, span: Span) -> Ints:
+    """Those with scans or estimates, or else, where the simulator ran alone, those with a truth."""
+    own = "run_id = :run AND step BETWEEN :first AND :last"
+    added = f"UNION SELECT step FROM solves WHERE path = '{EXTERNAL}' AND {own}"
     with database.reading() as connection:
-        for source in ("scans WHERE skipped = 0 AND", "ticks WHERE"):
-            query = f"SELECT step FROM {source} run_id = :run AND step >= :first ORDER BY step"
-            if len(steps := _array(connection, query, 1, run=run_id, first=first)):
+        for source in (f"scans WHERE skipped = 0 AND {own} {added}", f"ticks WHERE {own}"):
+            query = f"SELECT step FROM {source} ORDER BY step"
+            if len(steps := _array(connection, query, 1, run=run_id, **vars(span))):
                 break
     return steps.ravel().astype(np.int64)
 
@@ -69,18 +73,58 @@ def read_voltages(
             if len(values) == len(steps) * len(numbers):
                 return values.view(complex).reshape(len(steps), -1)
         rows = _array(connection, f"SELECT step, bus, v_re, v_im {rest}", 4, **given)
+    return _placed(rows, steps, numbers).view(complex)[..., 0]
+
+
+def read_all(
+    database: Database, run_id: int, estimators: Sequence[str], steps: Ints, numbers: Ints
+) -> Complexes:
+    """By series, the truth first, then by step and bus."""
+    return np.array(
+        [read_voltages(database, run_id, name, steps, numbers) for name in (None, *estimators)]
+    )
+
+
+def read_error_bars(
+    database: Database, run_id: int, estimator: str, steps: Ints, numbers: Ints
+) -> Floats:
+    """By step and bus: the σ of the magnitude and of the angle. NaN where none is stored."""
+    query = (
+        "SELECT step, bus, coalesce(sigma_vm, -1), coalesce(sigma_va, -1) FROM error_bars "
+        "WHERE run_id = :run AND estimator = :estimator AND step BETWEEN :first AND :last"
+    )
+    span = {"first": int(steps[0]), "last": int(steps[-1])}
+    with database.reading() as connection:
+        found = _placed(
+            _array(connection, query, 4, run=run_id, estimator=estimator, **span), steps, numbers
+        )
+    return np.where(found < 0, np.nan, found)
+
+
+def fallback_steps(database: Database, run_id: int, estimator: str) -> Ints:
+    query = (
+        "SELECT step FROM solves WHERE run_id = :run AND estimator = :estimator "
+        "AND path IN ('ekf', 'held') AND reason IS NOT NULL"
+    )
+    with database.reading() as connection:
+        return (
+            _array(connection, query, 1, run=run_id, estimator=estimator).ravel().astype(np.int64)
+        )
+
+
+def _placed(rows: Floats, steps: Ints, numbers: Ints) -> Floats:
+    """Rows of a step, a bus and two numbers, as those numbers by step and bus."""
     rows = rows[np.isin(rows[:, 0], steps) & np.isin(rows[:, 1], numbers)]
-    found = np.full((len(steps), len(numbers)), complex(np.nan, np.nan))
-    places = np.searchsorted(steps, rows[:, 0]), np.searchsorted(numbers, rows[:, 1])
-    found[places] = rows[:, 2] + 1j * rows[:, 3]
+    found = np.full((len(steps), len(numbers), 2), np.nan)
+    found[np.searchsorted(steps, rows[:, 0]), np.searchsorted(numbers, rows[:, 1])] = rows[:, 2:]
     return found
 
 
 def read_times(database: Database, run_id: int, estimator: str, steps: Ints) -> Floats:
     """By step: the solve time and, in real time, the latency, both in ms."""
     query = (
-        "SELECT step, solve_ms, coalesce(latency_ms, -1) FROM solves WHERE run_id = :run "
-        "AND estimator = :estimator AND step BETWEEN :first AND :last"
+        "SELECT step, coalesce(solve_ms, -1), coalesce(latency_ms, -1) FROM solves "
+        "WHERE run_id = :run AND estimator = :estimator AND step BETWEEN :first AND :last"
     )
     span = {"first": int(steps[0]), "last": int(steps[-1])}
     with database.reading() as connection:

@@ -6,7 +6,8 @@ from contextlib import suppress
 import numpy as np
 
 from grid.arrays import Complexes
-from grid.case import BusType, Case
+from grid.case import BusType, Case, expect_case
+from grid.errors import expect
 from grid.powerflow.errors import PowerFlowError
 from grid.powerflow.solver import PowerFlow
 
@@ -23,7 +24,8 @@ def operating_point(case: Case, q_limits: bool | None = None) -> Complexes:
 
 def solve_power_flow(case: Case, q_limits: bool | None = None) -> Complexes:
     """The `operating_point`, with a warning if the file holds a solution that is far from it."""
-    q_limits = case.q_limits if q_limits is None else q_limits
+    expect(q_limits, bool | None, "q_limits", "True or False")
+    q_limits = expect_case(case).q_limits if q_limits is None else q_limits
     v = operating_point(case, q_limits)
     if difference := _from_saved(case, v):
         with suppress(PowerFlowError):

@@ -13,7 +13,7 @@ from importlib import metadata
 from pathlib import Path
 
 from grid.case import Case
-from grid.errors import InputError, located, missing_extra, nearest
+from grid.errors import InputError, expect, located, missing_extra, nearest
 from grid.readers.matpower import read_m, read_mat
 from grid.readers.pandapower.conversion import read_pandapower
 from grid.readers.pandapower.loading import Net, is_net
@@ -44,13 +44,11 @@ def read_case(case: str | Path | Net, folder: Path = Path()) -> Case:
     if is_net(case):
         found = read_pandapower(case)
         source = found.name
-    elif isinstance(case, str | os.PathLike):
-        path = find_case(case if isinstance(case, str) else Path(case), folder)
+    else:
+        expect(case, str | os.PathLike, "case", "a name, a path or a pandapower network")
+        path = find_case(case if isinstance(case, str) else Path(case), Path(folder))
         with located(path):
             found, source = _reader_of(path)(path), path.name
-    else:
-        wanted = "a name, a path or a pandapower network"
-        raise InputError(f"a case should be {wanted}, not of the type {type(case).__name__}")
     for note in found.notes:
         logger.warning("%s: %s", source, note)
     return found

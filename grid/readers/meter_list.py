@@ -61,7 +61,7 @@ class Tag:
 def meter_from_row(row: Row, case: Case, unit: str, sigma: float) -> tuple[Meter, float]:
     """The meter, whose `sigma` is given in `unit`, and the scale from `unit` to per-unit."""
     kind: Any = _KIND_ALIASES.get(row.text("kind").lower(), row.text("kind").lower())
-    bus, end, branch = _bus(row, "bus", case), row.stated("end") or None, _branch(row, case)
+    bus, end, branch = bus_in(row, "bus", case), row.stated("end") or None, _branch(row, case)
     if branch is not None:
         bus, end = None, _end(branch, case, bus, end)
     own: Any = end
@@ -115,7 +115,7 @@ def read_tags(path: Path, case: Case, named: bool) -> list[Tag]:
     return tags
 
 
-def _bus(row: Row, column: str, case: Case) -> int | None:
+def bus_in(row: Row, column: str, case: Case) -> int | None:
     if not (text := row.stated(column)):
         return None
     return row.whole(column) if is_numeric(text) else case.directory.bus_number(text)
@@ -123,11 +123,13 @@ def _bus(row: Row, column: str, case: Case) -> int | None:
 
 def _branch(row: Row, case: Case) -> FoundBranch | None:
     directory, text = case.directory, row.stated("branch")
-    first, second = _bus(row, "from_bus", case), _bus(row, "to_bus", case)
+    first, second = bus_in(row, "from_bus", case), bus_in(row, "to_bus", case)
     if not text:
         if first is None and second is None:
             return None
-        if (first := _bus(row, "bus", case) if first is None else first) is None or second is None:
+        if (
+            first := bus_in(row, "bus", case) if first is None else first
+        ) is None or second is None:
             raise InputError("a branch needs both from_bus and to_bus")
         return directory.between(first, second, row.stated("circuit").removesuffix(".0"))
     found = directory.find_branch((row.whole("branch") or 0) if is_numeric(text) else text)

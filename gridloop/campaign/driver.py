@@ -11,6 +11,7 @@ from gridloop.campaign.trial import Outcome, Parcel, Trial
 from gridloop.loop.recording import describe_fully, new_token
 from store import campaigns
 from store.database import Database
+from store.removal import delete_rows_of
 from store.rows import insert
 from store.runs import begin_run, end_run, restate_origin
 
@@ -22,10 +23,19 @@ _BATCHES_AT_ONCE, _MOST_WARNINGS = 2000, 10
 
 
 class Campaign:
-    """The same settings find the same campaign again, unless it is to be `fresh`."""
+    """The same settings find the same campaign again, unless it is to be `fresh`.
+
+    With `retry`, its failed runs are made again, and each is replaced when the new one is stored.
+    """
 
     def __init__(
-        self, database: Database, variants: Sequence[Variant], runs: int, command: str, fresh: bool
+        self,
+        database: Database,
+        variants: Sequence[Variant],
+        runs: int,
+        command: str,
+        fresh: bool,
+        retry: bool,
     ) -> None:
         self._database, self._variants = database, variants
         self._parcels = [Parcel.of(variant.setup) for variant in variants]
@@ -36,7 +46,11 @@ class Campaign:
             [(variant.label, variant.values) for variant in variants],
         )  # fmt: skip
         self.id = campaigns.open_campaign(database, wanted, fresh)
-        stored = {(run["variant"], run["seed"]) for run in campaigns.runs_of(database, self.id)}
+        known = {(r["variant"], r["seed"]): r for r in campaigns.runs_of(database, self.id)}
+        self._failed = {
+            key: r["run_id"] for key, r in known.items() if r["status"] != "done" and retry
+        }
+        stored = known.keys() - self._failed.keys()
         # Seed by seed, so that a campaign that is cut short has all its variants alike.
         self.lacking = [
             (variant, seed)
@@ -47,18 +61,24 @@ class Campaign:
 
     def run(self, runner: Runner, on_run: Callable[[int], None]) -> None:
         trials = (Trial(variant, seed, self._parcels[variant]) for variant, seed in self.lacking)
-        failures = 0
+        failures, said = 0, set[str]()
         with closing(runner(trials)) as outcomes:
             for count, (trial, outcome) in enumerate(outcomes):
                 self._store(trial, outcome)
+                which = f"seed {trial.seed} {self._variants[trial.variant].label}".strip()
                 if outcome.failure and (failures := failures + 1) <= _MOST_WARNINGS:
-                    which = f"seed {trial.seed} {self._variants[trial.variant].label}".strip()
                     logger.warning("%s failed: %s", which, outcome.failure)
+                for words in outcome.complaints:
+                    if (gist := words.partition(":")[2]) not in said and len(said) < _MOST_WARNINGS:
+                        said.add(gist)
+                        logger.warning("%s, %s", which, words)
                 on_run(count)
 
     def _store(self, trial: Trial, outcome: Outcome) -> None:
         run = describe_fully(self._variants[trial.variant].setup.with_seed(trial.seed), new_token())
         with self._database.writing() as connection:
+            if failed := self._failed.get((trial.variant, trial.seed)):
+                delete_rows_of(connection, failed)
             if not campaigns.lacks(connection, self.id, trial.variant, trial.seed):
                 return  # the same command, in another process, was quicker
             run_id = begin_run(connection, run, "campaign")
@@ -80,6 +100,6 @@ class Campaign:
                 digest.update(generators.q_min.tobytes() + generators.q_max.tobytes())
             facts = plan.name, variant.values, settings, plan.case.digest, repr(plan.meters)
             digest.update(json.dumps([*facts, plan.devices], sort_keys=True).encode())
-            digest.update(b"".join(parcel.plugins.values()))
+            digest.update(parcel.code)
             digest.update(setup.profiles.digest if setup.profiles else b"")
         return digest.hexdigest()

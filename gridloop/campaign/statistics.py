@@ -4,19 +4,25 @@ The unit is one run's RMSE. Runs with the same seed saw the same grid and noise,
 differences have far less scatter than the scores themselves. Intervals are Student's, at 95%.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from itertools import combinations
+from statistics import fmean
 from typing import Any
 
 import numpy as np
 from scipy.special import stdtr, stdtrit
 
 from grid.arrays import Floats
+from grid.case import Case
+from gridloop.scoring.summary import measure
 from store import campaigns
 from store.database import Database
-from store.runs import estimators_of
+from store.models import read_model
+from store.runs import estimators_of, find_run
+from store.span import Span
 
-Scores = dict[tuple[str, str], dict[int, float]]  # by variant and estimator, then by seed
+Key = tuple[str, str]  # a variant and an estimator
+Scores = dict[Key, dict[int, float]]  # then by seed
 
 
 def half_width(samples: Floats) -> Floats:
@@ -26,22 +32,51 @@ def half_width(samples: Floats) -> Floats:
     return stdtrit(count - 1, 0.975) * samples.std(axis=0, ddof=1) / np.sqrt(count)
 
 
-def summarise(database: Database, campaign_id: int | None) -> dict[str, Any]:
-    """Failed runs are listed, and left out of every figure."""
+def summarise(database: Database, campaign_id: int | None, span: Span) -> dict[str, Any]:
+    """Failed runs are listed, and left out of every figure.
+
+    So is a run for an estimator that made no estimate of its own in it.
+    """
     campaign = campaigns.find_campaign(database, campaign_id)
     runs = campaigns.runs_of(database, campaign["campaign_id"])
     labels = campaigns.variant_labels(database, campaign["campaign_id"])
     done = {run["run_id"]: run for run in runs if run["status"] == "done"}
-    scores: Scores = defaultdict(dict)
+    span.check(max((run["steps"] for run in runs), default=span.first + 1))
+    times = campaigns.timing(database, campaign["campaign_id"], span)
+    scores: Scores = {}
     for run in {run["variant"]: run for run in done.values()}.values():
         scores |= {(labels[run["variant"]], e): {} for e in estimators_of(database, run["run_id"])}
-    for row in campaigns.scores(database, campaign["campaign_id"]):
+    scores |= {key: {} for v, e in times if (key := (labels[v], e)) not in scores}
+    for row in campaigns.scores(database, campaign["campaign_id"], span):
         if row["run_id"] in done:
             scores[labels[row["variant"]], row["estimator"]][row["seed"]] = row["rmse"]
-    times = campaigns.timing(database, campaign["campaign_id"])
+    errors, due = _errors(database, list(done.values()), labels, span)
+    rows = {
+        key: _score(key, own, times[labels.index(key[0]), key[1]], due[key[0]])
+        | errors.get(key, {})
+        for key, own in scores.items()
+        if (labels.index(key[0]), key[1]) in times
+    }
     first = next(iter(scores), ("", ""))[0]
+    within = [
+        ((variant, other), (variant, one))
+        for variant in labels
+        for one, other in combinations([e for v, e in scores if v == variant], 2)
+    ]
+    across = [((variant, e), (first, e)) for variant, e in scores if variant != first]
+
+    def compared(pairs: list[tuple[Key, Key]]) -> list[dict[str, Any]]:
+        return [
+            _compare(scores, own, against)
+            | {"fallback_share": rows[own]["fallback_share"]}
+            | {"against_fallback_share": rows[against]["fallback_share"]}
+            for own, against in pairs
+            if scores[own].keys() & scores.get(against, {})
+        ]
+
     return {
         **{key: value for key, value in campaign.items() if key != "fingerprint"},
+        **span.bounds,
         "variants": labels,
         "done": len(done),
         "lacking": campaign["runs"] * len(labels) - len(runs),
@@ -51,24 +86,9 @@ def summarise(database: Database, campaign_id: int | None) -> dict[str, Any]:
             for run in runs
             if run["status"] != "done"
         ],
-        "scores": [
-            {"variant": variant, "estimator": estimator, "runs": len(own)}
-            | _mean("rmse", np.array(list(own.values())))
-            | {"worst_rmse": max(own.values())}
-            | times.get((labels.index(variant), estimator), {})
-            for (variant, estimator), own in scores.items()
-        ],
-        "comparisons": [
-            _compare(scores, (variant, other), (variant, one))
-            for variant in labels
-            for one, other in combinations([e for v, e in scores if v == variant], 2)
-        ],
-        "variant_comparisons": [
-            _compare(scores, (variant, estimator), (first, estimator))
-            for variant, estimator in list(scores)
-            if variant != first
-            and scores.get((first, estimator), {}).keys() & scores[variant, estimator]
-        ],
+        "scores": list(rows.values()),
+        "comparisons": compared(within),
+        "variant_comparisons": compared(across),
     }
 
 
@@ -79,9 +99,41 @@ def headline(summary: dict[str, Any]) -> str:
         "failed": len(summary["failed"]),
         "to go": summary["lacking"],
     }
+    facts = [f"{count} {word}" for word, count in counts.items() if count]
+    facts += filter(None, [Span.of(summary.get("from_step"), summary.get("to_step")).words])
     return "campaign {campaign_id}: {scenario}, seeds {first_seed} to {}, {}".format(
-        last, ", ".join(f"{count} {word}" for word, count in counts.items() if count), **summary
+        last, ", ".join(facts), **summary
     )
+
+
+def _score(key: Key, by_seed: dict[int, float], times: dict[str, Any], due: int) -> dict[str, Any]:
+    """`due` is the number of steps of the variant's runs."""
+    row: dict[str, Any] = {"variant": key[0], "estimator": key[1], "runs": len(by_seed)}
+    row |= dict.fromkeys(("rmse", "low", "high", "worst_rmse"))
+    if by_seed:
+        row |= _mean("rmse", np.array(list(by_seed.values()))) | {
+            "worst_rmse": max(by_seed.values())
+        }
+        row["low"] = row["low"] and max(row["low"], 0.0)
+    shares = {"fallback_share": times["fallbacks"] / due, "skipped_share": 1 - times["steps"] / due}
+    return row | times | shares | {"own_steps": times["steps"] - times["fallbacks"]}
+
+
+def _errors(
+    database: Database, runs: list[dict[str, Any]], labels: list[str], span: Span
+) -> tuple[dict[Key, dict[str, float]], Counter[str]]:
+    """The means over the runs of their other errors, and by variant the number of steps."""
+    found: dict[Key, dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
+    models, due = dict[str, Case | None](), Counter[str]()
+    for own in runs:
+        run, label = find_run(database, own["run_id"]), labels[own["variant"]]
+        due[label] += len(range(run["steps"])[span.first : span.last + 1])
+        if label not in models:
+            models[label] = read_model(database, run)
+        for name, errors in measure(database, run, span, models[label]).items():
+            for key in errors.keys() - {"rmse"}:
+                found[label, name][key].append(errors[key])
+    return {key: {k: fmean(v) for k, v in sorted(own.items())} for key, own in found.items()}, due
 
 
 def _mean(name: str, samples: Floats) -> dict[str, float | None]:
@@ -90,7 +142,7 @@ def _mean(name: str, samples: Floats) -> dict[str, float | None]:
     return {name: mean, "low": low, "high": high}
 
 
-def _compare(scores: Scores, own: tuple[str, str], against: tuple[str, str]) -> dict[str, Any]:
+def _compare(scores: Scores, own: Key, against: Key) -> dict[str, Any]:
     seeds = sorted(scores[own].keys() & scores[against].keys())
     differences = np.array([scores[own][seed] - scores[against][seed] for seed in seeds])
     p_value = None

@@ -5,14 +5,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
 
-from estimator.options import Options
 from grid.errors import InputError, located
 from gridloop.loop.estimators import load_checked
+from gridloop.loop.short_keys import ALIASES
 from scenarios.setup import Setup
 
 MOST_VARIANTS = 1000
-_SHORT_KEYS = {"noise": "noise.scale", "share": "meters.*.share"}
-_ALIASES = {"λ": "lam", "lambda": "lam", "μ": "mu", "meter_share": "share"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +41,7 @@ def make_variants(scenario: str, changes: Sequence[str], sweeps: Sequence[str]) 
     variants = []
     for combination in product(*axes.values()):
         chosen = dict(zip(axes, combination, strict=True))
-        own = [change for key, value in chosen.items() for change in _changes(base, key, value)]
+        own = [f"{key}={value}" for key, value in chosen.items()]
         try:
             setup = load_checked(scenario, [*changes, *own, "clock.mode=lockstep"])
         except InputError as error:
@@ -61,7 +59,7 @@ def _parse(sweep: str) -> tuple[str, list[str]]:
         raise InputError("seeds are given by --seed and --runs")
     if len(set(values)) < len(values):
         raise InputError("a value stands twice; write decimals with a point")
-    return _ALIASES.get(key, key), values
+    return ALIASES.get(key, key), values
 
 
 def _split(text: str) -> list[str]:
@@ -77,19 +75,3 @@ def _split(text: str) -> list[str]:
         else:
             parts[-1] += letter
     return [part.strip() for part in parts]
-
-
-def _changes(base: Setup, key: str, value: str) -> list[str]:
-    """The `--set` options that a swept key stands for."""
-    plan = base.plan
-    if key in Options.model_fields or key == "told":
-        ours = [number for number, spec in enumerate(plan.estimators, 1) if spec.method]
-        if not ours:
-            raise InputError(f"only plugins run here; sweep estimators.NAME.{key}", "--sweep")
-        return [f"estimators.{number}.{key}={value}" for number in ours]
-    if key == "loss":
-        devices = [name for name, own in (("rtus", plan.rtus), ("pmus", plan.streams)) if own]
-        rules = (f'links.+={{kind="loss", {name}="all"}}' for name in devices)
-        first = len(base.scenario.links) + 1
-        return [*rules, *(f"links.{first + i}.probability={value}" for i in range(len(devices)))]
-    return [f"{_SHORT_KEYS.get(key, key)}={value}"]

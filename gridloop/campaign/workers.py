@@ -56,7 +56,6 @@ def _pool() -> ProcessPoolExecutor:
 def _prepare_worker() -> None:
     prepare_process()
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent, which ends us
-    os.dup2(2, 1)  # what a user's estimator prints must not get among the results
     threading.Thread(target=_stop_with_parent, daemon=True).start()
 
 

@@ -32,6 +32,9 @@ def campaign(
     fresh: Annotated[
         bool, Option("--fresh", help="Start anew, though the database has this campaign.")
     ] = False,
+    retry: Annotated[bool, Option("--retry", help="Make its failed runs again.")] = False,
+    from_step: common.FromStep = None,
+    to_step: common.ToStep = None,
     db: common.Db = common.DEFAULT_DB,
     seed: common.Seed = None,
     steps: common.Steps = None,
@@ -47,6 +50,7 @@ def campaign(
     from gridloop.campaign.sweeps import make_variants
     from gridloop.commands.scoreboard import print_campaign
     from store.database import Database
+    from store.span import Span
 
     common.at_most_one({"--json": as_json, "--csv": as_csv})
     common.at_most_one({"--jobs": jobs, "--scheduler": scheduler})
@@ -54,6 +58,8 @@ def campaign(
         raise InputError("a campaign runs in lockstep; `gridloop run` follows the clock", "--clock")
     given = common.all_changes(changes, seed, steps, None, period)
     variants = make_variants(scenario, given, sweep or ())
+    span = Span.of(from_step, to_step)
+    span.check(min(variant.setup.scenario.steps for variant in variants))
     total = runs * len(variants)
     if total > MOST_RUNS or variants[0].setup.scenario.seed + runs > 2**63:
         raise InputError(f"a campaign takes {MOST_RUNS:,} runs, with seeds below 2^63", "--runs")
@@ -68,7 +74,7 @@ def campaign(
             client = stack.enter_context(cluster.connected(scheduler))
             runner = partial(cluster.run_on_cluster, client=client)
         database = stack.enter_context(Database(db, create=True))
-        own = Campaign(database, variants, runs, shlex.join(words), fresh)
+        own = Campaign(database, variants, runs, shlex.join(words), fresh, retry)
         kept = total - len(own.lacking)
         note(f"campaign {own.id}: {total} runs" + f", of which {kept} are stored" * bool(kept))
         try:
@@ -77,5 +83,5 @@ def campaign(
         except KeyboardInterrupt:
             note("interrupted; finished runs are kept, and the same command resumes")
             raise
-        if not print_campaign(database, own.id, as_json, as_csv)["done"]:
+        if not print_campaign(database, own.id, as_json, as_csv, span)["done"]:
             raise RunError("every run failed")

@@ -37,6 +37,8 @@ def run(
     serve_host: ServeHost = LOOPBACK,
     watch: Annotated[bool, Option("--watch", help="Serve a live page on loopback.")] = False,
     watch_port: Annotated[int, Option(min=0, max=65535, help="Its port; 0 for a free one.")] = 0,
+    from_step: common.FromStep = None,
+    to_step: common.ToStep = None,
     as_json: common.Json = False,
 ) -> None:
     """Start the simulator and the estimator, and print the scores."""
@@ -44,7 +46,10 @@ def run(
     from gridloop.commands.scoreboard import print_scores
     from gridloop.loop.supervisor import supervise
     from store.database import Database
+    from store.span import Span
 
+    span = Span.of(from_step, to_step)
+    span.check(setup.scenario.steps)
     addresses = Addresses(host, port, 60.0, (serve_host, serve) if serve else None)
     runs, view = [], None
 
@@ -69,7 +74,7 @@ def run(
         except KeyboardInterrupt:
             note("interrupted; the steps so far are kept, and `gridloop score` shows them")
             raise
-        print_scores(database, runs[-1], as_json)
+        print_scores(database, runs[-1], as_json, span=span)
         if view is not None and sys.stdin.isatty() and sys.stdout.isatty():
             note("the page stays up until Ctrl-C")
             until_interrupted()

@@ -33,6 +33,11 @@ Period = Annotated[
 Changes = Annotated[list[str] | None, Option("--set", metavar="KEY=VALUE", help="Replaces a key.")]
 Json = Annotated[bool, Option("--json", help="Print JSON instead of a table.")]
 Csv = Annotated[bool, Option("--csv", help="Print the scores as CSV instead of a table.")]
+FromStep = Annotated[int | None, Option(min=0, metavar="STEP", help="The first step that counts.")]
+ToStep = Annotated[int | None, Option(min=0, metavar="STEP", help="The last step that counts.")]
+CaseOfRun = Annotated[
+    str | None, Option("--case", help="Its case, for a run that was stored without its network.")
+]
 CampaignId = Annotated[
     int | None, Option("--campaign", metavar="ID", help="A campaign instead of a run.")
 ]

@@ -15,6 +15,7 @@ from gridloop.pages.vega import bundling
 
 if TYPE_CHECKING:
     from gridloop.pages.model import Page
+    from store.span import Span
 
 
 class ImageFormat(StrEnum):
@@ -35,6 +36,8 @@ def report(
     format: Annotated[
         ImageFormat, Option(case_sensitive=False, help="Of those files.")
     ] = ImageFormat.svg,
+    from_step: common.FromStep = None,
+    to_step: common.ToStep = None,
     db: common.Db = common.DEFAULT_DB,
 ) -> None:
     """Write one HTML file on a run or a campaign; by default on whichever made the newest run."""
@@ -44,8 +47,9 @@ def report(
     check_target(output, Path(db.removeprefix("sqlite:///")))
     with bundling() as vega:
         from gridloop.pages import render
+        from store.span import Span
 
-        page = _page(db, run, campaign, bus or [])
+        page = _page(db, run, campaign, bus or [], Span.of(from_step, to_step))
         with writing(output):
             output.write_text(render.as_html(page, vega()), encoding="utf-8")
     note(f"wrote {output}: {page.title}")
@@ -57,7 +61,7 @@ def report(
                 note(f"wrote {figures / name}")
 
 
-def _page(db: str, run: int | None, campaign: int | None, buses: list[int]) -> "Page":
+def _page(db: str, run: int | None, campaign: int | None, buses: list[int], span: "Span") -> "Page":
     from gridloop.pages.campaign_report import campaign_page
     from gridloop.pages.run_report import run_page
     from store.campaigns import campaign_of
@@ -70,8 +74,8 @@ def _page(db: str, run: int | None, campaign: int | None, buses: list[int]) -> "
             campaign = campaign_of(database, find_run(database, None)["run_id"])
         if campaign is None:
             with share_done("reading the run") as on_share:
-                return run_page(database, find_run(database, run), buses, on_share)
-        return campaign_page(database, campaign, buses)
+                return run_page(database, find_run(database, run), buses, span, on_share)
+        return campaign_page(database, campaign, buses, span)
 
 
 def watch(

@@ -1,5 +1,6 @@
 """The commands that list, write and inspect scenarios."""
 
+import logging
 import os
 from pathlib import Path
 from typing import Annotated
@@ -10,6 +11,8 @@ from grid.errors import InputError
 from gridloop.commands import options as common
 from gridloop.commands.output import note, write_csv, writing
 from gridloop.wire.addresses import DEFAULT_PORT
+
+logger = logging.getLogger(__name__)
 
 
 def scenarios(
@@ -59,6 +62,8 @@ def check(scenario: common.ScenarioName, changes: common.Changes = None) -> None
     setup = common.load(scenario, changes)
     plan, case = setup.plan, setup.plan.case
     RegisterMap(plan)
+    for words in setup.too_late():
+        logger.warning("%s: %s", setup.source, words)
     print(
         f"{plan.name}: {case.name} with {case.n_bus} buses and {case.n_branch} branches; "
         f"{len(plan.meters)} meters, {len(plan.rtus)} RTUs, {len(plan.pmus)} PMUs"

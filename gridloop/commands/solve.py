@@ -67,7 +67,8 @@ def solve(
     ] = None,
 ) -> None:
     """Estimate from logged readings, and print the voltages as CSV."""
-    from estimator.methods import check_options, make_estimator
+    from estimator.catalogue import check_options
+    from estimator.methods import make_estimator
     from grid.readers.cases import read_case
     from grid.readers.logs.log import LogOptions, read_log
     from gridloop.commands.alarms import warn_of, write_alarms
@@ -135,11 +136,11 @@ def _spec(scenario: str | None, name: str) -> "EstimatorSpec":
         return EstimatorSpec(name.lower(), name.lower(), None, {}, {})
     from gridloop.loop.estimators import options_of
 
-    specs = common.load(scenario, None).plan.estimators
-    unlisted = EstimatorSpec(name.lower(), name.lower(), None, {}, specs[0].assumptions)
+    specs = common.load(scenario, ['estimators.+={method="wls", name=" "}']).plan.estimators
+    unlisted = EstimatorSpec(name.lower(), name.lower(), None, {}, specs[-1].assumptions)
     spec = next((spec for spec in specs if spec.name == name), unlisted)
     if spec.method is None:
-        raise InputError(f"{name} is a plugin, which only a run can use", scenario)
+        raise InputError(f"{name} is a user's estimator, which only a run can use", scenario)
     return replace(spec, options=options_of(spec))
 
 

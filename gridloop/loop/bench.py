@@ -1,29 +1,29 @@
 """Gives each scan to every estimator, and turns the step into rows."""
 
 import time
+from contextlib import ExitStack
 
 import numpy as np
 
+from estimator.catalogue import METHODS
 from estimator.estimate import Estimate
-from estimator.methods import METHODS
 from grid.case import Topology
 from grid.scan import Scan
 from gridloop.loop.estimate_rows import EstimateRows
-from gridloop.loop.estimators import build_estimator
+from gridloop.loop.estimators import LOCKSTEP_DEADLINE_S, build_estimator
 from gridloop.loop.recording import switching_rows
 from gridloop.loop.residual_rows import ResidualRows
 from gridloop.wire.reception import GOOD, NOT_DUE, QUALITIES, Reception
 from scenarios.plan import Plan, Timing
 from store.rows import Rows
 
-_LOCKSTEP_DEADLINE_S = 30.0
 _REALTIME_SHARE = 0.8  # of a period, for all estimators that can fall back
 _QUALITIES = np.array(QUALITIES, object)
 
 
 def default_deadline_s(plan: Plan, timing: Timing) -> float:
     if not timing.realtime:
-        return _LOCKSTEP_DEADLINE_S
+        return LOCKSTEP_DEADLINE_S
     guarded = sum(
         spec.method is None or bool(METHODS[spec.method].fallback) for spec in plan.estimators
     )
@@ -31,12 +31,16 @@ def default_deadline_s(plan: Plan, timing: Timing) -> float:
 
 
 class Bench:
-    def __init__(self, plan: Plan, period_s: float, deadline_s: float | None) -> None:
+    def __init__(self, plan: Plan, timing: Timing, deadline_s: float | None) -> None:
         self._plan, self._names = plan, np.array([meter.name for meter in plan.meters], object)
-        self._estimators = {e.name: build_estimator(plan, e, deadline_s) for e in plan.estimators}
-        self._rows = {e.name: EstimateRows(plan.case, e, period_s) for e in plan.estimators}
+        with ExitStack() as stack:
+            specs = plan.estimators
+            self._estimators = {e.name: build_estimator(plan, e, deadline_s, stack) for e in specs}
+            self.close = stack.pop_all().close  # ends the users' processes
+        self._rows = {e.name: EstimateRows(plan.case, e, timing.period_s) for e in plan.estimators}
         unscored = plan.estimators if plan.n_simulated < len(plan.meters) else ()
         self._residuals = {e.name: ResidualRows(plan.case, plan.meters, e.name) for e in unscored}
+        self._last_step = timing.steps - 1
         self.topology: Topology = plan.case.topology
 
     def run(
@@ -53,6 +57,8 @@ class Bench:
         rows = self._scan_rows(reception, scan)
         for name, estimate, times in results:
             rows += self._rows[name].of(scan, estimate, times)
+            if scan.step == self._last_step:
+                rows += self._rows[name].remaining()
             if name in self._residuals:
                 rows.append(self._residuals[name].of(scan, estimate))
         return [estimate for _, estimate, _ in results], rows

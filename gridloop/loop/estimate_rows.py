@@ -1,10 +1,13 @@
 """One estimator's results as rows of the database."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 
 from estimator.estimate import Estimate, LearnedNoise
 from estimator.options import Options
-from grid.arrays import Floats
+from grid.arrays import Complexes, Floats
 from grid.case import BusType, Case
 from grid.scan import Scan
 from gridloop.loop.recording import voltage_columns
@@ -26,6 +29,8 @@ class EstimateRows:
         self._window = spec.options.get("window", Options().window)
         self._references = np.flatnonzero(case.buses.type == BusType.REFERENCE)
         self._stored_shape: Floats | None = None
+        self._smoothed: Mapping[int, Complexes] = {}  # by a user's estimator, at the scan before
+        self._longest, self._last_smoothed = 0, -1
 
     def of(self, scan: Scan, estimate: Estimate, times: dict[str, float | None]) -> list[Rows]:
         case, buses = self._case, self._case.buses.number
@@ -40,7 +45,9 @@ class EstimateRows:
             tables["alarms"] = {key: [getattr(alarm, key) for alarm in alarms] for key in keys}
             tables["alarms"]["rejected"] = [int(alarm.rejected) for alarm in alarms]
         # Each step is stored once, when the window has moved past all the scans that bear on it.
-        if len(estimate.smoothed) == self._window > 0:
+        if self._spec.program is not None:
+            tables |= self._left_behind(estimate)
+        elif len(estimate.smoothed) == self._window > 0:
             oldest = min(estimate.smoothed)
             tables["smoothed"] = voltage_columns(case, oldest, estimate.smoothed[oldest])
         if estimate.warning:
@@ -56,12 +63,34 @@ class EstimateRows:
                 "bus": buses[self._references[known]],
                 "offset_hz": offset_hz[known],
             }
-        if self._spec.error_bars and estimate.error_bars:
+        if (self._spec.error_bars or self._spec.program) and estimate.error_bars:
             sigmas = estimate.error_bars.sigmas
             sigma_vm, sigma_va = np.where(np.isinf(sigmas), np.nan, sigmas)
             tables["error_bars"] = {"bus": buses, "sigma_vm": sigma_vm, "sigma_va": sigma_va}
         own = {"estimator": self._spec.name, "step": scan.step}
         return [Rows(table, own | columns) for table, columns in tables.items()]
+
+    def remaining(self) -> list[Rows]:
+        """After the last scan. A window that has never moved on holds every step."""
+        steps = sorted(step for step in self._smoothed if step > self._last_smoothed)
+        return [
+            Rows(
+                "smoothed",
+                {"estimator": self._spec.name}
+                | voltage_columns(self._case, step, self._smoothed[step]),
+            )
+            for step in (steps if self._last_smoothed < 0 else steps[:1])
+        ]
+
+    def _left_behind(self, estimate: Estimate) -> dict[str, dict[str, Any]]:
+        """The length of a user's window is unknown, so a step is stored once it has left it."""
+        before, self._smoothed = self._smoothed, estimate.smoothed
+        self._longest = max(self._longest, len(before))
+        oldest = min(before, default=-1)
+        if oldest <= self._last_smoothed or oldest in self._smoothed or len(before) < self._longest:
+            return {}
+        self._last_smoothed = oldest
+        return {"smoothed": voltage_columns(self._case, oldest, before[oldest])}
 
     def _has_new_shape(self, learned: LearnedNoise) -> bool:
         """Whether the buses' σ have changed against each other since they were last stored."""

@@ -4,7 +4,7 @@ import asyncio
 import gc
 import logging
 from collections.abc import Callable
-from contextlib import AsyncExitStack, closing, suppress
+from contextlib import AsyncExitStack, ExitStack, closing, suppress
 
 import numpy as np
 
@@ -50,7 +50,9 @@ async def estimate(
             publisher, (sock,) = Publisher(plan), listen(*addresses.serve, ["tcp"], "--serve")
             await stack.enter_async_context(ModbusServer(sock, publisher.units))
         database = stack.enter_context(Database(db, create=True))
-        side = _Estimation(plan, database, publisher, on_start, on_step)
+        side = stack.enter_context(
+            closing(_Estimation(plan, database, publisher, on_start, on_step))
+        )
         if plan.n_simulated:
             await side.follow_simulator(addresses)
         else:
@@ -70,10 +72,15 @@ class _Estimation:
     ) -> None:
         self._plan, self._database, self._publisher = plan, database, publisher
         self._on_start, self._on_step = on_start, on_step
-        self._registers = RegisterMap(plan)
+        self._registers, self._prepared = RegisterMap(plan), ExitStack()
+
+    def close(self) -> None:
+        self._prepared.close()
 
     def prepare(self, timing: Timing) -> None:
-        self._bench = Bench(self._plan, timing.period_s, default_deadline_s(self._plan, timing))
+        self.close()
+        bench = Bench(self._plan, timing, default_deadline_s(self._plan, timing))
+        self._bench = self._prepared.enter_context(closing(bench))
         gc.freeze()  # a full collection would otherwise cost a frame now and then
 
     async def follow_simulator(self, addresses: Addresses) -> None:

@@ -9,7 +9,7 @@ from grid.case import Case
 from grid.meters import Meter
 from grid.residuals import Residuals
 from grid.scan import Scan
-from store.rows import Rows
+from store.rows import DIVERGED, Rows
 
 
 class ResidualRows:
@@ -20,7 +20,10 @@ class ResidualRows:
         self._count, self._sum, self._squares = np.zeros((3, len(self._names)))
 
     def of(self, scan: Scan, estimate: Estimate) -> Rows:
-        left = self._residuals.of(scan, estimate.voltage, estimate.topology or scan.topology)
+        with np.errstate(all="ignore"):
+            left = self._residuals.of(scan, estimate.voltage, estimate.topology or scan.topology)
+        for own in (left.values, left.sigmas):
+            np.clip(np.nan_to_num(own, copy=False, nan=DIVERGED), -DIVERGED, DIVERGED, out=own)
         self._count[left.meters] += 1
         self._sum[left.meters] += left.values
         self._squares[left.meters] += left.sigmas**2

@@ -7,8 +7,8 @@ import signal
 import subprocess
 import sys
 import threading
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from grid.errors import InputError
@@ -109,10 +109,22 @@ def supervise(
         ending = "failed", str(error)
         raise
     finally:
-        previous = signal.signal(signal.SIGINT, signal.SIG_IGN)  # a second Ctrl-C must not cut in
-        for child in reversed(children):
-            child.stop()
-        if ending is not None and run_id is not None:
-            with suppress(StoreError), database.writing() as connection:
-                end_run(connection, run_id, *ending)
+        with _uninterrupted():
+            for child in reversed(children):
+                child.stop()
+            if ending is not None and run_id is not None:
+                with suppress(StoreError), database.writing() as connection:
+                    end_run(connection, run_id, *ending)
+
+
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """A second Ctrl-C must not cut in. It reaches only the main thread."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    previous = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        yield
+    finally:
         signal.signal(signal.SIGINT, previous)

@@ -13,18 +13,18 @@ from grid.case import Case
 from grid.errors import InputError, nearest
 from grid.flows import Flows, branch_flows
 from grid.meters import Meter
-from grid.readers.cases import is_case_name, read_case
-from grid.readers.measurements import per_unit
+from grid.readers.measurements import measurement_rows, per_unit
 from grid.readers.sheet import as_text
 from grid.readers.times import format_time
 from grid.residuals import Residuals
 from grid.scan import Scan
 from grid.units import engineering_unit, unit_scale
+from gridloop.offline.dataset import labelled_rows
 from gridloop.offline.loadings import Loadings
 from gridloop.offline.voltages import BusColumns, cells
+from gridloop.scoring.network import model_of
 from store import history, series
 from store.database import Database
-from store.models import read_model
 from store.runs import estimators_of
 
 Rows = Iterable[Sequence[object]]
@@ -40,28 +40,17 @@ class Export:
         engineering: bool,
         case: str | None,
         on_share: Callable[[float], None],
+        timed: bool,
     ) -> None:
         self._database, self._run, self._run_id = database, dict(run), run["run_id"]
         self._estimator, self._engineering, self._case_name = estimator, engineering, case
         self._on_share = on_share
-        times, basis = history.scan_times(database, run)
+        times, basis = history.scan_times(database, run, timed)
         self.times = {step: format_time(time, basis) for step, time in times.items()}
 
     @cached_property
     def case(self) -> Case:
-        if (found := read_model(self._database, self._run)) is not None:
-            return found
-        name, old = self._case_name, f"run {self._run_id} was stored without its network"
-        if name is None and is_case_name(self._run["case_name"]):
-            try:
-                found = read_case(self._run["case_name"])
-            except InputError:
-                found = None
-        found = found if name is None else read_case(name)
-        if found is None or found.digest != self._run["case_hash"]:
-            mend = "give its case with --case" if name is None else f"{name} is not its case"
-            raise InputError(f"{old}; {mend}", self._database.label)
-        return found
+        return model_of(self._database, self._run, self._case_name)
 
     def units(self, meters: Sequence[Meter]) -> list[tuple[str, float]]:
         """By meter, each with its size in per-unit."""
@@ -70,8 +59,29 @@ class Export:
         names = [engineering_unit(self.case, meter) for meter in meters]
         return [(own, unit_scale(self.case, m, own)) for m, own in zip(meters, names, strict=True)]
 
-    def with_progress(self, scans: Iterable[Scan]) -> Iterator[Scan]:
-        for scan in scans:
+    def readings(self) -> Iterator[Rows]:
+        meters = history.read_meters(self._database, self._run_id)
+        base = history.case_topology(self._database, self._run["case_hash"])
+        return measurement_rows(meters, base, self._scans(meters), self.units(meters), self.times)
+
+    def dataset(self) -> Iterator[Rows]:
+        self._require_truth()
+        meters = history.read_meters(self._database, self._run_id)
+        return labelled_rows(
+            self._database,
+            self._run_id,
+            self.case,
+            meters,
+            self._scans(meters),
+            self.units(meters),
+            self.times,
+        )
+
+    def _scans(self, meters: list[Meter]) -> Iterator[Scan]:
+        if history.last_scan(self._database, self._run_id) < 0:
+            raise InputError(f"run {self._run_id} has no scans", self._database.label)
+        base = history.case_topology(self._database, self._run["case_hash"])
+        for scan in history.read_scans(self._database, self._run, meters, base):
             yield scan
             self._on_share((scan.step + 1) / self._run["steps"])
 

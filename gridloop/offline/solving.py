@@ -51,7 +51,7 @@ class Solution:
                 recorder.add(index, estimate, 1e3 * (time.perf_counter() - began))
             if estimate.reason == Implausible.reason:  # which the estimator has warned of
                 implausible.append(estimate.warning)
-            elif estimate.path == "held" or (estimate.path == "ekf" and estimate.reason):
+            elif estimate.is_fallback:
                 stand_ins += 1
                 if stand_ins <= _MOST_STAND_INS:
                     logger.warning(

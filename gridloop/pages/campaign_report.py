@@ -1,7 +1,7 @@
 """The report on a campaign: its statistics, and then its first run in detail."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -19,6 +19,7 @@ from gridloop.pages.run_report import run_page
 from store import campaigns, series
 from store.database import Database
 from store.runs import find_run
+from store.span import Span
 
 _MOST_POINTS, _MOST_VALUES, _MOST_ROWS = 500, 100_000, 500
 _PAIRED = (
@@ -27,25 +28,30 @@ _PAIRED = (
 )
 
 
-def campaign_page(database: Database, campaign_id: int, buses: Sequence[int]) -> Page:
-    summary = summarise(database, campaign_id)
+def campaign_page(database: Database, campaign_id: int, buses: Sequence[int], span: Span) -> Page:
+    summary = summarise(database, campaign_id, span)
     done = [run for run in campaigns.runs_of(database, campaign_id) if run["status"] == "done"]
     intervals = "The mean of the runs' RMSE, with Student's 95% interval."
+    intervals += "".join(f" {own}." for own in listings.unscored(summary["scores"]))
+    errors = listings.with_errors(summary["scores"])
     sections: list[Section] = [
-        _table("Scores", intervals, summary["scores"], listings.CAMPAIGN_SCORES)
+        _table("Scores", intervals, summary["scores"], listings.CAMPAIGN_SCORES),
+        _table("Errors", "The means over the runs.", errors, listings.ERRORS),
     ]
     traces: list[Section] = []
     details: list[Section] = []
     if done:
-        example = run_page(database, find_run(database, done[0]["run_id"]), buses, lambda _: None)
+        first = find_run(database, done[0]["run_id"])
+        example = run_page(database, first, buses, span, lambda _: None)
         label = summary["variants"][done[0]["variant"]]
         which = "Run {run_id}, seed {seed} {}".format(label, **done[0])
         for section in example.sections:
-            if section.name not in ("scores", "rmse"):
+            if section.name not in ("scores", "errors", "rmse"):
                 own = replace(section, caption=f"{which.strip()}. {section.caption}")
                 (traces if section.name.startswith("bus") else details).append(own)
+    if _estimators(summary):
         sections += _by_variant(summary) if len(summary["variants"]) > 1 else []
-        sections.append(_by_step(database, summary, done))
+        sections.append(_by_step(database, summary, done, span))
     sections += [
         *traces,
         _table("Estimators compared", _PAIRED, summary["comparisons"], listings.COMPARISONS),
@@ -59,7 +65,7 @@ def campaign_page(database: Database, campaign_id: int, buses: Sequence[int]) ->
 
 
 def _table(
-    title: str, caption: str, rows: list[dict[str, Any]], columns: listings.Columns
+    title: str, caption: str, rows: Sequence[Mapping[str, Any]], columns: listings.Columns
 ) -> Table:
     caption += f" The first {_MOST_ROWS} of {len(rows):,}." if len(rows) > _MOST_ROWS else ""
     return Table(title.lower(), title, caption * bool(rows), Listing.of(rows[:_MOST_ROWS], columns))
@@ -86,34 +92,43 @@ def _by_variant(summary: dict[str, Any]) -> list[Figure]:
     ]
 
 
-def _by_step(database: Database, summary: dict[str, Any], done: list[dict[str, Any]]) -> Figure:
+def _by_step(
+    database: Database, summary: dict[str, Any], done: list[dict[str, Any]], span: Span
+) -> Figure:
     estimators, variants = _estimators(summary), sorted({run["variant"] for run in done})
     ids = {run["variant"]: run["run_id"] for run in done}
     examples = {variant: find_run(database, run_id) for variant, run_id in ids.items()}
-    length = max(run["steps"] for run in examples.values())
+    length = min(max(run["steps"] for run in examples.values()), span.last + 1) - span.first
     room = max(_MOST_VALUES // (len(variants) * len(estimators)), 10)
     stride, values = math.ceil(length / min(_MOST_POINTS, room)), {}
     for place, variant in enumerate(variants):
         numbers, runs = series.read_grid(database, examples[variant]["case_hash"]).numbers, []
         for run in (run for run in done if run["variant"] == variant):
             own, squared = (
-                digest(database, run["run_id"], numbers),
+                digest(database, run["run_id"], numbers, span),
                 np.full((len(estimators), length), np.nan),
             )
             for name, errors in zip(own.estimators, own.by_step, strict=True):
-                squared[estimators.index(name), own.steps] = errors
+                if name in estimators:
+                    squared[estimators.index(name), own.steps - span.first] = errors
             runs.append(binned(squared, stride))
-        mean, half = np.mean(runs, axis=0), half_width(np.array(runs))
+        mean, half = binned(np.stack(runs, -1), len(runs))[..., 0], half_width(np.array(runs))
         values[place] = _drawable(*np.sqrt([mean, (mean - half).clip(min=0), mean + half]))
     over = f", runs and {stride} steps" if stride > 1 else " and runs"
     labels = [summary["variants"][variant] for variant in variants]
     return Figure(
         "rmse",
         "RMSE by step",
-        f"The root of the mean of |estimate − truth|² over buses{over}. The band is the 95% "
+        f"The root of the mean of |estimate − truth|² over live buses{over}. The band is the 95% "
         "interval of that mean; where it reaches 0, it is cut at a tenth of the line.",
         charts.rmse_by_step(estimators, band=True),
-        {"main": Dataset({"step": list(range(0, length, stride))}, values[0], estimators)},
+        {
+            "main": Dataset(
+                {"step": list(range(span.first, span.first + length, stride))},
+                values[0],
+                estimators,
+            )
+        },
         Menu("variant", labels, values) if labels != [""] else None,
     )
 

@@ -7,9 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from grid.arrays import Complexes, Floats, Ints
+from gridloop.pages.figures import binned, squared_errors
 from store import series
 from store.database import Database
 from store.runs import estimators_of
+from store.span import Span
 
 _TRACE_POINTS, _TRACE_VALUES = 500, 10_000_000
 
@@ -18,7 +20,7 @@ _TRACE_POINTS, _TRACE_VALUES = 500, 10_000_000
 class Digest:
     estimators: list[str]
     steps: Ints
-    by_step: Floats  # mean squared errors by estimator; NaN without a truth
+    by_step: Floats  # mean squared errors by estimator; NaN without a truth or a score
     by_bus: Floats
     stride: int
     samples: Complexes  # at every stride-th step: by series (the truth first), step and bus
@@ -32,10 +34,11 @@ def digest(
     database: Database,
     run_id: int,
     numbers: Ints,
+    span: Span,
     on_part: Callable[[Ints, Complexes], None] | None = None,
 ) -> Digest:
     """`on_part` sees each stretch of steps, with its voltages by series, step and bus."""
-    estimators, steps = estimators_of(database, run_id), series.stored_steps(database, run_id)
+    estimators, steps = estimators_of(database, run_id), series.stored_steps(database, run_id, span)
     width = (len(estimators) + 1) * len(numbers)
     stride = max(math.ceil(len(steps) / max(min(_TRACE_POINTS, _TRACE_VALUES // width), 2)), 1)
     by_step, counts = (
@@ -43,18 +46,18 @@ def digest(
         np.zeros((len(estimators), len(numbers))),
     )
     by_bus, samples = counts.copy(), [np.zeros((len(estimators) + 1, 0, len(numbers)), complex)]
+    shares = span.query(
+        database, f"SELECT * FROM {span.view('shares')} WHERE run_id = :run", run=run_id
+    )
+    own_steps = {row["estimator"]: row["own_steps"] for row in shares}
+    scored = np.array([1 if own_steps.get(name) else np.nan for name in estimators])
     with np.errstate(all="ignore"):
         for part in series.in_parts(steps, width):
-            voltages = np.array(
-                [
-                    series.read_voltages(database, run_id, name, steps[part], numbers)
-                    for name in (None, *estimators)
-                ]
-            )
+            voltages = series.read_all(database, run_id, estimators, steps[part], numbers)
             if on_part is not None:
                 on_part(steps[part], voltages)
-            squared = np.abs(voltages[1:] - voltages[0]) ** 2
-            by_step[:, part] = squared.mean(axis=2)
+            squared = squared_errors(voltages) * scored[:, None, None]
+            by_step[:, part] = binned(squared, len(numbers))[..., 0]
             by_bus += np.nansum(squared, axis=1)
             counts += (~np.isnan(squared)).sum(axis=1)
             samples.append(voltages[:, -part.start % stride :: stride].copy())

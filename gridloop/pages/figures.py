@@ -17,6 +17,7 @@ from gridloop.pages.model import Dataset, Figure, Menu, Values
 from store import history, incidents
 from store.database import Database
 from store.models import read_model
+from store.rows import DIVERGED
 from store.series import StoredGrid
 
 MOST_POINTS = 1000
@@ -30,6 +31,12 @@ def binned(values: Floats, stride: int, reduce: Any = np.nanmean) -> Floats:
     bins = padded.reshape(*values.shape[:-1], padded.shape[-1] // stride, stride)
     empty = np.isnan(bins).all(axis=-1)
     return np.where(empty, np.nan, reduce(np.where(empty[..., None], 0, bins), axis=-1))
+
+
+def squared_errors(voltages: Complexes) -> Floats:
+    """Of each series after the first, which is the truth. NaN at a dead bus."""
+    sizes = np.minimum(np.abs(voltages[1:] - voltages[0]), DIVERGED)
+    return np.where(voltages[0] != 0, sizes**2, np.nan)
 
 
 def positive(values: Floats) -> Floats:
@@ -100,7 +107,7 @@ class Drawing:
         return Figure(
             "rmse",
             "RMSE by step",
-            f"The root of the mean of |estimate − truth|² over buses{over}.",
+            f"The root of the mean of |estimate − truth|² over live buses{over}.",
             charts.rmse_by_step(estimators, band=False),
             {"main": Dataset({"step": steps[::stride].tolist()}, values, estimators)},
         )

@@ -1,18 +1,20 @@
 """The live page: the last steps of a run. Each step is read from the database only once."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
-from grid.arrays import Complexes, Ints
+from grid.arrays import Complexes, Floats, Ints
 from gridloop import listings
 from gridloop.listings import Listing
 from gridloop.pages import charts
-from gridloop.pages.figures import Drawing, parts
+from gridloop.pages.figures import Drawing, binned, parts, squared_errors
 from gridloop.pages.model import Dataset, Figure, Menu, Page, Section, Table
 from store import incidents, series
 from store.database import Database
 from store.runs import estimators_of, find_run, is_dead
+from store.span import Span
 
 _MOST_STEPS, _MOST_VOLTAGES = 300, 600_000
 _MOST_LISTED = 12
@@ -55,14 +57,14 @@ class LiveView:
         database, run_id, estimators = self._database, drawing.run["run_id"], self._estimators
         width = (len(estimators) + 1) * len(drawing.labels)
         length = min(_MOST_STEPS, max(_MOST_VOLTAGES // width, 10))
-        steps = series.stored_steps(database, run_id, newest + 1 - length)[: 2 * length]
+        steps = series.stored_steps(database, run_id, Span(newest + 1 - length))[: 2 * length]
         if not len(steps):
             return []
         voltages, first, last = self._read(drawing, steps), int(steps[0]), int(steps[-1])
-        errors, known = np.abs(voltages[1:] - voltages[0]), np.isfinite(voltages[0, :, 0])
+        squared, known = squared_errors(voltages), np.isfinite(voltages[0, :, 0])
         scored = bool(known.any() and estimators)
         if scored:
-            now, names, what = errors[:, known][:, -1], estimators, "error (pu)"
+            now, names, what = np.sqrt(squared[:, known][:, -1]), estimators, "error (pu)"
         else:
             now = np.abs(voltages[1:, -1] if estimators else voltages[:, -1])
             names, what = estimators or [charts.TRUTH], "|V| (pu)"
@@ -72,7 +74,7 @@ class LiveView:
         sections: list[Section | None] = [
             drawing.network(menu, what, caption, scored, view),
             self._traces(drawing, steps, voltages, chosen.get("voltage"), bool(known.any())),
-            drawing.rmse(estimators, steps, (errors**2).mean(axis=2)) if scored else None,
+            self._rmse(drawing, steps, squared) if scored else None,
         ]
         if estimators:
             alarms = incidents.latest_alarms(database, run_id, estimators, _MOST_LISTED)
@@ -84,6 +86,21 @@ class LiveView:
                 drawing.times(estimators, steps, times),
             ]
         return [s for s in (*sections, drawing.timeline(estimators, first, last)) if s is not None]
+
+    def _rmse(self, drawing: Drawing, steps: Ints, squared: Floats) -> Figure:
+        """What stood in for an estimator is not drawn as its work."""
+        by_step = binned(squared, squared.shape[2])[..., 0]
+        shares = []
+        for name, own in zip(self._estimators, by_step, strict=True):
+            others = np.isin(
+                steps, series.fallback_steps(self._database, drawing.run["run_id"], name)
+            )
+            own[others] = np.nan
+            shares += [f"{others.mean():.0%} for {name}"] * bool(others.any())
+        figure = drawing.rmse(self._estimators, steps, by_step)
+        skipped = 1 - len(steps) / (steps[-1] + 1 - steps[0])
+        caption = f"{figure.caption} Fallbacks are left out: {', '.join(shares) or 'none'}."
+        return replace(figure, caption=f"{caption} Skipped steps: {skipped:.0%}.")
 
     def _read(self, drawing: Drawing, steps: Ints) -> Complexes:
         """By series, step and bus. In real time the truth may come after the estimates."""

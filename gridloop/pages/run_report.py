@@ -13,12 +13,16 @@ from gridloop import listings
 from gridloop.listings import Listing
 from gridloop.pages import charts
 from gridloop.pages.digest import Digest, digest
-from gridloop.pages.figures import Drawing, binned, parts
+from gridloop.pages.figures import Drawing, parts
 from gridloop.pages.model import Dataset, Figure, Menu, Page, Section, Table, Text
 from gridloop.pages.operation import Operation
-from store import incidents, scores, series
+from gridloop.scoring.accuracy import Accuracy
+from gridloop.scoring.summary import ranked
+from store import incidents, series
 from store.database import Database
 from store.runs import estimators_of
+from store.scores import RunScores
+from store.span import Span
 
 _TRACE_BYTES, _BYTES_PER_VOLTAGE = 4_000_000, 11
 _MOST_LISTED = 30
@@ -28,34 +32,42 @@ def run_page(
     database: Database,
     run: Mapping[str, Any],
     buses: Sequence[int],
+    span: Span,
     on_share: Callable[[float], None],
 ) -> Page:
     run_id, grid = run["run_id"], series.read_grid(database, run["case_hash"])
     if unknown := [bus for bus in buses if bus not in grid.numbers]:
         raise InputError(f"{run['case_name']} has no bus {unknown[0]}", "--bus")
+    span.check(run["steps"])
     # In this order, so that in a live run no estimator has a row but no voltages yet.
-    rows = scores.score_run(database, run, accuracy=False)["scores"]
-    drawing, operation = Drawing(database, run, grid), None
-    if rows and not series.has_truth(database, run_id) and drawing.model is not None:
-        operation = Operation(drawing, drawing.model, estimators_of(database, run_id)[0])
+    scores = RunScores(database, run, span)
+    rows, estimators = scores.summary(accuracy=False)["scores"], estimators_of(database, run_id)
+    drawing, operation, accuracy = Drawing(database, run, grid), None, None
+    if rows and series.has_truth(database, run_id):
+        accuracy = Accuracy(database, run, grid.numbers, estimators, drawing.model)
+    elif rows and drawing.model is not None:
+        operation = Operation(drawing, drawing.model, estimators[0])
 
     def on_part(steps: Ints, voltages: Complexes) -> None:
         on_share((steps[-1] + 1) / run["steps"])
+        if accuracy is not None:
+            accuracy.add(steps, voltages)
         if operation is not None:
             operation.add(steps, voltages[1])
 
-    own = digest(database, run_id, grid.numbers, on_part)
-    if own.has_truth:
-        rmse = np.sqrt(binned(own.by_step, len(own.steps))[:, 0]).tolist()
-        rows = [row | {"rmse": rmse[own.estimators.index(row["estimator"])]} for row in rows]
-        rows.sort(key=lambda row: row["rmse"])
+    own = digest(database, run_id, grid.numbers, span, on_part)
+    rows = ranked([row | accuracy.of(row["estimator"]) if accuracy else row for row in rows])
+    columns, unscored = listings.score_columns(run["clock"], rows), listings.unscored(rows)
     sections: list[Section | None] = [
-        Table("scores", "Scores", "", Listing.of(rows, listings.score_columns(run["clock"])))
+        Table(
+            "scores", "Scores", "".join(f"{own}. " for own in unscored), Listing.of(rows, columns)
+        ),
+        Table("errors", "Errors", "", Listing.of(listings.with_errors(rows), listings.ERRORS)),
     ]
     if len(own.steps):
         sections += operation.tables() if operation else []
-        sections += _figures(drawing, own, buses)
-        sections += _incidents(database, run_id, rows, int(own.steps[-1]))
+        sections += _figures(drawing, own, buses, span)
+        sections += _incidents(drawing, scores, rows, range(span.first, int(own.steps[-1]) + 1))
     sections += _settings(database, run)
     facts = [
         f"{run['case_name']}, {len(grid.numbers):,} buses",
@@ -66,13 +78,16 @@ def run_page(
         run["started_at"][:16].replace("T", " ") + " UTC",
     ]
     if run["clock"] == "log":
-        span = [" to ".join(map(drawing.when, own.steps[[0, -1]]))] if len(own.steps) else []
-        facts[1:4] = [f"{len(own.steps):,} logged scans", *span]
+        times = [" to ".join(map(drawing.when, own.steps[[0, -1]]))] if len(own.steps) else []
+        facts[1:4] = [f"{len(own.steps):,} logged scans", *times]
         facts[-1] = f"estimated {facts[-1]}"
+    facts += filter(None, [span.words])
     return Page(f"Run {run_id}: {run['scenario']}", facts, [s for s in sections if s is not None])
 
 
-def _figures(drawing: Drawing, own: Digest, buses: Sequence[int]) -> list[Section | None]:
+def _figures(
+    drawing: Drawing, own: Digest, buses: Sequence[int], span: Span
+) -> list[Section | None]:
     database, run_id, steps = drawing.database, drawing.run["run_id"], own.steps
     scored = own.has_truth and bool(own.estimators)
     figures: list[Section | None] = [
@@ -96,7 +111,7 @@ def _figures(drawing: Drawing, own: Digest, buses: Sequence[int]) -> list[Sectio
     if own.estimators:
         times = np.array([series.read_times(database, run_id, e, steps) for e in own.estimators])
         figures.append(drawing.times(own.estimators, steps, times))
-    return [*figures, drawing.timeline(own.estimators, 0, int(steps[-1]))]
+    return [*figures, drawing.timeline(own.estimators, span.first, int(steps[-1]))]
 
 
 def _traces(drawing: Drawing, own: Digest, buses: Sequence[int]) -> list[Figure]:
@@ -122,18 +137,19 @@ def _traces(drawing: Drawing, own: Digest, buses: Sequence[int]) -> list[Figure]
 
 
 def _incidents(
-    database: Database, run_id: int, rows: list[dict[str, Any]], last: int
+    drawing: Drawing, scores: RunScores, rows: list[dict[str, Any]], steps: range
 ) -> list[Table]:
-    alarms, faults = scores.alarm_summary(database, run_id), scores.fault_delays(database, run_id)
-    devices = [row for row in incidents.device_health(database, run_id, 0, last) if row["gaps"]]
+    alarms, faults = scores.alarms(), scores.fault_delays()
+    health = incidents.device_health(drawing.database, drawing.run["run_id"], steps[0], steps[-1])
+    devices = [row for row in health if row["gaps"]]
     tables = {
         "Detection": (rows if alarms or faults else [], listings.DETECTION),
         "Faults": (faults, listings.FAULTS),
         "Alarms": (alarms, listings.ALARMS),
-        "Warnings": (scores.warning_summary(database, run_id), listings.WARNINGS),
-        "Learned process noise": (scores.learned_noise(database, run_id), listings.LEARNED),
+        "Warnings": (scores.warnings(), listings.WARNINGS),
+        "Learned process noise": (scores.learned_noise(), listings.LEARNED),
         "Devices with gaps": (devices, listings.DEVICES),
-        "Largest residuals": (scores.worst_residuals(database, run_id, 10), listings.RESIDUALS),
+        "Largest residuals": (scores.worst_residuals(10), listings.RESIDUALS),
     }
     return [
         Table(

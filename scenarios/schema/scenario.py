@@ -6,6 +6,7 @@ from typing import Any, Literal, Self
 from pydantic import ConfigDict, Field, field_validator, model_validator
 
 from grid.errors import InputError
+from grid.labels import label_of
 from grid.validation import Settings
 from scenarios.schema.disturbances import Event, Fault, LinkFault
 from scenarios.schema.dynamics import Dynamics
@@ -33,7 +34,7 @@ class Clock(Settings):
 
 
 class EstimatorChoice(Settings):
-    """A method or the user's own class. Further keys are its options, and it checks them."""
+    """A method, or the user's class or `command`. Further keys are its options."""
 
     model_config = ConfigDict(extra="allow")
 
@@ -48,12 +49,24 @@ class EstimatorChoice(Settings):
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
-        require_one(self, "method", "plugin")
+        if self.model_fields_set & {"method", "plugin"}:
+            require_one(self, "method", "plugin")
+        elif (
+            not isinstance(command := (self.model_extra or {}).get("command"), list) or not command
+        ):
+            raise InputError('give method, plugin, or a command such as ["octave-cli", "mine.m"]')
         return self
 
     @property
     def label(self) -> str:
-        return self.name or (self.method or "").lower() or (self.plugin or "").rpartition(":")[2]
+        return label_of(
+            {
+                "name": self.name,
+                "method": self.method,
+                "plugin": self.plugin,
+                **(self.model_extra or {}),
+            }
+        )
 
 
 class Scenario(Settings):
@@ -75,7 +88,6 @@ class Scenario(Settings):
     links: list[LinkFault] = Field(default_factory=list)
     estimators: list[EstimatorChoice] = Field(
         default_factory=lambda: [EstimatorChoice(method=m) for m in DEFAULT_METHODS],
-        min_length=1,
     )
 
     @property

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import gridloop
-from estimator.methods import METHODS
+from estimator.catalogue import METHODS
 
 HERE = Path(__file__).parent
 # The filters start from the relaxation, and the paper's method has no prior.

@@ -5,7 +5,8 @@ import pytest
 from scipy import sparse
 from scipy.optimize import linprog
 
-from estimator.methods import METHODS, make_estimator
+from estimator.catalogue import METHODS
+from estimator.methods import make_estimator
 from grid.case import Topology
 from grid.equations import MeterModel
 from grid.meters import Meter, named

@@ -6,7 +6,7 @@ import pytest
 import gridloop
 from benchmarks.measuring import meter_plan, squared_errors, stress_state
 from benchmarks.peer_models import Pandapower
-from estimator.methods import METHODS
+from estimator.catalogue import METHODS
 from grid.network import bus_admittance
 from grid.powerflow import PowerFlow
 from tests.grids import awkward_case, meters_at, read

@@ -7,7 +7,6 @@ import pytest
 import gridloop
 from estimator.errors import NoEstimate
 from estimator.fitting.readings import Metering
-from estimator.frontend import zero_injection_meters
 from estimator.relaxation import conic, interior
 from estimator.relaxation.dense import make_solver, outer
 from estimator.relaxation.kronecker import kronecker_matrix
@@ -16,6 +15,7 @@ from estimator.relaxation.native import NativeSolver
 from estimator.relaxation.newton_step import NewtonEquations, OrthonormalRows, projection_derivative
 from estimator.relaxation.rank_one import fit_rank_one
 from estimator.relaxation.tie_break import low_rank_optimum
+from estimator.zero_injections import zero_injection_meters
 from grid.network import find_islands
 from tests.grids import awkward_case, meters_at, read
 

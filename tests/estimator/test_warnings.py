@@ -9,8 +9,8 @@ import pytest
 import gridloop
 from benchmarks.learning import estimates
 from benchmarks.wandering import wandering
+from estimator.catalogue import METHODS
 from estimator.fitting.window import Window
-from estimator.methods import METHODS
 from tests.grids import awkward_case, meters_at, read
 
 OPTIONS = {"prior": "relaxation", "lam": 100.0, "bad_data": False}

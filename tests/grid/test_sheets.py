@@ -1,3 +1,4 @@
+import csv
 import io
 
 import numpy as np
@@ -6,7 +7,7 @@ import pytest
 from grid.case import Topology
 from grid.errors import InputError
 from grid.meters import Meter, named
-from grid.readers.measurements import read_measurements, write_measurements
+from grid.readers.measurements import measurement_rows, read_measurements
 from grid.readers.profiles import read_profiles
 from grid.scan import Scan
 from tests.grids import awkward_case
@@ -91,7 +92,9 @@ def test_written_measurements_read_back_exactly(tmp_path):
         Scan(5, np.full(3, np.nan), switched),
         Scan(6, np.array([0.1, np.nan, -7e-9]), switched),
     ]
-    write_measurements(text := io.StringIO(), meters, CASE.topology, scans)
+    writer = csv.writer(text := io.StringIO())
+    for rows in measurement_rows(meters, CASE.topology, scans):
+        writer.writerows(rows)
     assert ",'=1+1" in text.getvalue()
     found, back = read_measurements(written(tmp_path, text.getvalue()), CASE)
     assert found == meters

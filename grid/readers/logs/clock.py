@@ -41,7 +41,7 @@ def true_times(
     if times.basis == "utc":
         return times
     if zone is not None:
-        first, second = (wall - _offsets(wall, zone, fold) for fold in (0, 1))
+        first, second = (in_zone(wall, zone, fold) for fold in (0, 1))
     else:
         first = second = wall
         for start in _doubled_hours(wall, series):
@@ -58,12 +58,14 @@ def true_times(
     return Times(np.concatenate([first, second]), "local" if zone is None else "utc")
 
 
-def _offsets(wall: Floats, zone: ZoneInfo, fold: int) -> Floats:
+def in_zone(wall: Floats, zone: ZoneInfo, fold: int) -> Floats:
+    """The true times of these on its clocks. A `fold` of 1 takes a doubled hour's second pass."""
+
     def offset(moment: datetime) -> float:
         return (moment.replace(tzinfo=zone, fold=fold).utcoffset() or timedelta()).total_seconds()
 
     quarters, which = np.unique(wall // _QUARTER, return_inverse=True)
-    return np.array([offset(wall_clock(own * _QUARTER)) for own in quarters.tolist()])[which]
+    return wall - np.array([offset(wall_clock(own * _QUARTER)) for own in quarters.tolist()])[which]
 
 
 def _oldest_first(times: Floats) -> slice:

@@ -1,0 +1,30 @@
+"""Buses that are known to inject nothing."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from grid.case import Case
+from grid.meters import Meter
+from grid.network import find_islands
+
+_CONSTRAINT_SHARE = 1e-3  # of the best power meter's σ
+
+
+def zero_injection_meters(
+    case: Case, meters: Sequence[Meter], buses: bool | list[int] | None
+) -> list[Meter]:
+    """Meters that always read 0 and outweigh real ones a million times.
+
+    Unless `buses` is False, they also stand at star points and open ends, where no real one can.
+    """
+    idle = case.buses.added & (buses is not False)
+    if buses is True:
+        idle |= case.buses.load == 0
+        idle[case.generators.bus] = False
+        idle[find_islands(case, case.topology).reference.clip(min=0)] = False
+    listed = [case.bus_index(bus) for bus in buses] if isinstance(buses, list) else []
+    numbers = case.buses.number[list(dict.fromkeys([*listed, *np.flatnonzero(idle)]))].tolist()
+    best = min((meter.sigma for meter in meters if meter.kind in ("p", "q")), default=1e-3)
+    sigma = _CONSTRAINT_SHARE * best
+    return [Meter(kind, sigma, bus, trusted=True) for bus in numbers for kind in ("p", "q")]

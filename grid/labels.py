@@ -1,0 +1,15 @@
+"""The name under which an estimator's results are stored."""
+
+from collections.abc import Mapping
+from pathlib import PurePath
+from typing import Any
+
+
+def label_of(table: Mapping[str, Any]) -> str:
+    """From its table in a scenario. A command is called after its script, or its program."""
+    if table.get("name") or table.get("method") is not None or table.get("plugin") is not None:
+        plugin = (table.get("plugin") or "").rpartition(":")[2]
+        return str(table.get("name") or (table.get("method") or "").lower() or plugin)
+    words = [PurePath(str(word)) for word in table.get("command") or [""]]
+    files = [word for word in words[1:] if word.suffix[1:].isalpha() and word.name[:1] != "-"]
+    return (files or words[:1])[0].stem

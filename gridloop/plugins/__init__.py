@@ -1,0 +1,1 @@
+"""Users' estimators, each in a process of its own. docs/plugins.md states the protocol."""

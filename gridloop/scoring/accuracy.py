@@ -1,0 +1,102 @@
+"""Errors in an engineer's terms, gathered over one pass through a run's voltages."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from grid.arrays import Bools, Complexes, Floats, Ints
+from grid.case import Case
+from grid.flows import branch_flows
+from grid.network import conducting
+from store import series
+from store.database import Database
+from store.history import Switching
+from store.rows import DIVERGED
+
+_WITHIN_SIGMAS = 1.959964  # 95% of a normal error
+_EXACT = 1e-9  # an error bar below this is that of the reference angle, which is given
+
+
+class Accuracy:
+    """Dead buses, and branches that are open or dead, count for nothing."""
+
+    def __init__(
+        self,
+        database: Database,
+        run: Mapping[str, Any],
+        numbers: Ints,
+        estimators: Sequence[str],
+        case: Case | None,
+    ) -> None:
+        """`numbers` are the buses', rising. Without the `case` there are no flows or kilovolts."""
+        self._database, self._run_id, self._numbers = database, run["run_id"], numbers
+        self._estimators, self._case = estimators, case
+        self._fallbacks = [series.fallback_steps(database, self._run_id, e) for e in estimators]
+        self._sums: list[dict[str, Floats]] = [defaultdict(lambda: np.zeros(2)) for _ in estimators]
+        if case is not None:
+            self._order = np.searchsorted(numbers, case.buses.number)
+            self._base_kv = case.buses.base_kv[np.argsort(case.buses.number)]
+            self._switching = [
+                Switching(database, self._run_id, e, case.topology) for e in (None, *estimators)
+            ]
+
+    def add(self, steps: Ints, voltages: Complexes) -> None:
+        """`voltages` are by series, the truth first, then by step and bus."""
+        truth = voltages[0]
+        with np.errstate(all="ignore"):
+            true_flows = self._flows(0, steps, truth)
+            for k, v in enumerate(voltages[1:]):
+                counts = (truth != 0) & ~np.isnan(truth) & ~np.isnan(v)
+                vm, va = np.abs(v) - np.abs(truth), np.angle(v / np.abs(v).clip(min=1) / truth)
+                own = ~np.isin(steps, self._fallbacks[k])[:, None]
+                self._add_squares(k, "rmse", np.abs(v - truth), counts)
+                self._add_squares(k, "own_rmse", np.abs(v - truth), counts & own)
+                self._add_squares(k, "vm_rmse_pu", vm, counts)
+                self._add_squares(k, "va_rmse_deg", np.degrees(va), counts)
+                bars = series.read_error_bars(
+                    self._database, self._run_id, self._estimators[k], steps, self._numbers
+                )
+                for key, error, sigma in (("vm", vm, bars[..., 0]), ("va", va, bars[..., 1])):
+                    stated = (
+                        counts & own & ((sigma > _EXACT) | (np.abs(error) > _EXACT) & (sigma >= 0))
+                    )
+                    inside = np.abs(error) <= _WITHIN_SIGMAS * sigma
+                    self._sums[k][f"{key}_coverage"] += inside[stated].sum(), stated.sum()
+                if self._case is not None:
+                    self._add_squares(
+                        k, "vm_rmse_kv", vm * self._base_kv, counts & (self._base_kv > 0)
+                    )
+                    branches, known = self._case.branches, counts[:, self._order]
+                    carrying = (
+                        true_flows[1] & known[:, branches.from_bus] & known[:, branches.to_bus]
+                    )
+                    error = self._flows(k + 1, steps, v)[0] - true_flows[0]
+                    self._add_squares(k, "p_rmse_mw", error.real, carrying)
+                    self._add_squares(k, "q_rmse_mvar", error.imag, carrying)
+
+    def of(self, estimator: str) -> dict[str, float]:
+        """Nothing for an estimator with no step of its own."""
+        sums = self._sums[self._estimators.index(estimator)]
+        if not sums["own_rmse"][1]:
+            return {}
+        means = {key: float(total / count) for key, (total, count) in sums.items() if count}
+        return {key: own if key.endswith("coverage") else own**0.5 for key, own in means.items()}
+
+    def _add_squares(self, k: int, key: str, errors: Floats, counts: Bools) -> None:
+        sizes = np.fmin(np.abs(errors[counts]), DIVERGED)
+        self._sums[k][key] += sizes @ sizes, len(sizes)
+
+    def _flows(self, source: int, steps: Ints, v: Complexes) -> tuple[Complexes, Bools]:
+        """By step and branch: MW and Mvar at the from end, and whether it conducts."""
+        case = self._case
+        shape = len(steps), 0 if case is None else case.n_branch
+        power, on = np.zeros(shape, complex), np.zeros(shape, bool)
+        if case is not None:
+            for part, topology in self._switching[source].stretches(steps.tolist()):
+                power[part] = (
+                    branch_flows(case, topology, v[part][:, self._order]).power[0] * case.base_mva
+                )
+                on[part] = conducting(case, topology)
+        return power, on

@@ -1,0 +1,175 @@
+"""Keeps estimates that were made elsewhere with a run, so that they are scored like any other."""
+
+import logging
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import sqlalchemy as sa
+
+from grid.arrays import Bools, Complexes, Floats, Ints
+from grid.case import Case
+from grid.errors import InputError, located
+from grid.meters import ANGLE_KINDS
+from grid.network import find_islands
+from grid.readers.estimates import EstimateTable, read_estimates
+from grid.readers.logs.clock import find_zone, in_zone
+from grid.readers.times import format_time
+from store import history, series
+from store.database import Database, exclusively
+from store.rows import Rows, insert
+
+logger = logging.getLogger(__name__)
+
+_TABLES = ("estimates", "solves", "error_bars")
+_PER_UNIT = 0.2, 5.0  # the median of estimate over truth, outside which it is in another unit
+
+
+@dataclass(frozen=True)
+class Addition:
+    name: str
+    file: Path
+
+    @classmethod
+    def parse(cls, text: str) -> "Addition":
+        name, equals, file = (part.strip() for part in text.partition("="))
+        if not (equals and file and 0 < len(name) <= 100) or name == "truth":
+            raise InputError("write it as NAME=FILE, such as vendor=estimates.csv", f"--add {text}")
+        return cls(name, Path(file).expanduser())
+
+
+def add_estimates(
+    database: Database,
+    run: Mapping[str, Any],
+    case: Case,
+    additions: list[Addition],
+    replace: bool,
+    timezone: str | None,
+    date_order: str | None,
+) -> None:
+    """All of them or none."""
+    run_id = run["run_id"]
+    if not series.has_truth(database, run_id):
+        raise InputError(f"run {run_id} was not simulated, so it has no truth", database.label)
+    if len({own.name for own in additions}) < len(additions):
+        raise InputError("two of them have the same name", "--add")
+    batches = {}
+    for own in additions:
+        with located(own.file):
+            table = read_estimates(own.file, case)
+            steps = _steps_of(table, database, run, timezone, date_order)
+            batches[own.name] = _Placing(database, run_id, case, own).rows(table, steps)
+    with database.writing() as connection:
+        exclusively(connection)
+        for name, batch in batches.items():
+            key, where = {"run": run_id, "name": name}, "WHERE run_id = :run AND estimator = :name"
+            path = connection.scalar(sa.text(f"SELECT path FROM solves {where} LIMIT 1"), key)
+            if path is not None and not (replace and path == series.EXTERNAL):
+                mend = "choose another name" + ", or give --replace" * (path == series.EXTERNAL)
+                raise InputError(f"run {run_id} has an estimator {name!r}; {mend}", "--add")
+            for table_name in _TABLES:
+                connection.execute(sa.text(f"DELETE FROM {table_name} {where}"), key)
+            for rows in batch:
+                insert(connection, [rows], run_id=run_id, estimator=name)
+
+
+def _steps_of(
+    table: EstimateTable,
+    database: Database,
+    run: Mapping[str, Any],
+    timezone: str | None,
+    date_order: str | None,
+) -> Ints:
+    """By row. A time belongs to the step nearest to it. One without a date counts from step 0."""
+    known, basis = history.scan_times(database, run, always=True)
+    steps = np.array(sorted(known))
+    if table.stamps.has_steps:
+        found = table.stamps.steps
+        outside, span = ~np.isin(found, steps), f"has the steps 0 to {steps[-1]}"
+    else:
+        given, times = table.stamps.times(date_order), np.array([known[step] for step in steps])
+        seconds = given.seconds + times[0] * (given.basis == "undated")
+        if timezone is not None and given.basis == "local":
+            seconds = in_zone(seconds, find_zone(timezone), fold=0)
+        nearest = np.searchsorted((times[1:] + times[:-1]) / 2, seconds)
+        found, outside = steps[nearest], np.abs(times[nearest] - seconds) > run["period_s"] / 2
+        span = f"lasts from {format_time(times[0], basis)} to {format_time(times[-1], basis)}"
+    if outside.any():
+        line = table.lines[np.argmax(outside[table.stamp])]
+        raise InputError(f"this is outside run {run['run_id']}, which {span}", place=f"line {line}")
+    return found[table.stamp]
+
+
+class _Placing:
+    def __init__(self, database: Database, run_id: int, case: Case, addition: Addition) -> None:
+        self._database, self._run_id, self._case, self._file = database, run_id, case, addition.file
+
+    def rows(self, table: EstimateTable, step_of: Ints) -> list[Rows]:
+        """A step that lacks a live bus is skipped, since leaving out hard ones would flatter it."""
+        case, numbers = self._case, self._case.buses.number
+        steps, row_of = np.unique(step_of, return_inverse=True)
+        v = self._by_step_and_bus(table, row_of, len(steps))
+        ordered = np.sort(numbers)
+        truth = series.read_voltages(self._database, self._run_id, None, steps, ordered)
+        truth = truth[:, np.searchsorted(ordered, numbers)]
+        lacking = np.isnan(v) & (truth != 0) & ~case.buses.added
+        if (partial := lacking.any(axis=1)).all():
+            worst = numbers[lacking.sum(axis=0).argmax()]
+            raise InputError(f"no step has every live bus; bus {worst} is lacking most")
+        if partial.any():
+            words = "%s: steps that lack a bus count as skipped (%d in all, the first is step %d)"
+            logger.warning(words, self._file, partial.sum(), steps[partial][0])
+        kept: Bools = ~np.isnan(v) & ~partial[:, None]
+        ratios = np.where(kept & (truth != 0), np.abs(v) / np.abs(truth).clip(min=1e-300), np.nan)
+        usual = np.nanmedian(ratios[~partial & (truth != 0).any(axis=1)], axis=1)
+        if (
+            len(usual)
+            and ((usual < _PER_UNIT[0]) | (usual > _PER_UNIT[1])).all()
+            and usual.max() < 2e3
+        ):
+            logger.warning(
+                "%s: its voltages are %.3g times the true ones; are they in pu?",
+                self._file,
+                usual[0],
+            )
+        v = self._aligned(steps, v, truth)
+        at, bus = np.nonzero(kept)
+        place = {"step": steps[at], "bus": numbers[bus]}
+        rows = [
+            Rows("solves", {"step": steps[~partial], "path": series.EXTERNAL}),
+            Rows("estimates", place | {"v_re": v[kept].real, "v_im": v[kept].imag}),
+        ]
+        if table.sigmas is not None:
+            bars: Floats = np.full((2, *v.shape), np.nan)
+            bars[:, row_of, table.bus] = table.sigmas
+            rows.append(
+                Rows("error_bars", place | {"sigma_vm": bars[0][kept], "sigma_va": bars[1][kept]})
+            )
+        return rows
+
+    def _by_step_and_bus(self, table: EstimateTable, row_of: Ints, count: int) -> Complexes:
+        """Joined busbars give one bus several rows, which should agree."""
+        v, given = (
+            np.full((count, self._case.n_bus), complex(np.nan, np.nan)),
+            ~np.isnan(table.voltage),
+        )
+        v[row_of[given], table.bus[given]] = table.voltage[given]
+        if (differs := given & ~np.isclose(v[row_of, table.bus], table.voltage, 1e-6)).any():
+            bus = self._case.buses.number[table.bus[differs.argmax()]]
+            cause = f"bus {bus} has another voltage at the same step in a later row"
+            raise InputError(cause, place=f"line {table.lines[differs.argmax()]}")
+        return v
+
+    def _aligned(self, steps: Ints, v: Complexes, truth: Complexes) -> Complexes:
+        """Without angle meters the common angle means nothing, and the reference bus fixes it."""
+        if any(m.kind in ANGLE_KINDS for m in history.read_meters(self._database, self._run_id)):
+            return v
+        switching = history.Switching(self._database, self._run_id, None, self._case.topology)
+        for part, topology in switching.stretches(steps.tolist()):
+            islands = find_islands(self._case, topology)
+            at = islands.reference[islands.label]
+            turn = np.nan_to_num(np.angle(truth[part][:, at]) - np.angle(v[part][:, at]))
+            v[part] *= np.exp(1j * turn * islands.live)
+        return v

@@ -1,0 +1,63 @@
+"""A run's scores: the views' figures, with the errors in an engineer's terms beside them."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from grid.case import Case
+from gridloop.scoring.accuracy import Accuracy
+from store import series
+from store.database import Database
+from store.models import read_model
+from store.runs import estimators_of
+from store.scores import RunScores
+from store.span import Span
+
+_WORST_RESIDUALS = 10
+
+
+def summarise_run(database: Database, run: Mapping[str, Any], span: Span) -> dict[str, Any]:
+    """What `gridloop score --json` prints."""
+    span.check(run["steps"])
+    scores = RunScores(database, run, span)
+    summary = scores.summary()
+    accuracy = measure(database, run, span, read_model(database, run))
+    for row in summary["scores"]:  # the view's RMSE is the one that a user's SQL gives
+        row |= {
+            key: own for key, own in accuracy.get(row["estimator"], {}).items() if key != "rmse"
+        }
+    return summary | {
+        "scores": ranked(summary["scores"]),
+        "worst_residuals": scores.worst_residuals(_WORST_RESIDUALS),
+        "alarms": scores.alarms(),
+        "faults": scores.fault_delays(),
+        "warnings": scores.warnings(),
+        "learned": scores.learned_noise(),
+    }
+
+
+def measure(
+    database: Database, run: Mapping[str, Any], span: Span, case: Case | None
+) -> dict[str, dict[str, float]]:
+    """By estimator."""
+    run_id, estimators = run["run_id"], estimators_of(database, run["run_id"])
+    if not (estimators and series.has_truth(database, run_id)):
+        return {}
+    numbers = (
+        np.sort(case.buses.number) if case else series.read_grid(database, run["case_hash"]).numbers
+    )
+    accuracy, steps = (
+        Accuracy(database, run, numbers, estimators, case),
+        series.stored_steps(database, run_id, span),
+    )
+    for part in series.in_parts(steps, (len(estimators) + 1) * len(numbers)):
+        accuracy.add(
+            steps[part], series.read_all(database, run_id, estimators, steps[part], numbers)
+        )
+    return {name: accuracy.of(name) for name in estimators}
+
+
+def ranked(rows: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
+    """The most accurate first, and those without a score last."""
+    return sorted(rows, key=lambda row: (row["rmse"] is None, row["rmse"] or 0, row["estimator"]))

@@ -1,0 +1,28 @@
+"""What the migrations say of the schema, for the queries that must follow it."""
+
+import importlib
+from functools import cache
+from types import ModuleType
+
+from store.versions import REVISIONS
+
+
+def _migrations() -> list[ModuleType]:
+    return [importlib.import_module(f"store.migrations.versions.{name}") for name in REVISIONS]
+
+
+@cache
+def view_query(name: str) -> str:
+    """As the newest migration that states it has it."""
+    stated = [getattr(own, key, {}) for own in _migrations() for key in ("VIEWS", "NEW_VIEWS")]
+    return str(next(views[name] for views in reversed(stated) if name in views))
+
+
+@cache
+def tables_with(column: str) -> list[str]:
+    """Those of ours whose key begins with it."""
+    first, *later = _migrations()
+    by_owner = {"run_id": ["runs", *first.BY_RUN], "case_hash": list(first.BY_CASE)}
+    return by_owner.get(column, []) + [
+        name for own in later for name, (key, _) in own.TABLES.items() if column in key
+    ]

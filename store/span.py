@@ -1,0 +1,79 @@
+"""The steps that a score covers, and the views narrowed to them."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+from grid.errors import InputError
+from store.database import Database
+from store.schema import view_query
+
+_LAST_STEP = 2**31 - 1
+# What happened to the grid is left whole, since the step before the first can explain an alarm.
+_NARROWED = (
+    "estimates",
+    "smoothed",
+    "solves",
+    "alarms",
+    "residuals",
+    "warnings",
+    "learned",
+    "ticks",
+    "scans",
+)
+_TABLE = re.compile(rf"\b(FROM|JOIN) ({'|'.join(_NARROWED)})\b")
+
+
+@dataclass(frozen=True)
+class Span:
+    """From `first` to `last`, both included."""
+
+    first: int = 0
+    last: int = _LAST_STEP
+
+    @classmethod
+    def of(cls, first: int | None, last: int | None) -> "Span":
+        span = cls(
+            min(first or 0, _LAST_STEP), _LAST_STEP if last is None else min(last, _LAST_STEP)
+        )
+        if span.first < 0 or span.last < span.first:
+            raise InputError(f"there are no steps from {span.first} to {span.last}", "--from-step")
+        return span
+
+    @property
+    def is_whole(self) -> bool:
+        return self == Span()
+
+    def check(self, steps: int) -> None:
+        if self.first >= steps:
+            raise InputError(f"found {self.first}; the last step is {steps - 1}", "--from-step")
+
+    @property
+    def words(self) -> str:
+        if self.last == _LAST_STEP:
+            return f"steps from {self.first}" * (not self.is_whole)
+        return f"steps {self.first} to {self.last}"
+
+    @property
+    def bounds(self) -> dict[str, int | None]:
+        """For results. Nothing if it is whole."""
+        last = None if self.last == _LAST_STEP else self.last
+        return {} if self.is_whole else {"from_step": self.first, "to_step": last}
+
+    def view(self, name: str) -> str:
+        """To stand in a `query` in place of the view's name."""
+        return name if self.is_whole else f"({view_query(name)}) {name}"
+
+    def query(self, database: Database, sql: str, **parameters: object) -> list[dict[str, Any]]:
+        """As if the estimators' tables held only these steps."""
+        if not self.is_whole:
+            steps = f"step BETWEEN {self.first:d} AND {self.last:d}"
+            narrowed = (
+                f"in_span_{table} AS NOT MATERIALIZED (SELECT * FROM {table} WHERE {steps})"
+                for table in sorted({table for _, table in _TABLE.findall(sql)})
+            )
+            sql = f"WITH {', '.join(narrowed)} " + _TABLE.sub(r"\1 in_span_\2", sql)
+        return database.query(sql, **parameters)
+
+
+WHOLE = Span()
