@@ -11,7 +11,7 @@ import numpy as np
 from grid.arrays import Complexes, Ints
 from grid.case import Case
 from grid.errors import InputError, nearest
-from grid.flows import Flows, branch_flows
+from grid.flows import Flows
 from grid.meters import Meter
 from grid.readers.measurements import measurement_rows, per_unit
 from grid.readers.sheet import as_text
@@ -21,6 +21,7 @@ from grid.scan import Scan
 from grid.units import engineering_unit, unit_scale
 from gridloop.offline.dataset import labelled_rows
 from gridloop.offline.loadings import Loadings
+from gridloop.offline.observed import observed_flows, observed_voltages
 from gridloop.offline.voltages import BusColumns, cells
 from gridloop.scoring.network import model_of
 from store import history, series
@@ -134,15 +135,18 @@ class Export:
             own = Loadings(self.case)
             for steps, flows in self._flows(name, names):
                 own.add(steps, flows)
-            steps_of_peak = own.peak_step.tolist()
-            when = [[self.times[step] for step in steps_of_peak]] if self.times else []
+            steps_of_peak, overloaded = (
+                np.where(own.known, counts.astype(object), "").tolist()
+                for counts in (own.peak_step, own.overloaded)
+            )
+            when = [[self.times.get(step, "") for step in steps_of_peak]] if self.times else []
             peak = cells(own.peak_mva), cells(100 * own.peak), steps_of_peak, *when
             yield zip(
                 repeat(as_text(name)),
                 *branches,
                 *peak,
                 cells(100 * own.mean),
-                own.overloaded.tolist(),
+                overloaded,
                 strict=False,
             )
 
@@ -221,10 +225,12 @@ class Export:
             self._on_share((names.index(name) + (steps[-1] + 1) / self._run["steps"]) / len(names))
 
     def _flows(self, name: str, names: list[str]) -> Iterator[tuple[Ints, Flows]]:
-        switching = self._switching(name)
-        for steps, voltages in self._voltages(name, names):
+        switching, case, source = self._switching(name), self.case, self._source(name)
+        for steps, v in self._voltages(name, names):
+            if source is not None:
+                v = observed_voltages(self._database, self._run_id, source, case, steps, v)
             for part, topology in switching.stretches(steps.tolist()):
-                yield steps[part], branch_flows(self.case, topology, voltages[part])
+                yield steps[part], observed_flows(case, topology, v[part])
 
     def _branch_columns(self) -> list[Sequence[object]]:
         branches, number = self.case.branches, self.case.buses.number

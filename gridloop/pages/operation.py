@@ -6,10 +6,10 @@ import numpy as np
 
 from grid.arrays import Complexes, Ints
 from grid.case import Case
-from grid.flows import branch_flows
 from gridloop import listings
 from gridloop.listings import Listing
 from gridloop.offline.loadings import Loadings
+from gridloop.offline.observed import observed_flows, observed_voltages
 from gridloop.pages.figures import Drawing
 from gridloop.pages.model import Table
 from store.history import Switching
@@ -30,9 +30,11 @@ class Operation:
 
     def add(self, steps: Ints, voltages: Complexes) -> None:
         """`voltages` are by step, and by bus in the order of the numbers."""
-        case, v = self._case, voltages[:, self._columns]
+        case, database, run_id = self._case, self._drawing.database, self._drawing.run["run_id"]
+        v = voltages[:, self._columns]
+        v = observed_voltages(database, run_id, self._estimator, case, steps, v)
         for part, topology in self._switching.stretches(steps.tolist()):
-            self._loadings.add(steps[part], branch_flows(case, topology, v[part]))
+            self._loadings.add(steps[part], observed_flows(case, topology, v[part]))
         vm = np.where(v != 0, np.abs(v), np.nan)
         self._lowest = np.fmin(self._lowest, np.fmin.reduce(vm))
         self._highest = np.fmax(self._highest, np.fmax.reduce(vm))
@@ -41,7 +43,10 @@ class Operation:
     def tables(self) -> list[Table]:
         own, by = self._loadings, f"As {self._estimator} estimates them."
         rated_first = np.lexsort((-np.nan_to_num(own.peak_mva), -np.nan_to_num(own.peak)))
-        branches = [self._branch(k) for k in rated_first[:_MOST_LISTED].tolist()]
+        listed = rated_first[own.known[rated_first]][:_MOST_LISTED]
+        branches = [self._branch(k) for k in listed.tolist()]
+        if unknown := np.count_nonzero(~own.known):
+            by += f" Left out, as beside an unobserved bus in every scan: {unknown:,} of them."
         outside = np.argsort(-self._outside, kind="stable")[: np.count_nonzero(self._outside)]
         buses = [self._bus(k) for k in outside[:_MOST_LISTED].tolist()]
         counted = f"{len(outside):,} buses left the limits that the case gives them." * bool(buses)
