@@ -17,21 +17,28 @@ from grid.case import BusType, Case
 from grid.errors import InputError
 from grid.meters import bus_indices
 from grid.readers.logs.log import Log
+from grid.readers.sheet import listed
 from grid.residuals import Residuals
 from grid.scan import Scan
 from grid.units import engineering_unit, unit_scale
 
+logger = logging.getLogger(__name__)
+
 _VOLTAGES_PU = 0.3, 3.0
+_PHASE_VOLTAGES_PU = 0.49, 0.67  # 1/√3, give or take 15%
 _SAMPLED_SCANS = 200
 _CLEAR_SIGMAS = 3  # a reading's sign counts beyond this
 _NEARLY_ALL = 0.9
 _MUCH_BETTER = 20  # times less χ²
+_DECISIVE = 25  # a fall in χ² that noise does not bring about: 5σ
+_INJECTIONS = {("p", "q"): "injections", ("p",): "active injections", ("q",): "reactive injections"}
 _ANYWAY = "--as-given takes them as they are"
 
 
 def check_plausible(case: Case, log: Log) -> None:
     readings = _Readings(case, log)
     readings.check_voltages()
+    readings.check_phase_voltages()
     readings.check_power_units()
     readings.check_signs()
 
@@ -48,7 +55,10 @@ class _Readings:
         sampled = log.scans[:: len(log.scans) // _SAMPLED_SCANS + 1]
         self._values = np.array([scan.values for scan in sampled])
         self._fullest = max(sampled, key=lambda scan: np.count_nonzero(~np.isnan(scan.values)))
-        self._as_given: float | None = None
+        self._costs: dict[bytes, float] = {}
+        sources = case.buses.type == BusType.REFERENCE
+        sources[case.generators.bus[case.generators.running]] = True
+        self._at_source: Bools = sources[self._bus]
 
     def check_voltages(self) -> None:
         """In every scan. A simulated grid may grow past any bound, but does not start there."""
@@ -71,6 +81,32 @@ class _Readings:
             words = f"its voltages come to about {np.median(usual):.4g} pu, which no grid has"
             raise InputError(f"{words}; {mend}. {_ANYWAY}")
 
+    def check_phase_voltages(self) -> None:
+        """Meters that stay near 1/√3 pu, unless the other readings bear out so deep a sag."""
+        exponent = (self._kind == "vm") + 2 * (self._kind == "vm2")
+        factor = 3 ** (exponent / 2)
+        lowest, highest = (bound**exponent for bound in _PHASE_VOLTAGES_PU)
+        live = (exponent > 0) & (self._values > _CLEAR_SIGMAS * self._sigma)
+        near = live & (self._values > lowest) & (self._values < highest)
+        read = live.any(axis=0)
+        low = read & (near.sum(axis=0) >= _NEARLY_ALL * live.sum(axis=0))
+        if not low.any():
+            return
+        factor = np.where(low, factor, 1)
+        if (low == read).all():
+            wrong = not self._fits() or self._cost(factor) < self._cost() + _DECISIVE
+            which = "its voltages"
+        else:  # one alone is for bad-data detection
+            wrong = low.sum() > 1 and not self._fits() and self._is_much_better(factor)
+            which = f"the voltages {listed([self._meters[k].label for k in np.flatnonzero(low)])}"
+        if wrong:
+            usual = np.median((np.abs(self._values) ** (1 / exponent.clip(1)))[near & low])
+            raise InputError(
+                f"{which} come to about {usual:.2f} pu, as if phase to ground; they should be line "
+                f"to line, so give them the square root of 3, 1.73205, in a column `scale`"
+                f"{' (3 for vm2)' * bool((exponent[low] == 2).any())}. {_ANYWAY}"
+            )
+
     def check_power_units(self) -> None:
         """Those without a unit are tried as MW, kW and A."""
         doubted = self._unitless & np.isin(self._kind, ("p", "q", "im"))
@@ -91,33 +127,60 @@ class _Readings:
                 )
 
     def check_signs(self) -> None:
-        """Power flows into a load, so its injection is negative."""
-        case, values = self._case, np.nan_to_num(self._values)
-        injections = self._at_bus & np.isin(self._kind, ("p", "q"))
-        clear = self._at_bus & (self._kind == "p") & (np.abs(values) > _CLEAR_SIGMAS * self._sigma)
-        if clear.any(axis=0).sum() < 2:
-            return
-        sources = case.buses.type == BusType.REFERENCE
-        sources[case.generators.bus[case.generators.running]] = True
-        at_load: Bools = (~sources & (case.buses.load.real > 0))[self._bus]
-        of_loads = clear & at_load
-        all_positive = (
-            of_loads.any(axis=0).sum() > 1 and np.mean(values[of_loads] > 0) >= _NEARLY_ALL
-        )
-        if not all_positive and self._fits():
-            return
-        flips = [np.where(own, -1.0, 1.0) for own in (injections, injections & ~sources[self._bus])]
-        if all_positive:  # as on a sunny feeder, if the other readings bear it out
-            wrong = self._cost() * _MUCH_BETTER**0.5 + _CLEAR_SIGMAS**2 > min(
-                map(self._cost, flips)
-            )
-        else:
-            wrong = self._is_much_better(flips[0])
-        if wrong:
+        """Power flows into a load, so its injection is negative. P or Q alone may be reversed."""
+        if (kinds := self._reversed_kinds()) is not None:
             raise InputError(
-                "its injections have the load's sign, with consumption positive; an injection is "
-                f"generation minus load, so give them -1 in a column `scale`. {_ANYWAY}"
+                f"its {_INJECTIONS[kinds]} have the load's sign, with consumption positive; an "
+                "injection is generation minus load, so give them -1 in a column `scale`. "
+                f"{_ANYWAY}"
             )
+        # A feeder of cables is capacitive, so this alone is no ground for refusal.
+        if self._loads_inject("q") and self._reversed_cost(("q",)) < self._cost() + _DECISIVE:
+            logger.warning(
+                "the loads inject reactive power, though the case has them draw it, and the other "
+                "readings cannot tell; if consumption is logged as positive, give those meters -1 "
+                "in a column `scale`"
+            )
+
+    def _reversed_kinds(self) -> tuple[str, ...] | None:
+        suspect = {kind: self._loads_inject(kind) for kind in ("p", "q")}
+        if not any(suspect.values()) and self._fits():
+            return None
+        several = {kind: self._clear(kind).any(axis=0).sum() > 1 for kind in suspect}
+        cost, found = self._cost(), []
+        for kinds in _INJECTIONS:
+            if not several[kinds[0]]:
+                continue
+            other = self._reversed_cost(kinds)
+            if kinds == ("p", "q") and suspect["p"]:
+                # As on a sunny feeder, which passes if the other readings bear it out.
+                wrong = other < cost * _MUCH_BETTER**0.5 + _CLEAR_SIGMAS**2
+            elif suspect[kinds[0]]:
+                wrong = other < min(cost / 2, cost - _DECISIVE)
+            else:
+                wrong = not self._fits() and _MUCH_BETTER * other < cost
+            if wrong:
+                found.append((other, kinds))
+        # Both kinds come first, and stand unless one alone fits decisively better.
+        best = min((other for other, _ in found), default=0)
+        return next((kinds for other, kinds in found if other < best + _DECISIVE), None)
+
+    def _clear(self, kind: str) -> Bools:
+        """By scan and meter: the injections of this kind that have a sign."""
+        large = np.abs(self._values) > _CLEAR_SIGMAS * self._sigma
+        return self._at_bus & (self._kind == kind) & large
+
+    def _loads_inject(self, kind: str) -> bool:
+        """Whether nearly all the readings are positive where the case only draws such power."""
+        load = self._case.buses.load[self._bus]
+        draws = (load.real if kind == "p" else load.imag) > 0
+        own = self._clear(kind) & draws & ~self._at_source
+        return bool(own.any(axis=0).sum() > 1 and np.mean(self._values[own] > 0) >= _NEARLY_ALL)
+
+    def _reversed_cost(self, kinds: tuple[str, ...]) -> float:
+        """With these injections reversed everywhere, or else only where nothing generates."""
+        own = self._at_bus & np.isin(self._kind, kinds)
+        return min(self._cost(np.where(at, -1.0, 1.0)) for at in (own, own & ~self._at_source))
 
     def _fits(self) -> bool:
         return passes_chi_square(self._cost(), int(np.sum(~np.isnan(self._fullest.values))))
@@ -127,10 +190,12 @@ class _Readings:
 
     def _cost(self, factor: Floats | None = None) -> float:
         """The χ² of the fullest scan's least-squares fit, with each reading times its factor."""
-        if factor is None:
-            if self._as_given is None:
-                self._as_given = self._cost(np.ones(len(self._meters)))
-            return self._as_given
+        factor = np.ones(len(self._meters)) if factor is None else factor
+        if (key := factor.tobytes()) not in self._costs:
+            self._costs[key] = self._fitted_cost(factor)
+        return self._costs[key]
+
+    def _fitted_cost(self, factor: Floats) -> float:
         case, sizes = self._case, np.abs(factor).tolist()
         meters = [
             replace(m, sigma=m.sigma * size) for m, size in zip(self._meters, sizes, strict=True)
