@@ -15,7 +15,7 @@ import numpy as np
 
 from grid.arrays import Bools, Complexes, Floats, Ints
 from grid.errors import InputError, expect
-from grid.naming import Directory
+from grid.naming import Directory, InnerSwitch
 
 
 class BusType(IntEnum):
@@ -115,6 +115,7 @@ class Case:
     # What the file says of how its power flow is to be solved.
     q_limits: bool = False
     slack_share: Floats | None = field(default=None, repr=False)  # by generator
+    inner_switches: tuple[InnerSwitch, ...] = field(default=(), repr=False)
 
     @property
     def n_bus(self) -> int:

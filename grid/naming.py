@@ -7,6 +7,8 @@ from collections.abc import Iterable
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
+import numpy as np
+
 from grid.errors import InputError, nearest
 
 if TYPE_CHECKING:
@@ -31,6 +33,14 @@ class FoundBranch(NamedTuple):
         return written or self.first_end
 
 
+class InnerSwitch(NamedTuple):
+    """A switch of the source that has no row, since it is part of a bus or of a branch."""
+
+    names: tuple[str, ...]
+    what: str  # it is, for a message
+    branch: int | None = None  # the position of the branch that it alone can open and close
+
+
 def folded(name: str) -> str:
     """Names match whatever their letter case and spacing."""
     return " ".join(name.casefold().split())
@@ -41,7 +51,7 @@ class Directory:
         self._case = case
         self._indices = {number: index for index, number in enumerate(case.buses.number.tolist())}
         self._indices |= {number: busbar.bus for number, busbar in case.buses.busbars.items()}
-        self._warned = False
+        self._warned, self._warned_of_open_end = False, set[int]()
 
     def bus_index(self, bus: int | str) -> int:
         number = self.bus_number(bus) if isinstance(bus, str) else bus
@@ -72,7 +82,53 @@ class Directory:
             return FoundBranch(rows[0] - 1, end)
         if buses:
             return self.between(int(buses[1]), int(buses[2]), buses[3] or "")
+        if switches := self._inner_switches(name):
+            what = self._case.inner_switches[switches[0]].what
+            if len(switches) > 1:
+                what = "the name of several switches; give one's index, as in 'switch 3'"
+            raise InputError(f"{name!r} is no branch of {self._case.name}, but {what}")
         return FoundBranch(self._only("branch", name, rows, self._branch_names) - 1)
+
+    def find_switched(self, name: int | str) -> FoundBranch:
+        """As `find_branch`, but a branch's closed breaker stands for that branch."""
+        breaker = self.breaker_named(name)
+        position = None if breaker is None else self._case.inner_switches[breaker].branch
+        return self.find_branch(name) if position is None else FoundBranch(position)
+
+    def breaker_position(self, name: int | str) -> int:
+        """Of the row that one status or control of this name opens and closes."""
+        position = self.find_switched(name).position
+        switch = self.switch_at_open_end(position, name)
+        return position if switch is None else switch
+
+    def breaker_named(self, name: int | str) -> int | None:
+        """Its position among the case's inner switches, if this is a branch's closed breaker."""
+        found = self._inner_switches(name)
+        is_breaker = len(found) == 1 and self._case.inner_switches[found[0]].branch is not None
+        return found[0] if is_breaker else None
+
+    def switch_at_open_end(self, position: int, name: int | str) -> int | None:
+        """The position of the switch that must close too, for the branch so named to carry power.
+
+        A row means itself alone, as in exported readings, and so does a breaker's name.
+        """
+        switch = self._open_end_switches.get(position)
+        if switch is None or self._inner_switches(name):
+            return None
+        if folded(str(name)) not in (str(position + 1), f"branch{position + 1}"):
+            return switch
+        if position not in self._warned_of_open_end:
+            self._warned_of_open_end.add(position)
+            words = "%s: row %d is open at one end, and stays so unless its switch, row %d, closes"
+            logger.warning(words, self._case.name, position + 1, switch + 1)
+        return None
+
+    def _inner_switches(self, name: int | str) -> list[int]:
+        """The positions of those of this name, unless it reads as a branch."""
+        key = folded(str(name))
+        if key in self._branch_names or _WHOLE.fullmatch(key) or _BUSES.fullmatch(key):
+            return []
+        return self._switch_names.get(key, [])
 
     def _row_index(self, row: int) -> int:
         """Whoever wrote it may have meant a name that is a number."""
@@ -113,12 +169,34 @@ class Directory:
         return self._behind_switch.get(ends[0], ends[0]), self._behind_switch.get(ends[1], ends[1])
 
     @cached_property
-    def _behind_switch(self) -> dict[int, int]:
-        """By the bus that a reader added at an open end: the bus that its switch would close to."""
+    def _switch_at(self) -> dict[int, int]:
+        """By the bus that a reader added at an open end: the position of its switch."""
         branches, added = self._case.branches, self._case.buses.added
-        switches = added[branches.from_bus] & ~branches.closed & ~branches.transformer
-        pairs = branches.from_bus[switches].tolist(), branches.to_bus[switches].tolist()
-        return dict(zip(*pairs, strict=True))
+        degree = np.bincount(np.append(branches.from_bus, branches.to_bus), minlength=len(added))
+        is_open_end = (added & (degree == 2))[branches.from_bus]  # a star point has three
+        switches = np.flatnonzero(is_open_end & ~branches.closed & ~branches.transformer)
+        return dict(zip(branches.from_bus[switches].tolist(), switches.tolist(), strict=True))
+
+    @cached_property
+    def _behind_switch(self) -> dict[int, int]:
+        """By the bus at an open end: the bus that its switch would close to."""
+        return {bus: int(self._case.branches.to_bus[k]) for bus, k in self._switch_at.items()}
+
+    @cached_property
+    def _open_end_switches(self) -> dict[int, int]:
+        """By the position of a branch that is open at one end: that of its switch."""
+        branches = self._case.branches
+        return {
+            position: self._switch_at[bus]
+            for ends in (branches.from_bus, branches.to_bus)
+            for position, bus in enumerate(ends.tolist())
+            if bus in self._switch_at and branches.closed[position]
+        }
+
+    @cached_property
+    def _switch_names(self) -> dict[str, list[int]]:
+        switches = enumerate(self._case.inner_switches)
+        return _by_name((name, k) for k, switch in switches for name in switch.names)
 
     @cached_property
     def _by_buses(self) -> dict[frozenset[int], list[int]]:

@@ -83,8 +83,9 @@ def _controlled(case: Case, controls: Controls) -> tuple[list[int], list[int], l
     def branches(key: str, selection: BranchSelection | None) -> list[int]:
         if selection == "all":
             return list(range(case.n_branch))
+        position = case.directory.breaker_position if key == "breakers" else case.branch_index
         with located(place=f"controls.{key}"):
-            return sorted({case.branch_index(row) for row in selection or ()})
+            return sorted({position(row) for row in selection or ()})
 
     if controls.generators == "all":
         generators = np.flatnonzero(case.generators.running).tolist()

@@ -22,6 +22,7 @@ from scenarios.plan import Plan
 from scenarios.planning import make_plan
 from scenarios.schema.disturbances import Event, Fault, LinkFault
 from scenarios.schema.scenario import FORMAT, Scenario
+from scenarios.switching import events_on_rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,15 +114,14 @@ def load_setup(
 
 
 def _with_branch_rows(scenario: Scenario, case: Case) -> Scenario:
-    changes: dict[str, list[Event | Fault]] = {"events": [], "faults": []}
-    for key, entries in changes.items():
-        for place, entry in _numbered(key, getattr(scenario, key)):
-            if entry.branch is not None:
-                with located(place=place):
-                    row = case.directory.find_branch(entry.branch).position + 1
-                entry = entry.model_copy(update={"branch": row})
-            entries.append(entry)
-    return scenario.model_copy(update=changes)
+    events, faults = events_on_rows(scenario.events, case), []
+    for place, fault in _numbered("faults", scenario.faults):
+        if fault.branch is not None:
+            with located(place=place):
+                row = case.directory.find_switched(fault.branch).position + 1
+            fault = fault.model_copy(update={"branch": row})
+        faults.append(fault)
+    return scenario.model_copy(update={"events": events, "faults": faults})
 
 
 def _transitions(scenario: Scenario, case: Case) -> list[Complexes]:

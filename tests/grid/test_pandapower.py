@@ -269,3 +269,38 @@ def test_objects_in_a_pandapower_file_are_not_made(tmp_path, monkeypatch):
     whole["_object"]["bus"]["_object"] = json.dumps(table)
     assert from_text(tmp_path, json.dumps(whole), name="net.json").n_bus == 9
     assert not list(tmp_path.glob("*.ran"))
+
+
+@pytest.mark.parametrize("bus", [1, 7])
+def test_a_shared_slack_has_one_reference(bus):
+    net = networks.case9()
+    net.gen = net.gen[net.gen.bus != bus]
+    pp.create_ext_grid(net, bus, 1.01, va_degree=3, slack_weight=2)
+    pp.set_user_pf_options(net, distributed_slack=True)
+    assert_matches(read_case(net), net)
+
+
+@pytest.mark.parametrize(
+    ("table", "make", "injection"),
+    [
+        ("load", lambda net: pp.create_load(net, 3, 2), -2),
+        ("ward", lambda net: pp.create_ward(net, 3, 2, 0, 0, 1), -2),
+        ("asymmetric_sgen", lambda net: pp.create_asymmetric_sgen(net, 3, 2), 2),
+        ("ward", lambda net: pp.create_ward(net, 3, 1, 0, 1, 0), None),
+        ("xward", lambda net: pp.create_xward(net, 3, 2, 0, 0, 0, 1, 10, 1), None),
+        (
+            "load",
+            lambda n: (pp.create_dcline(n, 5, 3, 5, 1, 0, 1, 1), pp.create_load(n, 3, 2)),
+            None,
+        ),
+    ],
+)
+def test_an_elements_measurement_must_be_the_whole_injection(caplog, table, make, injection):
+    net = networks.case9()
+    make(net)
+    pp.create_measurement(net, "v", "bus", 1, 0.01, 0)
+    pp.create_measurement(net, "p", "bus", 2, 0.01, 3)
+    net.measurement.loc[1, ["element_type", "element"]] = table, net[table].index[-1]
+    _, (scan,) = read_measurements(net, read_case(net))
+    assert (net.sn_mva * scan.values[1:]).tolist() == [pytest.approx(injection)] * bool(injection)
+    assert ("are not used" in caplog.text) == (injection is None)

@@ -21,6 +21,7 @@ from grid.readers.pandapower.elements import (
     number_of,
 )
 from grid.readers.pandapower.loading import Net, converting, load_net
+from grid.readers.pandapower.switches import SWITCHED, inner_switches
 from grid.readers.records import BranchRecord, BusRecord, GeneratorRecord, Records
 
 # The saved options that shape the model. The others only steer pandapower's solver.
@@ -43,7 +44,6 @@ _APPROXIMATED = {
     "asymmetric_sgen": "asymmetric generators count as balanced ones",
     "dcline": "a DC line becomes a generator at each end",
 }
-_SWITCHED = {"l": "line", "t": "trafo", "t3": "trafo3w"}
 
 
 def read_pandapower(source: Path | Net) -> Case:
@@ -58,6 +58,7 @@ class _Conversion:
         self._net, self._saved_options = net, dict(net.user_pf_options)
         self._records = Records(float(net.sn_mva), loops=True)
         self._shares: list[float] = []  # by generator: its slack weight
+        self._injecting = {bus for _, _, bus in injecting_elements(net)}
         self._note_what_differs()
         self._compensators = {table: net[table] for table in ("svc", "ssc")}
         self._ppc = self._per_unit_matrices()
@@ -70,8 +71,9 @@ class _Conversion:
     def case(self, name: str) -> Case:
         options = self._saved_options
         case = replace(self._records.case(name), q_limits=bool(options.get("enforce_q_lims")))
+        case = replace(case, inner_switches=tuple(inner_switches(self._net, case)))
         if options.get("distributed_slack"):
-            return replace(case, slack_share=np.array(self._shares))
+            return replace(self._with_one_reference(case), slack_share=np.array(self._shares))
         # An external grid has no dispatch, so it gets what its island lacks.
         generators, label = case.generators, find_islands(case, case.topology).label
         island, power = label[generators.bus], generators.power * generators.running
@@ -81,6 +83,15 @@ class _Conversion:
         lack /= np.bincount(island, external, len(lack)).clip(min=1)
         power = generators.power + external * lack[island]
         return replace(case, generators=replace(generators, power=power))
+
+    def _with_one_reference(self, case: Case) -> Case:
+        """Where the slack is shared, only an island's first reference bus holds its angle."""
+        kind, label = case.buses.type.copy(), find_islands(case, case.topology).label
+        references = np.flatnonzero(kind == BusType.REFERENCE)
+        references = references[np.argsort(self._row_of[case.buses.number[references]])]
+        first = np.unique(label[references], return_index=True)[1]
+        kind[np.delete(references, first)] = BusType.PV
+        return replace(case, buses=replace(case.buses, type=kind))
 
     def _note_what_differs(self) -> None:
         net, note = self._net, self._records.note
@@ -125,7 +136,6 @@ class _Conversion:
         net, joined = self._net, defaultdict(list)
         for bus in net.bus.itertuples():
             joined[int(self._row_of[bus.Index])].append(bus)
-        injecting = {bus for _, _, bus in injecting_elements(net)}
         solved = net.res_bus[["vm_pu", "va_degree"]].dropna().to_dict("index")
         for row, members in joined.items():
             first, data = min(members, key=lambda bus: bus.Index), self._ppc["bus"][row].real
@@ -142,7 +152,7 @@ class _Conversion:
             self._number[row] = self._records.add_bus(own).number
             for bus in members if len(members) > 1 else ():
                 self._records.add_busbar(
-                    int(bus.Index), own.number, name_of(bus), bus.Index in injecting
+                    int(bus.Index), own.number, name_of(bus), bus.Index in self._injecting
                 )
 
     def _number_of(self, index: int) -> int:
@@ -152,7 +162,7 @@ class _Conversion:
         net, records = self._net, self._records
         first_free = int(net.bus.index.max()) + 1
         opened = net.switch[~net.switch.closed.astype(bool)]
-        switches = {(_SWITCHED.get(s.et), s.element, s.bus): s for s in opened.itertuples()}
+        switches = {(SWITCHED.get(s.et), s.element, s.bus): s for s in opened.itertuples()}
         added: dict[int, tuple[int, str]] = {}  # by row: the bus that it is like, and its name
         open_ends = []
         for link, data in zip(links(net), self._ppc["branch"].real, strict=True):

@@ -13,7 +13,10 @@ from grid.readers.pandapower.loading import Net
 INJECTING = (
     *("load", "sgen", "gen", "ext_grid", "storage", "motor", "ward", "xward"),
     *("asymmetric_load", "asymmetric_sgen", "svc", "ssc"),
+    *("vsc", "vsc_stacked", "vsc_bipolar", "b2b_vsc"),
 )
+# These are no branches of a case, so what they carry is an injection at each end.
+INJECTING_AT_ENDS = ("dcline", "tcsc")
 WINDINGS = ("hv", "mv", "lv")
 
 
@@ -79,7 +82,10 @@ def links(net: Net) -> Iterator[Link]:
 
 
 def injecting_elements(net: Net) -> Iterator[tuple[str, int, int]]:
-    """The table, index and bus of each that is in service."""
-    for table in INJECTING:
-        for index, bus in net[table].bus[net[table].in_service.astype(bool)].items():
-            yield table, index, bus
+    """The table, index and bus of each that is in service. One with two ends comes twice."""
+    for table in (*INJECTING, *INJECTING_AT_ENDS):
+        if table in net and len(net[table]):
+            running = net[table][net[table].in_service.astype(bool)]
+            for column in ("from_bus", "to_bus") if table in INJECTING_AT_ENDS else ("bus",):
+                for index, bus in running[column].items():
+                    yield table, index, bus

@@ -7,7 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from grid.errors import InputError
-from grid.readers.pandapower.elements import WINDINGS, injecting_elements, name_of, number_of
+from grid.readers.pandapower.elements import (
+    INJECTING,
+    WINDINGS,
+    injecting_elements,
+    name_of,
+    number_of,
+)
 from grid.readers.pandapower.loading import Net, converting, load_net
 
 logger = logging.getLogger(__name__)
@@ -22,7 +28,8 @@ _KINDS = {
     "ia": ("ia", "deg"),
 }
 _SIDES = {"line": ("from", "to"), "trafo": ("hv", "lv"), "trafo3w": WINDINGS}
-_GENERATING = ("gen", "sgen", "ext_grid")  # elsewhere, and at a bus, consumption is positive
+_GENERATING = ("gen", "sgen", "asymmetric_sgen", "ext_grid")  # elsewhere consumption is positive
+_WARD_IMPEDANCE = {"p": "pz_mw", "q": "qz_mvar"}
 
 
 def measurement_rows(source: Path | Net) -> list[tuple[object, ...]]:
@@ -34,8 +41,10 @@ def measurement_rows(source: Path | Net) -> list[tuple[object, ...]]:
 
 
 def _rows(net: Net) -> Iterator[tuple[object, ...]]:
-    elements = {(table, index): bus for table, index, bus in injecting_elements(net)}
-    crowd, names = Counter(elements.values()), Counter(map(name_of, net.measurement.itertuples()))
+    injecting = list(injecting_elements(net))
+    crowd = Counter(bus for _, _, bus in injecting)
+    alone = {(t, index): bus for t, index, bus in injecting if t in INJECTING and crowd[bus] == 1}
+    names = Counter(map(name_of, net.measurement.itertuples()))
     unused = []
     for r in net.measurement.itertuples():
         if r.measurement_type not in _KINDS:
@@ -45,8 +54,8 @@ def _rows(net: Net) -> Iterator[tuple[object, ...]]:
         if table in _SIDES:
             place: tuple[object, ...] = ("", *_branch_end(net, r))
         else:
-            bus = int(r.element) if table == "bus" else elements.get((table, int(r.element)))
-            if bus is None or (table != "bus" and (crowd[bus] > 1 or kind not in ("p", "q"))):
+            bus = int(r.element) if table == "bus" else alone.get((table, int(r.element)))
+            if bus is None or (table != "bus" and not _is_injection(net, r, kind)):
                 unused.append(r.Index)
                 continue
             place = int(bus), "", ""
@@ -54,8 +63,18 @@ def _rows(net: Net) -> Iterator[tuple[object, ...]]:
         name = name_of(r) if names[name_of(r)] == 1 else ""
         yield kind, *place, sign * number_of(r, "value"), number_of(r, "std_dev"), unit, name
     if unused:
-        words = "%d measurements, such as %d, are of only part of a bus's injection, and not used"
+        words = (
+            "%d measurements, such as %d, are not used: they read only part of a bus's injection, "
+            "or include a shunt or a ward's impedance, which belong to the network"
+        )
         logger.warning(words, len(unused), unused[0])
+
+
+def _is_injection(net: Net, r: Any, kind: str) -> bool:
+    """Whether all that this reading of an element covers is an injection in the case."""
+    if kind not in ("p", "q") or r.element_type == "xward":
+        return False
+    return r.element_type != "ward" or not net.ward.at[int(r.element), _WARD_IMPEDANCE[kind]]
 
 
 def _branch_end(net: Net, r: Any) -> tuple[str, str]:
