@@ -3,7 +3,8 @@
     prediction   v⁻ = F·v,  P⁻ = F·P·Fᵀ + Q
     correction   v = argmin ‖v − v⁻‖²_(P⁻)⁻¹ + ‖z − h(v)‖²_W
 
-`ekf` takes one Gauss-Newton step towards that minimum, and `iekf` goes all the way.
+`ekf` takes one Gauss-Newton step towards that minimum, and `iekf` goes all the way. So do all
+three at a scan in which a switch has closed, since the prediction may be far from it.
 """
 
 import numpy as np
@@ -13,6 +14,7 @@ from estimator.error_bars import of_window
 from estimator.errors import NoEstimate, NotFinite
 from estimator.estimate import Alarm, Estimate
 from estimator.fitting.arrival import Posterior, first_prior, measurement_update, time_update
+from estimator.fitting.closing import closes_switch, with_ends_joined
 from estimator.fitting.gauss_newton import WindowSolver
 from estimator.fitting.process import make_process
 from estimator.fitting.readings import Metering, Readings, present_voltage
@@ -46,10 +48,11 @@ class Ekf:
     def update(self, scan: Scan) -> Estimate:
         readings = self._metering.prepare(scan)
         network, past, self._past = readings.network, self._past, None
+        closing = past is not None and closes_switch(past[0].network, network)
         prior: Prior
         if past is not None and np.array_equal(past[0].network.live, network.live):
             step = self._process.step(past[0], readings)
-            prior = time_update(self._solver, self._process, past[1], step, network)
+            prior = time_update(self._solver, self._process, past[1], step, network, closing)
             mean = prior.mean
         else:
             if past is None:
@@ -58,7 +61,10 @@ class Ekf:
                 mean = np.where(past[1].mean == 0, network.flat, past[1].mean) * network.live
             prior = first_prior(self._solver, mean, self._options.prior_sigma)
             self._phasor_islands = readings.phasor_islands
-        posterior = self._correct(prior, mean, readings)
+        if closing:
+            posterior = self._iterate(prior, with_ends_joined(mean, network), readings)
+        else:
+            posterior = self._correct(prior, mean, readings)
         if not np.abs(posterior.mean).max() < 1e100:
             raise NotFinite
         self._past = readings, posterior
@@ -91,15 +97,18 @@ class Ekf:
     def _correct(self, prior: Prior, mean: Complexes, readings: Readings) -> Posterior:
         return measurement_update(self._solver, prior, readings, mean)
 
+    def _iterate(self, prior: Prior, start: Complexes, readings: Readings) -> Posterior:
+        fit = self._solver.minimise(Window(prior, [readings], [], readings.network), start[None])
+        posterior = measurement_update(self._solver, prior, readings, fit.states[0])
+        posterior.mean[:] = fit.states[0]
+        return posterior
+
 
 class IteratedEkf(Ekf):
     name = "iekf"
 
     def _correct(self, prior: Prior, mean: Complexes, readings: Readings) -> Posterior:
-        fit = self._solver.minimise(Window(prior, [readings], [], readings.network), mean[None])
-        posterior = measurement_update(self._solver, prior, readings, fit.states[0])
-        posterior.mean[:] = fit.states[0]
-        return posterior
+        return self._iterate(prior, mean, readings)
 
 
 class Ukf(Ekf):

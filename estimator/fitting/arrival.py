@@ -10,6 +10,7 @@ is remembered with a weight, which process noise wears down meter by meter.
 import numpy as np
 from scipy.linalg import blas
 
+from estimator.fitting.closing import with_ends_joined
 from estimator.fitting.gauss_newton import WindowSolver, newton_step
 from estimator.fitting.process import Process, ProcessStep
 from estimator.fitting.readings import Network, Readings
@@ -40,9 +41,12 @@ def time_update(
     posterior: Posterior,
     step: ProcessStep,
     network: Network,
+    closing: bool = False,
 ) -> Posterior:
-    """The prior of the next state, which has this `network`."""
+    """The prior of the next state, which has this `network`. `closing` is if a switch closes."""
     mean = advance(step.f, posterior.mean)
+    if closing:
+        mean = with_ends_joined(mean, network)
     if isinstance(posterior, DensePrior):
         window = Window(posterior, [None, None], [step], network)
         states = np.array([posterior.mean, mean])

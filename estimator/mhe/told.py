@@ -14,6 +14,7 @@ from estimator.error_bars import of_window
 from estimator.errors import NoEstimate
 from estimator.estimate import ErrorBars
 from estimator.fitting.arrival import measurement_update, time_update
+from estimator.fitting.closing import closes_switch
 from estimator.fitting.gain import GainFactor
 from estimator.fitting.gauss_newton import WindowSolver
 from estimator.fitting.process import make_process
@@ -92,7 +93,9 @@ class ToldMhe(Mhe):
         """Moves the oldest scan into the arrival cost."""
         (oldest, *others), step = _scans(window), window.steps[0]
         posterior = measurement_update(self._solver, window.prior, oldest, states[0])
-        prior = time_update(self._solver, self._process, posterior, step, others[0].network)
+        network = others[0].network
+        closing = closes_switch(oldest.network, network)
+        prior = time_update(self._solver, self._process, posterior, step, network, closing)
         if step.switched and not self._solver.dense:  # which has cleared the prior
             self._unobservable = np.all(list(map(self._metering.unobservable, others)), axis=0)
         return Window(prior, others, window.steps[1:], others[0].network, window.bounds)
