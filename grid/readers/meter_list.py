@@ -1,6 +1,7 @@
 """A list of meters or of a historian's tags, and the columns that say what and where one is."""
 
 import math
+import re
 from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
@@ -25,6 +26,17 @@ ALIASES = {
     **dict.fromkeys(("multiplier", "factor"), "scale"),
 }
 _KIND_ALIASES = {"v": "vm", "u": "vm", "i": "im"}
+_UNIT_WORD = re.compile(
+    r"(k|kilo|m|mega)?[ -]?(?:(w)att|(var)|(v)olt|(a)mp(?:ere)?)s?", re.IGNORECASE
+)
+
+
+def unit_symbol(unit: str) -> str:
+    """`kW` for `kilowatt`, and `Mvar` for `MVARS`. Any other text stays as it is."""
+    if not (found := _UNIT_WORD.fullmatch(unit)):
+        return unit
+    prefix = {"k": "k", "m": "M", "": ""}[(found[1] or "")[:1].lower()]
+    return prefix + ("var" if found[3] else (found[2] or found[4] or found[5]).upper())
 
 
 class Switch(NamedTuple):
@@ -49,7 +61,7 @@ class Tag:
         """For a log that states the unit of its numbers itself."""
         if not unit or isinstance(self.source, Switch):
             return self
-        to_pu = unit_scale(case, self.source, unit)
+        to_pu = unit_scale(case, self.source, unit := unit_symbol(unit))
         if to_pu != self.to_pu and (self.scale not in (1, -1) or self.offset):
             raise InputError(
                 f"{self.name} is in {unit} here, but has a scale to {self.unit or 'pu'}"
@@ -67,21 +79,27 @@ def meter_from_row(row: Row, case: Case, unit: str, sigma: float) -> tuple[Meter
     own: Any = end
     meter = Meter(kind, sigma, bus, branch and branch.position + 1, own, row.text("name"))
     meter.bus_index(case)
-    scale = unit_scale(case, meter, unit)
+    scale = unit_scale(case, meter, unit_symbol(unit))
     return replace(meter, sigma=sigma * scale), scale
 
 
-def tag_from_row(row: Row, case: Case) -> Tag:
-    """Without its sigma and RTU."""
+def tag_from_row(row: Row, case: Case, breakers: dict[int, int] | None = None) -> Tag:
+    """Without its sigma and RTU. `breakers` gathers, by branch, those that a list has named."""
     scale, offset, unit = row.number("scale", 1), row.number("offset", 0), row.text("unit")
     if scale == 0:
         raise InputError("scale is 0")
     if (kind := row.text("kind").lower()) not in ("breaker", "tap"):
         meter, to_pu = meter_from_row(row, case, unit, 1.0)
-        return Tag(meter.name, meter, unit, to_pu, scale=scale, offset=offset)
-    if (branch := _branch(row, case)) is None:
+        return Tag(meter.name, meter, unit_symbol(unit), to_pu, scale=scale, offset=offset)
+    if (branch := _branch(row, case, kind == "breaker")) is None:
         raise InputError(f"a {kind} row needs a branch")
-    return Tag(row.text("name"), Switch(kind, branch.position), "", 1, scale=scale, offset=offset)
+    switch = Switch(kind, branch.position)
+    if kind == "breaker":
+        written = _branch_name(row)
+        _check_one_breaker(case, branch.position, written, breakers)
+        if (at_end := case.directory.switch_at_open_end(branch.position, written)) is not None:
+            switch = Switch(kind, at_end)
+    return Tag(row.text("name"), switch, "", 1, scale=scale, offset=offset)
 
 
 def sigma_from_row(row: Row) -> float:
@@ -92,18 +110,19 @@ def sigma_from_row(row: Row) -> float:
 
 
 def read_tags(path: Path, case: Case, named: bool) -> list[Tag]:
-    """If `named`, each must have a name."""
+    """If `named`, it is a log's list: each must have a name, and RTUs are of no concern."""
     required = ("kind", "name") if named else ("kind",)
     optional = {*PLACE_COLUMNS, "sigma", "unit", "scale", "offset", "rtu"} - {*required}
     sheet = open_with_columns(path, required, sorted(optional), ALIASES, others_allowed=True)
-    tags = []
+    tags, breakers = [], dict[int, int]()
     with sheet.located():
         count = sum(1 for _ in islice(sheet.cells(), MAX_METERS + 1))
     with located(path):
         check_meter_count(count)
     with sheet.located():
         for row in sheet:
-            tag, rtu = tag_from_row(row, case), row.whole("rtu") if row.stated("rtu") else None
+            tag = tag_from_row(row, case, breakers)
+            rtu = row.whole("rtu") if row.stated("rtu") and not named else None
             if rtu is not None and rtu < 1:
                 raise InputError(f"rtu is {rtu}; RTUs are numbered from 1")
             if named and not tag.name:
@@ -121,7 +140,30 @@ def bus_in(row: Row, column: str, case: Case) -> int | None:
     return row.whole(column) if is_numeric(text) else case.directory.bus_number(text)
 
 
-def _branch(row: Row, case: Case) -> FoundBranch | None:
+def _check_one_breaker(
+    case: Case, position: int, name: int | str, breakers: dict[int, int] | None
+) -> None:
+    """A branch has one state, so one breaker's `closed` would undo another's `open`."""
+    if (breaker := case.directory.breaker_named(name)) is None:
+        return
+    if breakers is None:
+        alone = sum(own.branch == position for own in case.inner_switches) == 1
+    else:
+        alone = breakers.setdefault(position, breaker) == breaker
+    if not alone:
+        branch = case.branches.source_id[position]
+        raise InputError(
+            f"{name!r} is one of several breakers of {branch}, which has one state; log that "
+            f"state for {branch!r}, or name only one of its breakers in a list given with --meters"
+        )
+
+
+def _branch_name(row: Row) -> int | str:
+    text = row.stated("branch")
+    return (row.whole("branch") or 0) if text and is_numeric(text) else text
+
+
+def _branch(row: Row, case: Case, switched: bool = False) -> FoundBranch | None:
     directory, text = case.directory, row.stated("branch")
     first, second = bus_in(row, "from_bus", case), bus_in(row, "to_bus", case)
     if not text:
@@ -132,7 +174,7 @@ def _branch(row: Row, case: Case) -> FoundBranch | None:
         ) is None or second is None:
             raise InputError("a branch needs both from_bus and to_bus")
         return directory.between(first, second, row.stated("circuit").removesuffix(".0"))
-    found = directory.find_branch((row.whole("branch") or 0) if is_numeric(text) else text)
+    found = (directory.find_switched if switched else directory.find_branch)(_branch_name(row))
     ends = [directory.end_at(found.position, bus) for bus in (first, second) if bus is not None]
     return found._replace(first_end=ends[0]) if first is not None else found
 

@@ -92,6 +92,7 @@ class Sheet:
         self.names = [_column_name(cell) for cell in header.cells]
         self.positions = {name: k for k, name in reversed(list(enumerate(self.names))) if name}
         self.positions = dict(reversed(self.positions.items()))
+        self._untitled = set[int]()  # columns without a name that are known to hold something
         self.numbers = Numbers(self._sample, header.delimiter)
 
     @classmethod
@@ -121,6 +122,16 @@ class Sheet:
             if alias in self.positions and name not in self.positions:
                 self.positions[name] = self.positions.pop(alias)
                 self.names = [name if own == alias else own for own in self.names]
+
+    @property
+    def stems(self) -> list[str]:
+        """The names as they were before pandas numbered the repeated and the empty ones."""
+        stems = [re.sub(r"\.\d+$|^unnamed: \d+$", "", name) for name in self.names]
+        pairs = zip(stems, self.names, strict=True)
+        return [stem if not stem or stem in self.positions else name for stem, name in pairs]
+
+    def allow_untitled(self, columns: Iterable[int]) -> None:
+        self._untitled.update(columns)
 
     def check_columns(
         self, required: Sequence[str], optional: Collection[str], others_allowed: bool = False
@@ -164,7 +175,7 @@ class Sheet:
     def cells(self) -> Iterator[list[str]]:
         """Row by row. Unnamed columns at the left are an index, such as pandas writes."""
         width, first, last = len(self.names), min(self.positions.values()), self._last_named
-        unnamed = [k for k in range(first, width) if not self.names[k]]
+        unnamed = [k for k in range(first, width) if not self.names[k] and k not in self._untitled]
         for self.line, cells in self._records(self._on_share):  # noqa: B020
             if len(cells) != width or unnamed:
                 if len(cells) <= last:

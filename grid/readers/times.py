@@ -1,38 +1,41 @@
 """A column of times, in the spellings that spreadsheets and loggers use."""
 
 import re
-import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime, timedelta, timezone
 from functools import cache
 from itertools import pairwise
 from typing import Literal
+from zoneinfo import ZoneInfo
 
 import numpy as np
 from dateutil import parser
 
 from grid.arrays import Floats
 from grid.errors import InputError
+from grid.readers.date_order import DAY_AND_MONTH, day_comes_first, with_leading_years
+from grid.readers.zones import Zones
 
 # What the seconds count from: 1970 in UTC, 1970 on a clock of unknown zone, or no date at all.
 Basis = Literal["utc", "local", "undated"]
+Counting = Literal["days", "seconds"]
 
 _CLOCK = r"(\d{1,4}):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\.?)?"
 _CLOCK_ALONE = re.compile(_CLOCK, re.IGNORECASE)
 _DATE_AND_CLOCK = re.compile(
     rf"([^:]*?\d)[ T,_]+{_CLOCK}\s*([A-Z]+|(?:UTC|GMT)?[+-][\d:]+)?", re.IGNORECASE
 )
-_DAY_AND_MONTH = re.compile(r"(\d{1,2})([./-])(\d{1,2})\2\d{2,4}\b")
+_COLON_FRACTION = re.compile(r"(\d:\d\d:\d\d):(?=(?:\d{3}){1,3}(?!\d))")  # 10:00:00:250
+_DOTTED_CLOCK = re.compile(r"([^:]{5,}?\d[ T,_]+\d\d?)\.(\d\d)(?:\.(\d\d))?(?![\d:])")  # 10.00.00
+_DOTTED = re.compile(r"\d\d?\.[0-5]\d\.[0-5]\d")  # a clock time, or a date
+_DATE = re.compile(r"\d{1,4}([./ -])(?:\d\d?|[A-Za-z]{3,9})\1\d{1,4}|[A-Za-z]{3,9} \d\d?,? \d{4}")
 _NUMBER = re.compile(r"\d+(?:[.,]\d*)?(?:[eE]\+?\d{1,2})?")
 _DIGITS_OF_DATE = re.compile(r"(?:19|20)\d\d[01]\d[0-3]\d(?:\d{4}|\d{6})?")
-_ZONE_HOURS = {
-    **{"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2, "MEZ": 1},
-    **{"MESZ": 2, "EET": 2, "EEST": 3, "EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7},
-    **{"MDT": -6, "PST": -8, "PDT": -7, "AEST": 10, "AEDT": 11, "JST": 9, "NZST": 12, "NZDT": 13},
-}
 _SERIAL_DAYS, _SERIAL_1970 = (20_000, 80_000), 25_569  # Excel's, for the years 1954 to 2119
+_UNIX_S = 6e8, 4e9  # the years 1989 to 2096, for telling Unix times from other numbers
+_PER_SECOND = 1, 1e3, 1e6, 1e9
 _EPOCH = datetime(1970, 1, 1)
 _LAST_S = 2.5e11  # the year 9892
 
@@ -45,23 +48,37 @@ class Times:
 
 
 def read_times(
-    cells: Sequence[str], lines: Sequence[int], date_order: str | None, option: str
+    cells: Sequence[str],
+    lines: Sequence[int],
+    date_order: str | None,
+    option: str,
+    zone: ZoneInfo | None = None,
+    numbers: Counting | None = None,
 ) -> Times:
-    """`option` is how the user can state the order of day and month."""
+    """`option` is how the user can state the order of day and month.
+
+    `zone` only says what abbreviations mean. `numbers` is what the title says that they count.
+    """
     if all(map(_NUMBER.fullmatch, cells)) and not all(map(_DIGITS_OF_DATE.fullmatch, cells)):
-        return _numeric(np.array([float(cell.replace(",", ".")) for cell in cells]), lines)
-    day_first, assumed = _day_first(cells, lines, date_order, option)
-    seconds, bases = np.empty(len(cells)), dict[Basis, int]()
+        return _numeric(np.array([float(cell.replace(",", ".")) for cell in cells]), lines, numbers)
+    if all(map(_DOTTED.fullmatch, cells)) and not all(map(_can_be_date, cells)):
+        cells = [cell.replace(".", ":") for cell in cells]
+    dates, of_year = with_leading_years(cells, date_order, option)
+    day_first, of_day = day_comes_first(dates, lines, date_order, option)
+    seconds, bases, zones = np.empty(len(cells)), dict[Basis, int](), Zones(zone)
     for index, (cell, line) in enumerate(zip(cells, lines, strict=True)):
         try:
-            seconds[index], basis = _seconds(cell, day_first)
-        except (ValueError, OverflowError, KeyError, Warning):
+            seconds[index], basis = _seconds(dates[index], day_first, zones)
+        except InputError as error:
+            raise error.at("", f"line {line}") from None
+        except (ValueError, OverflowError):
             cause = f"{cell!r} is not a time; write it like 2024-03-31 14:05, or 14:05"
             raise InputError(cause, place=f"line {line}") from None
         if bases.setdefault(basis, index) and len(bases) > 1:
             what = "a date" if "undated" in bases else "a UTC offset"
             cause = f"of {cells[0]!r} and {cell!r}, only one has {what}; write all times alike"
             raise InputError(cause, place=f"line {line}")
+    assumed = ". ".join(filter(None, (of_day or of_year, zones.assumed)))
     return Times(seconds, next(iter(bases)), assumed)
 
 
@@ -86,7 +103,29 @@ def check_rising(times: Sequence[float], cells: Sequence[str], lines: Sequence[i
 
 
 def looks_like_time(cell: str) -> bool:
-    return bool(_DATE_AND_CLOCK.fullmatch(cell) or _CLOCK_ALONE.fullmatch(cell))
+    """Whether this is a date, a clock time or both. Plain numbers are not."""
+    cell = _with_colons(cell)
+    if _DATE_AND_CLOCK.fullmatch(cell) or _CLOCK_ALONE.fullmatch(cell) or _DOTTED.fullmatch(cell):
+        return True
+    if _DATE.fullmatch(cell) or re.search(r"\d:\d\d", cell):
+        with suppress(ValueError, OverflowError):
+            return bool(_parse(cell, day_first=False))
+    return False
+
+
+def is_dated_number(cell: str) -> bool:
+    """Whether this is in the range of serial dates or of Unix times, or is like 20240331."""
+    if not _NUMBER.fullmatch(cell):
+        return False
+    value = float(cell.replace(",", "."))
+    is_unix = any(_UNIX_S[0] < value / per_second < _UNIX_S[1] for per_second in _PER_SECOND)
+    return is_unix or serial_days(cell) is not None or bool(_DIGITS_OF_DATE.fullmatch(cell))
+
+
+def serial_days(cell: str) -> float | None:
+    """The days since 1970, if this can be one of Excel's serial dates."""
+    value = float(cell.replace(",", ".")) if _NUMBER.fullmatch(cell) else 0
+    return value - _SERIAL_1970 if _SERIAL_DAYS[0] < value < _SERIAL_DAYS[1] else None
 
 
 def wall_clock(seconds: float) -> datetime:
@@ -104,15 +143,17 @@ def format_time(seconds: float, basis: str) -> str:
     )
 
 
-def _numeric(values: Floats, lines: Sequence[int]) -> Times:
+def _numeric(values: Floats, lines: Sequence[int], numbers: Counting | None) -> Times:
     """Excel's serial dates; Unix times in s, ms, µs or ns; or else seconds from any start."""
     low, high = values.min(), values.max()
-    whole_seconds = (values % 1 == 0).all() and len(np.unique(values)) > 1
-    if _SERIAL_DAYS[0] < low and high < _SERIAL_DAYS[1] and not whole_seconds:
+    if _SERIAL_DAYS[0] < low and high < _SERIAL_DAYS[1] and numbers != "seconds":
+        if numbers is None and (values % 1 == 0).all() and low < high:
+            doubt = "its times are read as seconds; if they are serial dates, title the column date"
+            return Times(values, "undated", doubt)
         seconds = np.round((values - _SERIAL_1970) * 86_400, 3)
         first = format_time(seconds[0], "local")
         return Times(seconds, "local", f"its times are read as Excel's serial dates, from {first}")
-    for per_second in (1, 1e3, 1e6, 1e9):
+    for per_second in _PER_SECOND:
         if low / per_second > 1e8 and high / per_second < 1e10:
             return Times(values / per_second, "utc")
     if not high < 1e8:
@@ -123,15 +164,33 @@ def _numeric(values: Floats, lines: Sequence[int]) -> Times:
     return Times(values, "undated")
 
 
-def _seconds(cell: str, day_first: bool) -> tuple[float, Basis]:
+def _seconds(cell: str, day_first: bool, zones: Zones) -> tuple[float, Basis]:
+    if not (both := _DATE_AND_CLOCK.fullmatch(cell)):
+        both = _DATE_AND_CLOCK.fullmatch(cell := _with_colons(cell))
     if clock := _CLOCK_ALONE.fullmatch(cell):
         return _since_midnight(*clock.groups()), "undated"
-    if (both := _DATE_AND_CLOCK.fullmatch(cell)) and int(both[2]) <= 24:
-        with suppress(ValueError):  # the year may follow the time
-            seconds = _midnight(both[1], day_first) + _since_midnight(*both.groups()[1:5])
-            return (seconds - _offset_s(both[6]), "utc") if both[6] else (seconds, "local")
-    moment = _parse(cell, day_first)
-    return (moment.timestamp(), "utc") if moment.tzinfo else (_unix(moment), "local")
+    if both and int(both[2]) <= 24:
+        try:
+            wall = _midnight(both[1], day_first) + _since_midnight(*both.groups()[1:5])
+        except ValueError:  # the year may follow the time
+            pass
+        else:
+            return (wall - zones.offset_s(both[6], wall), "utc") if both[6] else (wall, "local")
+    wall = _unix(moment := _parse(cell, day_first))
+    if name := moment.tzname():
+        return wall - zones.offset_s(name, wall), "utc"
+    return (moment.timestamp(), "utc") if moment.tzinfo else (wall, "local")
+
+
+def _can_be_date(dotted: str) -> bool:
+    low, high = sorted(map(int, dotted.split(".")[:2]))
+    return 1 <= low <= 12 and high <= 31
+
+
+def _with_colons(cell: str) -> str:
+    if own := _DOTTED_CLOCK.match(cell):
+        cell = ":".join(filter(None, own.groups())) + cell[own.end() :]
+    return _COLON_FRACTION.sub(r"\1.", cell)
 
 
 def _since_midnight(hour: str, minute: str, second: str | None, half: str | None) -> float:
@@ -147,21 +206,20 @@ def _midnight(date: str, day_first: bool) -> float:
     return _unix(_parse(date, day_first))
 
 
-def _offset_s(zone: str) -> float:
-    if not (found := re.fullmatch(r"[A-Za-z]*([+-])(\d\d?):?(\d\d)?", zone)):
-        return 3600 * _ZONE_HOURS[zone.upper()]
-    return int(f"{found[1]}1") * (3600 * int(found[2]) + 60 * int(found[3] or 0))
+def _as_written(name: str | None, offset_s: int | None) -> timezone | None:
+    """A zone with an offset and no name, or with only a name, which is left for `Zones`."""
+    if offset_s is not None:
+        return timezone(timedelta(seconds=offset_s), "")
+    return timezone(timedelta(), name) if name else None
 
 
 def _parse(cell: str, day_first: bool) -> datetime:
-    day_first = day_first and bool(_DAY_AND_MONTH.match(cell))
-    zones = {name: 3600 * hours for name, hours in _ZONE_HOURS.items()}
+    day_first = day_first and bool(DAY_AND_MONTH.match(cell))
     # A cell that lacks a day or a month comes out differently for different defaults.
-    with warnings.catch_warnings(action="error"):  # as for a zone that is unknown
-        one, other = (
-            parser.parse(cell, dayfirst=day_first, default=datetime(2000, k, k), tzinfos=zones)
-            for k in (1, 2)
-        )
+    one, other = (
+        parser.parse(cell, dayfirst=day_first, default=datetime(2000, k, k), tzinfos=_as_written)
+        for k in (1, 2)
+    )
     if one != other or not abs(_unix(one)) < _LAST_S:
         raise ValueError(cell)
     return one
@@ -169,27 +227,3 @@ def _parse(cell: str, day_first: bool) -> datetime:
 
 def _unix(moment: datetime) -> float:
     return moment.replace(tzinfo=UTC).timestamp()
-
-
-def _day_first(
-    cells: Sequence[str], lines: Sequence[int], date_order: str | None, option: str
-) -> tuple[bool, str]:
-    dates = [
-        (int(found[1]), int(found[3]), found[2], cell, line)
-        for cell, line in zip(cells, lines, strict=True)
-        if (found := _DAY_AND_MONTH.match(cell))
-    ]
-    for first, second, _, cell, line in dates:
-        shown = "dmy" if first > 12 else "mdy" if second > 12 else date_order
-        if date_order not in (None, shown):
-            cause = f"{cell!r} does not have the order {date_order} of the other dates"
-            raise InputError(cause, place=f"line {line}")
-        date_order = shown
-    if date_order is not None or all(mark == "." or a == b for a, b, mark, *_ in dates):
-        return date_order != "mdy", ""
-    doubt = f'{dates[0][3]!r} could be day or month first; set {option} to "dmy" or "mdy"'
-    if len({date[:2] for date in dates}) > 1:
-        raise InputError(doubt, place=f"line {dates[0][4]}")
-    # Within one day, either order gives the same intervals.
-    day_first = not dates[0][3].upper().endswith(("AM", "PM"))
-    return day_first, f"{doubt}. It is read as {'dmy' if day_first else 'mdy'}"

@@ -38,7 +38,8 @@ def solve(
     ] = None,
     meters: Annotated[Path | None, _log_option("LIST", "What each of its tags measures.")] = None,
     timezone: Annotated[str | None, _log_option("ZONE", "Of its times, as Europe/Berlin.")] = None,
-    date_order: Annotated[str | None, _log_option("dmy|mdy", "Where it is in doubt.")] = None,
+    time_column: Annotated[str | None, _log_option("NAME", "The one with its times.")] = None,
+    date_order: Annotated[str | None, _log_option("dmy|mdy|ymd", "Where it is in doubt.")] = None,
     period: Annotated[str | None, _log_option("SECONDS", "Gather one scan this often.")] = None,
     hold: Annotated[float | None, _log_option("SECONDS", "A reading stands this long.")] = None,
     good_quality: Annotated[
@@ -87,6 +88,7 @@ def solve(
         _seconds(period),
         hold,
         good_quality or (),
+        time_column,
     )
     if alarms is not None:
         check_target(alarms, file, Path(case), meters or file)

@@ -77,6 +77,10 @@ def serial(moment):
     return (moment - datetime(1899, 12, 30)) / timedelta(days=1)
 
 
+def split(titles, spell):
+    return [[*titles.split(","), *NAMES], *([*spell(row[0]), *row[1:]] for row in WIDE[1:])]
+
+
 FORMS = {
     "wide": WIDE,
     "long": LONG,
@@ -101,6 +105,25 @@ FORMS = {
     ),
     "time as the pandas index": pd.DataFrame(NUMBERS, TIMES, NAMES).to_csv(),
     "counting pandas index": pd.DataFrame(WIDE[1:], columns=WIDE[0]).to_csv(),
+    "dots in the clock": stamped(lambda t: t.strftime("%d.%m.%Y %H.%M.%S")),
+    "colon before ms": stamped(lambda t: t.strftime("%Y/%m/%d %H:%M:%S:000")),
+    "year first": stamped(lambda t: t.strftime("%y-%m-%d %H:%M:%S")),
+    "year last": stamped(lambda t: t.strftime("%d-%m-%y %H:%M:%S")),
+    "serial index": stamped(serial, ""),
+    "unix index, newest first": [["", *NAMES], *stamped(seconds)[:0:-1]],
+    "offset in the title": stamped(lambda t: t + timedelta(hours=2), "Time (UTC+2)"),
+    "influx": [["_start", "_time", "tag", "_value"], *([START, *row] for row in LONG[1:])],
+    "time of export": [["Exported", "Taken", *LONG[0][1:]], *([START, *row] for row in LONG[1:])],
+    "index and export": [["", *NAMES, "Exported"], *([*row, START] for row in WIDE[1:])],
+    "date and duration": split("Timestamp,Due,Length", lambda t: (t, "2020-01-01", "00:15:00")),
+    "datum": split("Datum,Uhrzeit", lambda t: (f"{t:%d.%m.%Y}", t.time())),
+    "untitled date and clock": split("Dia,Klo", lambda t: (f"{t:%d.%m.%y}", f"{t:%H.%M.%S}")),
+    "serial date and clock": split("Date,Time", lambda t: (int(serial(t)), t.time())),
+    "day fraction": workbook(split("Date,Time", lambda t: divmod(serial(t), 1))),
+    "six columns": split("Year,Month,Day,Hour,Minute,Second", lambda t: t.timetuple()[:6]),
+    "an hour that repeats the time": split("Timestamp,Hour", lambda t: (t, t.hour)),
+    "averages": [["time", "MILL.V (avg) [kV]", f"{NAMES[1]} (Avg)", "T1 Q.mean"], *WIDE[1:]],
+    "units in words": [WIDE[0], ["UTC", "kilovolts", "MWatt", "MVARS"], *WIDE[1:]],
     "joined end to end": [*WIDE[:3], WIDE[0], *WIDE[3:]],
     "units in titles": [
         ["time", "MILL.V [V]", *NAMES[1:]],
@@ -172,6 +195,8 @@ def test_cells_that_hold_no_reading(read, cell, form):
     [
         ("Good", "Bad", {}),
         ("Good (Non-specific)", "Uncertain", {}),
+        ("Good", "Good, Questionable", {}),
+        ("GoodLocalOverride", "OK (frozen)", {}),
         ("192", "0", {}),
         ("0", "0x80310000", {}),
         ("TRUE", "FALSE", {}),
@@ -200,6 +225,107 @@ def test_quality(read, good, bad, options):
     ]
     for rows in (long, *([own, *beside[1:]] for own in titles)):
         assert np.argwhere(np.isnan(values_of(read(rows, **options)))).tolist() == [[2, 1]]
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("Quality,MILL.V,Quality,T1 Q", "Good,220,Bad,1"),
+        ("Quality,MILL.V,Quality.1,Oil,Quality.2,T1 Q", "Good,220,Bad,61,Bad,1"),
+        ("Site,Quality,MILL.V,Quality,T1 Q", "Mill,Good,220,Bad,1"),
+        ("MILL.V,Unit,Quality,T1 Q,Unit,Quality,Oil", "220,kV,Good,1,Mvar,Bad,61"),
+        ("MILL.V,Status,Quality,T1 Q,Status,Quality", "220,x,Good,1,x,Bad"),
+    ],
+)
+def test_a_quality_goes_with_its_own_tag(read, header, row):
+    np.testing.assert_allclose(values_of(read(f"time,{header}\n10:00,{row}\n")), [[1, np.nan]])
+
+
+def test_a_repeated_row_takes_a_reading_back(read):
+    rows = [[*LONG[0], "quality"], *([*row, "Good"] for row in LONG[1:]), [*LONG[5], "Bad"]]
+    assert np.argwhere(np.isnan(values_of(read(rows)))).tolist() == [[1, 1]]
+
+
+@pytest.mark.parametrize(
+    ("log", "warning"),
+    [
+        ([[*LONG[0], "quality"], *([*row, 24] for row in LONG[1:])], "quality is 24 throughout"),
+        ([WIDE[0], ["", "", "horses", ""], *WIDE[1:]], "line 2 has no time and no known unit"),
+        (stamped(lambda t: f"{t} CST"), "CST is read as US Central"),
+        (split("From,To", lambda t: (t, t + timedelta(seconds=4))), "column 'From', not 'To'"),
+        ("time,MILL.V\n24-07-15 10:00,220\n", "could have its year first or last"),
+        ("time,MILL.V\n45488,220\n45489,220\n", "read as seconds"),
+        (",MILL.V\n45488,220\n45489,220\n", "column 1 is ignored"),
+    ],
+)
+def test_what_is_assumed_is_said(read, caplog, log, warning):
+    read(log)
+    assert warning in caplog.text
+
+
+@pytest.mark.parametrize("first", ["", "220"])
+def test_an_empty_unit_is_that_of_the_tags_other_rows(read, first):
+    rows = f"time,tag,value,unit\n10:00,U,{first},\n10:01,U,220,kV\n"
+    log = read(rows, "name,kind,bus,sigma,rtu\nU,vm,70,0.44,North\n")
+    assert (log.meters[0].sigma, log.unitless) == (pytest.approx(0.002), [False])
+    np.testing.assert_allclose(values_of(log)[:, 0], [1 if first else np.nan, 1])
+
+
+@pytest.mark.parametrize(
+    ("titles", "cells", "options", "expected"),
+    [
+        ("Time (UTC)", ["2024-07-15 10:00"], {"timezone": "Europe/Berlin"}, ["10:00"]),
+        ("timestamp_utc", ["2024-07-15 10:00"], {"timezone": "Europe/Berlin"}, ["10:00"]),
+        ("time", ["2024-07-15 10:00 CST"], {"timezone": "Asia/Shanghai"}, ["02:00"]),
+        ("time", ["2024-07-15 10:00 CST"], {"timezone": "America/Chicago"}, ["16:00"]),
+        ("time", ["Mon Jul 15 10:00:00 IST 2024"], {"timezone": "Asia/Kolkata"}, ["04:30"]),
+        ("time", ["2024-07-15 10:00 IST"], {"timezone": "Europe/Dublin"}, ["09:00"]),
+        ("time", ["24/07/15 10:00"], {"date_order": "ymd"}, ["10:00"]),
+        ("Date", ["45487", "45488"], {}, ["00:00"]),
+        ("", ["2024-07-15", "2024-07-14"], {}, ["00:00"]),
+        ("Date,Hour", ["2024-07-14,24", "2024-07-15,1"], {}, ["00:00", "01:00"]),
+        ("Date,Hour", ["45488,10", "45488,11"], {}, ["10:00", "11:00"]),
+        ("time,Millitm", ["2024-07-15 10:00:00,250"], {}, ["10:00:00.250"]),
+        ("time,Millitm", ["2024-07-15 10:00:00.250,250"], {}, ["10:00:00.250"]),
+        ("time,Seen", ["2024-07-15 10:00,2024-07-15 09:00"], {"time_column": "seen"}, ["09:00"]),
+    ],
+)
+def test_the_last_times(read, titles, cells, options, expected):
+    log = read(f"{titles},MILL.V\n" + "".join(f"{own},220\n" for own in cells), **options)
+    wanted = [seconds(datetime.fromisoformat(f"2024-07-15 {clock}")) for clock in expected]
+    assert log.times[-len(wanted) :].tolist() == wanted
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "Time,{},Time,{}",
+        "Time,{},Time.1,{}",
+        ",{},,{}",
+        "Unnamed: 0,{},Unnamed: 2,{}",
+        "At V,{},At Q,{}",
+    ],
+)
+@pytest.mark.parametrize("after", [False, True])
+def test_a_time_column_for_each_tag(read, header, after):
+    rows = [
+        header.format("MILL.V", "T1 Q").split(","),
+        [TIMES[0], 220, TIMES[1], 100],
+        [TIMES[1], 440, TIMES[2], 200],
+        [TIMES[2], 660, "", ""],
+    ]
+    log = read([[row[k] for k in (1, 0, 3, 2)] for row in rows] if after else rows)
+    np.testing.assert_allclose(values_of(log), [[1, np.nan], [2, 1], [3, 2]])
+    assert log.times.tolist() == list(map(seconds, TIMES[:3]))
+
+
+def test_dotted_clock_times_without_a_date(read):
+    assert read("time,MILL.V\n10.00.56,220\n10.01.00,220\n").times.tolist() == [36_056, 36_060]
+
+
+def test_an_unknown_time_column(read):
+    with pytest.raises(InputError, match=r"log.csv: --time-column .*did you mean 'timestamp'"):
+        read(WIDE, time_column="Timestmp")
 
 
 @pytest.mark.parametrize("spread_s", [0.9, 3.5])
@@ -294,6 +420,31 @@ def test_unnamed_rows_with_times(read):
         (WIDE, TAGS.replace("0.44", "NaN"), "tags.csv: line 2: sigma is 'NaN'"),
         (WIDE, TAGS.replace("scale", "scael"), "unknown column 'scael'; did you mean 'scale'"),
         (WIDE, TAGS.replace("T1 Q", "mill.v"), "two meters are named 'mill.v'"),
+        (
+            [WIDE[0], ["", "kV", "horses", "mules"], *WIDE[1:]],
+            TAGS,
+            "line 2: under MILL.P.*'horses'",
+        ),
+        ([WIDE[0], ["", "", "kWh", ""], *WIDE[1:]], TAGS, "line 2: .*unknown unit 'kWh'"),
+        (stamped(lambda t: f"{t} IST"), TAGS, "log.csv: line 2: the zone 'IST'.*--timezone"),
+        (split("Date,Time", lambda t: (t.date(), 1015)), TAGS, "line 2: Time is '1015'"),
+        (
+            "time,MILL.V,quality,Oil,quality,T1 Q\n10:00,220,Good,1,Bad,1\n",
+            TAGS,
+            "line 1: the quality in column 3 could be for the tag before it or after it",
+        ),
+        ("time,MILL.V,time,T1 Q\n10:00,220,,1\n", TAGS, "line 2: T1 Q has a reading, but no time"),
+        ("time,MILL.V,time,T1 Q\n23:59,220,00:01,1\n", TAGS, "line 2: .*need dates"),
+        (
+            "time,tag,value,unit\n10:00,MILL.V,220000,V\n10:01,MILL.V,220,\n",
+            TAGS,
+            "line 3: unit is empty, and MILL.V could be in V or kV",
+        ),
+        (
+            "time,tag,value,unit\n10:00,U,220000,V\n10:01,U,220,kV\n",
+            "name,kind,bus,sigma\nU,vm,70,0.5\n",
+            "line 3: .*its sigma could be in either",
+        ),
         (WIDE, None, "give their list with --meters"),
         (LONG, None, "give their list with --meters"),
         ([LONG[0], [TIMES[0], "other", 1]], TAGS, "none of the tags"),

@@ -25,7 +25,12 @@ _POSITIONS = {
     **dict.fromkeys(("closed", "close", "on", "true", "in"), 1.0),
     **dict.fromkeys(("open", "opened", "off", "false", "out", "tripped"), 0.0),
 }
-_GOOD = re.compile(r"(?:good|ok|valid|normal|true|no ?error)(?![a-z]* ?(?:stale|substituted)).*|g|")
+# Only these may follow a word for good. Any other, as in `Good, Questionable`, may take it back.
+_HARMLESS = (
+    r"non.?specific|local.?override|not.?limited|no.?error|"
+    r"good|ok|valid|normal|data|value|quality|raw|calculated|interpolated|0x[0-9a-f]+(?!\w)|\d"
+)
+_GOOD = re.compile(rf"(?:good|ok|okay|valid|normal|true|no.?error)(?:[\W_]|{_HARMLESS})*|g|")
 _MOST_QUALITIES = 60_000
 
 
@@ -89,6 +94,11 @@ class Qualities:
             good = {0}
         elif len(numbers) == 1 and len(set(words) - {""}) == 1:
             good = numbers
+            doubt = (
+                "%s: the quality is %d throughout, and is taken as good, though in OPC DA it is "
+                "not; if it is good, say so with --good-quality"
+            )
+            logger.warning(doubt, self._source, *numbers)
         else:
             shown = ", ".join(map(str, sorted(numbers)[:8]))
             cause = f"its quality codes are {shown}; say which mean good, as in --good-quality 1"

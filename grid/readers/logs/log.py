@@ -41,10 +41,13 @@ class LogOptions:
     period_s: float | None = None
     hold_s: float | None = None
     good_quality: Collection[str] = ()
+    time_column: str | None = None  # its title
 
     def __post_init__(self) -> None:
-        if self.date_order not in (None, "dmy", "mdy"):
-            raise InputError(f"found {self.date_order!r}; it should be dmy or mdy", "--date-order")
+        if self.date_order not in (None, "dmy", "mdy", "ymd"):
+            raise InputError(
+                f"found {self.date_order!r}; it should be dmy, mdy or ymd", "--date-order"
+            )
         for flag, seconds in (("--period", self.period_s), ("--hold", self.hold_s)):
             if seconds is not None and not 1e-4 <= seconds < 1e9:
                 raise InputError(f"found {seconds:g}; it should be a time in seconds above 0", flag)
@@ -71,7 +74,8 @@ def read_log(
         read = [own for own in series if isinstance(own.tag.source, Meter)]
         if not any(len(own.stamps) for own in read):
             raise InputError("it holds no readings")
-        steps, times = stamps.steps, stamps.times(options.date_order) if stamps.has_times else None
+        steps = stamps.steps
+        times = stamps.times(options.date_order, zone) if stamps.has_times else None
         timed = times is not None and not stamps.has_steps
         del stamps  # and with it the file's text
         if times is not None:
@@ -119,9 +123,9 @@ def _read_series(
         sheet = _open(Path(source), tags, on_share)
     layout: LongLog | WideLog
     if tags is not None and not _is_long(sheet.names):
-        layout = WideLog(sheet, case, tags, options.good_quality)
+        layout = WideLog(sheet, case, tags, options.good_quality, options.time_column)
     else:
-        layout = LongLog(sheet, case, tags, options.good_quality)
+        layout = LongLog(sheet, case, tags, options.good_quality, options.time_column)
     return layout.stamps, layout.series()
 
 

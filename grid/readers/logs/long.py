@@ -3,6 +3,7 @@
 import logging
 import math
 from array import array
+from collections import defaultdict
 from collections.abc import Collection, Iterator
 from itertools import islice, takewhile
 from operator import itemgetter
@@ -41,7 +42,12 @@ _UNLISTED = -1
 
 class LongLog:
     def __init__(
-        self, sheet: Sheet, case: Case, tags: TagList | None, good: Collection[str]
+        self,
+        sheet: Sheet,
+        case: Case,
+        tags: TagList | None,
+        good: Collection[str],
+        time_column: str | None,
     ) -> None:
         self._sheet, self._case, self._list = sheet, case, tags
         sheet.rename(LONG_ALIASES)
@@ -50,9 +56,8 @@ class LongLog:
             raise InputError(cause, sheet.source)
         describing = DESCRIBING if tags is None else ("name", "unit")
         known = [*describing, "value", "sigma", "quality"]
-        self.stamps = Stamps(
-            sheet, [sheet.positions[name] for name in known if name in sheet.positions]
-        )
+        taken = [sheet.positions[name] for name in known if name in sheet.positions]
+        self.stamps = Stamps(sheet, taken, time_column)
         stamping = ["step", *(sheet.names[k] for k in self.stamps.columns)]
         required = (describing[0], "value")
         sheet.check_columns(required, [*known, *filter(None, stamping)], others_allowed=True)
@@ -62,13 +67,15 @@ class LongLog:
         self._values, self._qualities = Values(sheet), Qualities(sheet, good)
         self._spellings: list[Tag] = []  # each way in which rows describe a tag
         self._tag_of: list[int] = []  # by spelling
+        self._stated: list[tuple[str, int]] = []  # by spelling: its unit cell, and its first line
         self._tags: dict[object, int] = {}
         self._unlisted: list[str] = []
 
     def series(self) -> list[Series]:
         spelling, stamps, values, sigmas, codes = self._read()
-        good, to_pu = self._qualities.judge(), np.array([tag.to_pu for tag in self._spellings])
-        self._qualities.apply(values, codes, good)
+        self._qualities.apply(values, codes, self._qualities.judge())
+        tags = self._settle_units(np.unique(spelling[~np.isnan(values)]).tolist())
+        to_pu = np.array([tag.to_pu for tag in self._spellings])
         for index, rows in _groups(spelling):
             part = values[rows]
             self._values.to_per_unit(part, self._spellings[index])
@@ -76,14 +83,44 @@ class LongLog:
         self._report()
         when = self.stamps.steps[stamps] if self.stamps.has_steps else stamps
         found = []
-        for _, rows in _groups(np.array(self._tag_of)[spelling]):
-            tag = self._spellings[spelling[rows[0]]]
+        for position, rows in _groups(np.array(self._tag_of)[spelling]):
+            tag = tags.get(position, self._spellings[spelling[rows[0]]])
             for own in self._meters_among(tag, rows, when[rows]):
                 own_sigmas = sigmas[own] * to_pu[spelling[own]] if len(sigmas) else None
                 first = own[when[own].argmin()]
                 order = (self._tag_of[spelling[first]],) if self._list else (when[first], first)
                 found.append((order, Series(tag, stamps[own], values[own], own_sigmas)))
         return [series for _, series in sorted(found, key=itemgetter(0))]
+
+    def _settle_units(self, read: list[int]) -> dict[int, Tag]:
+        """By position, each tag as its rows with a reading spell it. `read` are those spellings.
+
+        Where a listed tag's unit cell is empty, the unit of its other rows holds.
+        """
+        by_tag = defaultdict[int, list[int]](list)
+        for spelling in read:
+            by_tag[self._tag_of[spelling]].append(spelling)
+        for position, own in by_tag.items():
+            stated = [k for k in own if self._stated[k][0]]
+            if self._list is None or not stated:
+                continue
+            tag, first = self._list.tags[position], self._spellings[stated[0]]
+            other = next((k for k in stated if self._spellings[k].to_pu != first.to_pu), None)
+            empty = [k for k in own if k not in stated]
+            if other is not None and not tag.unit and not math.isnan(tag.sigma):
+                cause = (
+                    f"{tag.name} is in {self._stated[other][0]} here and in {first.unit} before, "
+                    "so its sigma could be in either; give its unit in the tag list"
+                )
+                raise InputError(cause, self._sheet.source, f"line {self._stated[other][1]}")
+            if empty and (other is not None or (tag.unit and tag.to_pu != first.to_pu)):
+                second = tag.unit if other is None else self._stated[other][0]
+                cause = f"unit is empty, and {tag.name} could be in {first.unit} or {second}"
+                place = f"line {self._stated[empty[0]][1]}"
+                raise InputError(f"{cause}; fill it in", self._sheet.source, place)
+            for spelling in empty:
+                self._spellings[spelling] = first
+        return {position: self._spellings[own[0]] for position, own in by_tag.items()}
 
     def _read(self) -> tuple[Ints, Ints, Floats, Floats, Ints]:
         sheet, parse, add_stamp = self._sheet, self._values.parse, self.stamps.add
@@ -151,6 +188,7 @@ class LongLog:
             return _UNLISTED
         self._spellings.append(tag)
         self._tag_of.append(position)
+        self._stated.append((row.stated("unit"), self._sheet.line))
         return len(self._spellings) - 1
 
     def _meters_among(self, tag: Tag, rows: Ints, when: Ints) -> list[Ints]:

@@ -77,7 +77,7 @@ class ScanTable:
         for own in series:
             switch = own.tag.source
             assert isinstance(switch, Switch)
-            order = np.argsort(self._when[own.stamps], kind="stable")
+            order = _last_at_each(self._when[own.stamps])
             order = order[~np.isnan(own.values[order])]
             order = order[np.diff(own.values[order], prepend=np.nan) != 0]
             for stamp, value in zip(
@@ -97,11 +97,8 @@ class ScanTable:
         return found
 
     def _in_order(self, own: Series) -> Ints:
-        when = self._when[own.stamps]
-        if (when[1:] > when[:-1]).all():
-            return np.arange(len(when))
-        order = np.argsort(when, kind="stable")
-        if repeats := int(np.count_nonzero(np.diff(when[order]) == 0)):
+        order = _last_at_each(self._when[own.stamps])
+        if repeats := len(own.stamps) - len(order):
             self._repeats += repeats
             self._repeating.append(own.tag.name or getattr(own.tag.source, "label", ""))
         return order
@@ -141,6 +138,14 @@ def as_scans(
         )
         for k, step in enumerate(steps.tolist())
     ]
+
+
+def _last_at_each(when: Floats | Ints) -> Ints:
+    """Positions in order of time. Of those at one time only the last is kept, good or bad."""
+    if (when[1:] > when[:-1]).all():
+        return np.arange(len(when))
+    order = np.argsort(when, kind="stable")
+    return order[np.append(np.diff(when[order]) != 0, True)]
 
 
 def _check_switch(switch: Switch, value: float, name: str) -> None:
