@@ -30,6 +30,9 @@ from grid.scan import Scan
 _MANY_REJECTED = 0.01
 # At the start, a reading stands in for so many scans, with its σ so much larger.
 _KEPT_SCANS, _KEPT_SIGMA = 100, 1.5
+# After a switch opens, the correction can be so far from the zero injections that the step back to
+# them goes astray. One that is over twice the correction, and over this, is not taken.
+_SMALL_STEP_PU = 1e-3
 _HURRIED_S = 1.0  # under a shorter deadline, the first scan leaves the factors to later ones
 
 
@@ -148,7 +151,10 @@ class LearningMhe(Mhe):
             # The correction is linear, which is not exact enough for these. One step restores them.
             readings = correction.scan.readings.scaled(self._constraints)
             own = rotated_like(v, fit.states[0], readings.network, readings.phasor_islands)
-            v = moved(own, fit.factor.solve(fit.factor.pattern.gradient([readings.terms(own)])))
+            restoring = fit.factor.solve(fit.factor.pattern.gradient([readings.terms(own)]))
+            v = moved(own, restoring)
+            if np.abs(restoring).max() > max(2 * np.abs(correction.step).max(), _SMALL_STEP_PU):
+                v, self._trust = fitted, 0.0
         if (bounds := self._restarts.bounds) and bounds.terms(v).cost > 0:
             v, self._trust = fitted, 0.0
         return v

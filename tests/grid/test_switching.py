@@ -109,3 +109,15 @@ def test_filters_follow_a_closing_switch(case, switch, method, process):
         v = flow(case, topology)
         found = estimator.update(Scan(step, MeterModel(case, meters, topology).values(v), topology))
         assert step < 3 or np.abs(found.voltage - v).max() < 0.004
+
+
+def test_the_learning_filter_follows_a_switch_that_opens_again(case):
+    buses, rows = case.buses.number[~case.buses.added], np.flatnonzero(case.branches.closed) + 1
+    meters = [Meter(kind, 0.003, bus) for bus in buses.tolist() for kind in ("p", "q", "vm")]
+    meters += [Meter(kind, 0.003, None, row, "from") for row in rows.tolist() for kind in "pq"]
+    estimator, rng = make_estimator("sdr-mhe", case, meters), np.random.default_rng(0)
+    closed = switched(case, ("reclose", "Tie"))
+    for step, topology in enumerate([case.topology] * 3 + [closed] * 7 + [case.topology] * 3):
+        v, noise = flow(case, topology), 0.003 * rng.standard_normal(len(meters))
+        scan = Scan(step, MeterModel(case, meters, topology).values(v) + noise, topology)
+        assert np.abs(estimator.update(scan).voltage - v).max() < 0.005
