@@ -14,6 +14,7 @@ NAMES = (
     "detection",
     "loop",
     "campaign",
+    "plugins",
     "cases",
     "logs",
     "realtime",

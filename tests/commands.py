@@ -24,6 +24,10 @@ def reference_data(name):
     return path
 
 
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.S)
+
+
 def free_port():
     """Below the range from which the system hands out ports by itself."""
     for attempt in range(100):

@@ -31,9 +31,16 @@ class Channel:
     def __init__(self, command: Sequence[str], folder: Path | None) -> None:
         """Raises `OSError` if it cannot be started."""
         pipes: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
+        # Our workers have this set, and it would hide a script's folder from the script.
+        env = {key: own for key, own in os.environ.items() if key != "PYTHONSAFEPATH"}
         # Its own session keeps Ctrl-C for us, and lets us end whatever it has started.
         self._process = subprocess.Popen(
-            command, cwd=folder, start_new_session=True, preexec_fn=_dies_with_us(), **pipes
+            command,
+            cwd=folder,
+            env=env,
+            start_new_session=True,
+            preexec_fn=_dies_with_us(),
+            **pipes,
         )
         self._last_words: deque[str] = deque(maxlen=_KEPT_LINES)
         self._listener = threading.Thread(target=self._pass_on_errors, daemon=True)

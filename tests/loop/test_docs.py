@@ -12,11 +12,7 @@ from typer.main import get_command
 
 from gridloop.cli import app
 from scenarios.files import shipped_names
-from tests.commands import ROOT, table, wait_for
-
-
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.S)
+from tests.commands import ROOT, blocks, table, wait_for
 
 
 def type_in(shell, *scripts):
@@ -27,7 +23,10 @@ def type_in(shell, *scripts):
 
 @pytest.mark.parametrize(
     "page",
-    ["README.md", "docs/bad-data.md", "docs/campaigns.md", "docs/cases.md", "docs/reports.md"],
+    [
+        "README.md",
+        *(f"docs/{own}.md" for own in ("bad-data", "campaigns", "cases", "reports", "scores")),
+    ],
 )
 def test_a_pages_commands(shell, page):
     assert type_in(shell, *blocks(page, "sh"))
@@ -73,9 +72,11 @@ def test_links_lead_somewhere():
 
 
 def test_commands_and_python(shell):
-    script, plugin = blocks("docs/estimators.md", "python")
+    (script,), (plugin,) = (
+        blocks(f"docs/{page}.md", "python") for page in ("estimators", "plugins")
+    )
     shell.write("my_filter.py", plugin)
-    type_in(shell, blocks("docs/logs.md", "sh")[1], *blocks("docs/estimators.md", "sh"))
+    type_in(shell, blocks("docs/logs.md", "sh")[1], *blocks("docs/plugins.md", "sh"))
     scores = dict(shell.sql("SELECT estimator, rmse FROM scores WHERE run_id = 2"))
     assert scores["Smoothed"] < scores["wls"]
     shell.write("grid.py", "raise SystemExit('a file of the user was imported')")
