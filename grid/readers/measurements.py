@@ -26,6 +26,7 @@ def read_measurements(
     period_s: float | None = None,
     hold_s: float | None = None,
     good_quality: Collection[str] = (),
+    time_column: str | None = None,
 ) -> tuple[tuple[Meter, ...], list[Scan]]:
     """The meters, in the order of the tag list `meters` or of first appearance, and the scans.
 
@@ -36,7 +37,7 @@ def read_measurements(
     if not is_net(path):
         expect(path, str | os.PathLike, "path", "a file, or a pandapower network")
     expect(meters, str | os.PathLike | None, "meters", "the file of a tag list")
-    options = LogOptions(meters, timezone, date_order, period_s, hold_s, good_quality)
+    options = LogOptions(meters, timezone, date_order, period_s, hold_s, good_quality, time_column)
     log = read_log(path, case, options)
     return log.meters, log.scans
 

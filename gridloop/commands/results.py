@@ -26,7 +26,7 @@ def score(
     ] = None,
     replace: Annotated[bool, Option("--replace", help="Those added under that name go.")] = False,
     timezone: Annotated[str | None, Option(metavar="ZONE", help="Of that file's times.")] = None,
-    date_order: Annotated[str | None, Option(metavar="dmy|mdy", help="Of its dates.")] = None,
+    date_order: Annotated[str | None, Option(metavar="dmy|mdy|ymd", help="Of its dates.")] = None,
     case: common.CaseOfRun = None,
     as_json: common.Json = False,
     as_csv: common.Csv = False,

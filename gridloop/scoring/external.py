@@ -89,10 +89,12 @@ def _steps_of(
         found = table.stamps.steps
         outside, span = ~np.isin(found, steps), f"has the steps 0 to {steps[-1]}"
     else:
-        given, times = table.stamps.times(date_order), np.array([known[step] for step in steps])
+        zone = None if timezone is None else find_zone(timezone)
+        given = table.stamps.times(date_order, zone)
+        times = np.array([known[step] for step in steps])
         seconds = given.seconds + times[0] * (given.basis == "undated")
-        if timezone is not None and given.basis == "local":
-            seconds = in_zone(seconds, find_zone(timezone), fold=0)
+        if zone is not None and given.basis == "local":
+            seconds = in_zone(seconds, zone, fold=0)
         nearest = np.searchsorted((times[1:] + times[:-1]) / 2, seconds)
         found, outside = steps[nearest], np.abs(times[nearest] - seconds) > run["period_s"] / 2
         span = f"lasts from {format_time(times[0], basis)} to {format_time(times[-1], basis)}"
