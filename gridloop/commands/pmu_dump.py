@@ -13,7 +13,6 @@ from typing import Annotated
 from typer import Argument, Option
 
 from grid.errors import InputError, located
-from grid.readers.sheet import as_text
 from gridloop.commands.output import write_csv
 from gridloop.errors import RunError
 from protocols.c37118.client import PmuClient
@@ -102,6 +101,8 @@ async def _follow(source: str, idcode: int, frames: int | None, timeout: float) 
 
 
 def _rows(data: Data) -> Iterator[tuple[object, ...]]:
+    from grid.readers.sheet import as_text
+
     time = "{}.{:06d}".format(*divmod(data.time_us, 1_000_000))
     for station, reading in zip(data.configuration.stations, data.readings, strict=True):
         for channel, phasor in zip(station.phasors, reading.phasors, strict=True):

@@ -127,7 +127,7 @@ def test_failed_runs_are_recorded_and_the_rest_go_on(shell):
         "frail.py",
         "import os, numpy\n"
         "class Frail:\n"
-        "    def __init__(self, case, meters, die): self.n = case.n_bus; print('hello'); die and os._exit(3)\n"
+        "    def __init__(self, case, meters, die): self.n = case.n_bus; print('hello'); die and os.kill(os.getppid(), 9)\n"
         "    def update(self, scan): return numpy.ones(self.n)\n",
     )
     shell.write("random.py", "raise SystemExit('a file of the user was imported')")

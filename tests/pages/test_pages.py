@@ -33,7 +33,7 @@ def address(process):
 def test_a_campaign_gives_the_papers_figures(shell, visit):
     shell.run("campaign", "paper", "--runs", 3)
     page = report(shell, visit, "--figures", "figures")
-    assert sections(page)[:5] == ["scores", "rmse", "bus2", "bus4", "bus6"]
+    assert sections(page)[:6] == ["scores", "errors", "rmse", "bus2", "bus4", "bus6"]
     drawn = {(row["series"], row["step"]): row["rmse"] for row in rows(page, "rmse")}
     query = "SELECT estimator, step, sqrt(avg(rmse * rmse)) FROM step_scores GROUP BY 1, 2"
     assert drawn == pytest.approx({(e, step): rmse for e, step, rmse in shell.sql(query)})
