@@ -27,6 +27,7 @@ class EstimateTable:
     stamp: Ints
     bus: Ints  # positions in the case
     voltage: Complexes  # NaN where a cell is empty
+    angle: Floats  # in radians, as given and not wrapped
     sigmas: Floats | None  # of the magnitude in per-unit, and of the angle in radians
     lines: Ints
 
@@ -58,23 +59,22 @@ def read_estimates(path: Path, case: Case) -> EstimateTable:
             if len(estimators) > 1:
                 raise InputError("its rows are of several estimators; give each a file of its own")
             bus = buses[text]
-            v = _voltage(row, case, bus)
             whole.extend((stamps.add(row.cells), bus, sheet.line))
-            numbers.extend(
-                (v.real, v.imag, _number(row, "sigma_vm_pu"), _number(row, "sigma_va_deg"))
-            )
+            bars = _number(row, "sigma_vm_pu"), _number(row, "sigma_va_deg")
+            numbers.extend((*_polar(row, case, bus), *bars))
     if not whole:
         raise InputError("it holds no estimates", path)
     stamp, bus_of, lines = np.asarray(whole).reshape(-1, 3).T
-    re, im, sigma_vm, sigma_va = np.asarray(numbers).reshape(-1, 4).T
+    vm, va, sigma_vm, sigma_va = np.asarray(numbers).reshape(-1, 4).T
     sigmas = np.array([sigma_vm, np.radians(sigma_va)]) if with_bars else None
-    return EstimateTable(stamps, stamp, bus_of, re + 1j * im, sigmas, lines)
+    return EstimateTable(stamps, stamp, bus_of, vm * np.exp(1j * va), va, sigmas, lines)
 
 
-def _voltage(row: Row, case: Case, bus: int) -> complex:
+def _polar(row: Row, case: Case, bus: int) -> tuple[float, float]:
     has = row.sheet.positions
     if "v_re" in has and "v_im" in has:
-        return complex(_number(row, "v_re"), _number(row, "v_im"))
+        re, im = _number(row, "v_re"), _number(row, "v_im")
+        return math.hypot(re, im), math.atan2(im, re)
     if "vm_pu" in has:
         vm = _number(row, "vm_pu")
     elif base_kv := case.buses.base_kv[bus]:
@@ -82,7 +82,7 @@ def _voltage(row: Row, case: Case, bus: int) -> complex:
     else:
         raise InputError(f"bus {row.text('bus')} has no base voltage, so give vm_pu")
     va = math.radians(_number(row, "va_deg")) if "va_deg" in has else _number(row, "va_rad")
-    return vm * complex(math.cos(va), math.sin(va))
+    return vm, va
 
 
 def _number(row: Row, column: str) -> float:

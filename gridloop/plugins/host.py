@@ -10,6 +10,7 @@ import signal
 import sys
 import traceback
 from collections.abc import Callable, Mapping
+from importlib.machinery import ModuleSpec, PathFinder
 from pathlib import Path
 from types import FrameType
 from typing import Any
@@ -25,6 +26,7 @@ from estimator.estimate import Estimate  # noqa: E402
 from grid.case import Topology  # noqa: E402
 from grid.scan import Scan  # noqa: E402
 from gridloop.plugins.messages import encode  # noqa: E402
+from gridloop.plugins.sources import helper_names  # noqa: E402
 
 _OURS = ("told", "error_bars")  # keys of the estimator's table that a class may ask for too
 
@@ -64,6 +66,7 @@ class _Hosted:
         assert found is not None and found.loader is not None
         sys.modules[found.name] = module = importlib.util.module_from_spec(found)
         sys.path.append(str(self._file.parent))
+        sys.meta_path.insert(0, _HelperFinder(self._file))
         sys.dont_write_bytecode = True  # a module that is edited within a second would go stale
         found.loader.exec_module(module)
         make = getattr(module, self._name)
@@ -89,10 +92,27 @@ class _Hosted:
             for alarm in _field(result, "alarms") or ()
         ]
         smoothed = _field(result, "smoothed") or {}
+        if not isinstance(smoothed, Mapping):
+            smoothed = {_field(own, "step"): _field(own, "voltage") for own in smoothed}
         reply["smoothed"] = [{"step": step, **_voltage(v)} for step, v in smoothed.items()]
         if self._error_bars or not isinstance(result, Estimate):  # ours take time to work out
             reply |= {key: _field(result, key) for key in ("sigma_vm", "sigma_va")}
         return reply | {"warning": _field(result, "warning")}
+
+
+class _HelperFinder:
+    """What a plugin imports from its folder goes before a library's module of that name.
+
+    The folder's other files do not, since they would stand in for what libraries import.
+    """
+
+    def __init__(self, file: Path) -> None:
+        self._folder, self._names = file.parent, helper_names(file)
+        for name in sorted(self._names & sys.modules.keys()):
+            print(f"warning: {name} in {self._folder} is hidden by a loaded module; rename yours")
+
+    def find_spec(self, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
+        return PathFinder.find_spec(name, [str(self._folder)]) if name in self._names else None
 
 
 def _field(result: Any, key: str, default: Any = None) -> Any:

@@ -44,9 +44,9 @@ class Replies:
                 raise WrongReply(f"a smoothed state has the step {reprlib.repr(step)}")
             if np.isfinite(voltage := self._voltage(own, islands)).all():
                 smoothed[step] = voltage
-        bars = None
-        if reply.get("sigma_vm") is not None or reply.get("sigma_va") is not None:
-            sigmas = np.array([self._by_bus(reply, key) for key in ("sigma_vm", "sigma_va")])
+        bars, keys = None, ("sigma_vm", "sigma_va")
+        if given := {key: self._by_bus(reply, key) for key in keys if reply.get(key) is not None}:
+            sigmas = np.array([given.get(key, np.full(self._case.n_bus, np.nan)) for key in keys])
             bars = ErrorBars(lambda: np.where(np.isnan(sigmas), np.inf, sigmas) ** 2)
         return Estimate(
             self._voltage(reply, islands),

@@ -13,16 +13,8 @@ from gridloop.siblings import SIBLINGS, collision
 from scenarios.plan import Program
 
 LIMIT_BYTES = 200_000_000
-_SCRIPTS = (
-    ".m",
-    ".jl",
-    ".r",
-    ".sh",
-    ".js",
-    ".pl",
-    ".lua",
-    ".rb",
-)  # which may call those beside them
+# Which may call those beside them.
+_SCRIPTS = (".m", ".jl", ".r", ".sh", ".js", ".pl", ".lua", ".rb")
 
 
 def check_program(program: Program) -> None:
@@ -62,6 +54,16 @@ def source_files(program: Program) -> dict[Path, bytes]:
         cause = f"its files are larger than the limit of {LIMIT_BYTES / 1e6:g} MB for a campaign"
         raise InputError(cause, named[0] if named else program.folder)
     return {file: read_bytes(file, LIMIT_BYTES) for file in files}
+
+
+def helper_names(first: Path) -> set[str]:
+    """Of the modules and regular packages that a plugin imports from its folder."""
+    names = {name for file in _python_files(first) for name in _imported(file, strings=True)}
+    return {
+        name
+        for name in names - {*SIBLINGS}
+        if any(_is_file(first.parent / own) for own in (f"{name}.py", f"{name}/__init__.py"))
+    }
 
 
 def _is_file(path: Path) -> bool:

@@ -17,6 +17,7 @@ from grid.network import find_islands
 from grid.readers.estimates import EstimateTable, read_estimates
 from grid.readers.logs.clock import find_zone, in_zone
 from grid.readers.times import format_time
+from gridloop.scoring.units import check_units
 from store import history, series
 from store.database import Database, exclusively
 from store.rows import Rows, insert
@@ -24,7 +25,6 @@ from store.rows import Rows, insert
 logger = logging.getLogger(__name__)
 
 _TABLES = ("estimates", "solves", "error_bars")
-_PER_UNIT = 0.2, 5.0  # the median of estimate over truth, outside which it is in another unit
 
 
 @dataclass(frozen=True)
@@ -124,18 +124,9 @@ class _Placing:
             words = "%s: steps that lack a bus count as skipped (%d in all, the first is step %d)"
             logger.warning(words, self._file, partial.sum(), steps[partial][0])
         kept: Bools = ~np.isnan(v) & ~partial[:, None]
-        ratios = np.where(kept & (truth != 0), np.abs(v) / np.abs(truth).clip(min=1e-300), np.nan)
-        usual = np.nanmedian(ratios[~partial & (truth != 0).any(axis=1)], axis=1)
-        if (
-            len(usual)
-            and ((usual < _PER_UNIT[0]) | (usual > _PER_UNIT[1])).all()
-            and usual.max() < 2e3
-        ):
-            logger.warning(
-                "%s: its voltages are %.3g times the true ones; are they in pu?",
-                self._file,
-                usual[0],
-            )
+        angles = np.full(v.shape, np.nan)
+        angles[row_of, table.bus] = table.angle
+        check_units(self._file, v, angles, truth, kept & (truth != 0))
         v = self._aligned(steps, v, truth)
         at, bus = np.nonzero(kept)
         place = {"step": steps[at], "bus": numbers[bus]}

@@ -13,6 +13,7 @@ from contextlib import suppress
 from typing import Any
 
 from pymodbus.constants import ExcCodes
+from pymodbus.exceptions import ModbusException
 from pymodbus.framer import FramerSocket
 from pymodbus.pdu import DecodePDU, ExceptionResponse, ModbusPDU
 
@@ -112,22 +113,22 @@ class ModbusServer:
                 raise Unreachable
             if pdu[0] not in _TABLES:
                 raise Refusal
-            request = self._framer.decoder.decode(pdu)
-            # What does not encode back to the same bytes was malformed, such as a coil value
-            # that is neither on nor off, and must not be acted on.
-            if request is None or not _encodes_to(request, pdu[1:]):
-                raise BadValue
+            request = self._request(pdu)
             context: Any = _Context(self._devices[unit], client)
             return await request.datastore_update(context, unit)
         except Refusal as refusal:
             return ExceptionResponse(pdu[0] & 0x7F, refusal.code)
 
+    def _request(self, pdu: bytes) -> ModbusPDU:
+        """What does not encode back to the same bytes is malformed, and must not be acted on.
 
-def _encodes_to(request: ModbusPDU, data: bytes) -> bool:
-    try:
-        return request.encode() == data
-    except (ValueError, IndexError, struct.error):
-        return False
+        An example is a coil value that is neither on nor off.
+        """
+        with suppress(ModbusException, ValueError, IndexError, struct.error):
+            request = self._framer.decoder.decode(pdu)
+            if request is not None and self._framer.buildFrame(request)[_PREFIX.size + 1 :] == pdu:
+                return request
+        raise BadValue
 
 
 class _Context:

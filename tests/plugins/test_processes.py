@@ -140,6 +140,16 @@ def test_only_a_told_plugin_learns_the_dynamics(shell):
     assert found["untold"]["rmse"] != pytest.approx(found["ekf"]["rmse"], rel=1e-3)
 
 
+def test_a_dict_with_some_results_and_a_helper_named_like_a_library(shell):
+    shell.write("wave.py", "SIGMA = 1")
+    some = "voltage=v, sigma_vm=[wave.SIGMA] * 14, smoothed=[dict(step=scan.step, voltage=v)]"
+    wrapper(shell, f"import wave; return dict({some})")
+    done = shell.run("run", "ieee14", "--steps", 3, *choose('{plugin="mine.py:Mine"}'), "--json")
+    mine = scores(done)["Mine"]
+    assert (mine["fallback_share"], mine["vm_coverage"], mine.get("va_coverage")) == (0, 1, None)
+    assert mine["smoothed_rmse"] == mine["rmse"]
+
+
 def two_folders(shell):
     """Each has a module `helper`, and the second one's is in turn made of a package."""
     for folder, helper in (("a", "GAIN = 1.0"), ("b", "from parts.gain import GAIN")):

@@ -132,6 +132,13 @@ def test_added_estimates_are_whole_or_refused(shell):
     assert "no step has every live bus" in shell.refuse(*add("x", rows[:13]))
     outside = shell.refuse(*add("x", [*rows, rows[0].replace("0,", "4,", 1)]))
     assert "e.csv" in outside and "line 58" in outside and "steps 0 to 3" in outside
+    radians = shell.write("rad.csv", "\n".join([header.replace("va_deg", "va_rad"), *rows]))
+    assert "its angles are degrees" in shell.refuse("score", "--add", f"x={radians}")
+    scaled = (
+        pd.read_csv(shell.folder / radians).eval("va_deg = va_rad / 57.3").drop(columns="va_rad")
+    )
+    scaled.to_csv(shell.folder / "deg.csv")
+    assert "its angles are radians" in shell.refuse("score", "--add", "x=deg.csv")
     partial = shell.run(*add("x", rows[:-1], "--json"))
     assert "the first is step 3" in partial.stderr
     assert scores(partial)["x"]["skipped_share"] == 0.25
