@@ -1,5 +1,7 @@
 """How each of gridloop's processes begins, before it loads any numerics, and how it ends."""
 
+import atexit
+import gc
 import io
 import logging
 import os
@@ -14,12 +16,14 @@ from gridloop.errors import RunError
 from store.errors import StoreError
 
 INTERRUPTED = 130
+_OBJECTS_A_COLLECTION = 10_000
 
 
 def prepare_process() -> None:
     # The matrices are small, and each process needs a core to itself.
     for library in ("OPENBLAS", "MKL", "OMP"):
         os.environ.setdefault(f"{library}_NUM_THREADS", "1")
+    gc.set_threshold(_OBJECTS_A_COLLECTION)  # imports make many objects and little garbage
     logging.basicConfig(format="warning: %(message)s", level=logging.WARNING)
     logging.getLogger().handlers[0].addFilter(_is_news)
     logging.getLogger("pymodbus").setLevel(logging.CRITICAL)
@@ -40,6 +44,7 @@ def _is_news(record: logging.LogRecord) -> bool:
 def conclude(work: Callable[[], object], complain: Callable[[str], None]) -> NoReturn:
     """Does `work` as a whole process, and exits with its status."""
     prepare_process()
+    atexit.register(gc.freeze)  # the last collection takes long, and the system frees it all anyway
     signal.signal(signal.SIGINT, signal.default_int_handler)
     signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name need not fit the terminal's encoding

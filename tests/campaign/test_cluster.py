@@ -8,11 +8,13 @@ from tests.commands import wait_for
 from tests.servers import dask_cluster
 
 PLUGIN = """
-import time, gridloop
+import time
 class Slow:
     def __init__(self, case, meters):
-        self.update = gridloop.make_estimator("wls", case, meters).update
+        self.v = case.buses.voltage
         time.sleep(0.3)
+    def update(self, scan):
+        return self.v * (1 + scan.values[0] / 100)
 """
 SCENARIO = """
 case = "case14"
