@@ -6,11 +6,12 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from benchmarks.measuring import print_table, timed
+from estimator.methods import adopt_estimator, make_estimator
 from grid.scan import Scan
-from gridloop.loop.estimators import LOCKSTEP_DEADLINE_S, build_estimator, load_checked
+from gridloop.loop.estimators import build_estimator, load_checked
 from simulator.plant import Plant
 
-_SCANS = 1000
+_SCANS, _DEADLINE_S = 1000, 30.0
 _PLUGIN = """
 import gridloop
 
@@ -21,7 +22,7 @@ class Wls:
 
 
 def _row(case: str, plugin: Path) -> tuple[object, ...]:
-    """The two take turns on the same scans. Starting the process is not counted."""
+    """The three take turns on the same scans. Starting the process is not counted."""
     setup = load_checked(
         "ieee14",
         [
@@ -32,11 +33,16 @@ def _row(case: str, plugin: Path) -> tuple[object, ...]:
     )
     plant, plan = Plant(setup), setup.plan
     with ExitStack() as stack:
-        both = [build_estimator(plan, own, LOCKSTEP_DEADLINE_S, stack) for own in plan.estimators]
+        ours, theirs = (build_estimator(plan, own, _DEADLINE_S, stack) for own in plan.estimators)
+        inside = adopt_estimator(
+            make_estimator("wls", plan.case, plan.meters),
+            *("inside", plan.case, plan.meters, print),
+            deadline_s=_DEADLINE_S,
+        )
         scans = [Scan(step, plant.advance().readings) for step in range(_SCANS)]
-        times = [[timed(own.update, scan)[0] for own in both] for scan in scans]
-    ours, theirs = map(statistics.median, zip(*times, strict=True))
-    return case, len(plan.meters), ours, theirs, theirs - ours, theirs / ours
+        times = [[timed(own.update, scan)[0] for own in (ours, inside, theirs)] for scan in scans]
+    bare, checked, plugin_ms = map(statistics.median, zip(*times, strict=True))
+    return case, bare, checked, plugin_ms, plugin_ms - checked, plugin_ms - bare, plugin_ms / bare
 
 
 def main() -> None:
@@ -44,6 +50,14 @@ def main() -> None:
         (plugin := Path(folder) / "mine.py").write_text(_PLUGIN)
         print_table(
             "`wls` built in and as a plugin",
-            ("Case", "Meters", "Built in, ms", "Plugin, ms", "Difference, ms", "Ratio"),
+            (
+                "Case",
+                "Built in, ms",
+                "Checked, ms",
+                "Plugin, ms",
+                "Boundary, ms",
+                "All added, ms",
+                "Plugin ÷ built in",
+            ),
             (_row(case, plugin) for case in ("case14", "case118", "case1354pegase")),
         )

@@ -22,6 +22,7 @@ logger = logging.getLogger(__name__)
 _STUCK_WAIT_S, _EXIT_WAIT_S = 0.25, 2.0
 _PATIENT_SCANS = 8  # after so many deadlines in a row, a solver that is still stuck gets no time
 _CAUGHT_UP_SCANS = 8
+_LINGER_S = 0.5  # that an idle thread waits for the next scan, which is quicker than starting one
 
 
 class WithFallback:
@@ -115,29 +116,35 @@ class _Worker:
     def __init__(self, owner: WithFallback, backlog: int) -> None:
         self._owner = owner
         self._waiting: deque[tuple[Scan, Future[Estimate]]] = deque(maxlen=backlog)
-        self._lock, self.busy = threading.Lock(), False
+        self._changed, self.busy = threading.Condition(), False
+        self._thread: threading.Thread | None = None
 
     def submit(self, scan: Scan) -> Future[Estimate]:
         future: Future[Estimate] = Future()
-        with self._lock:
+        with self._changed:
             self._waiting.append((scan, future))
-            idle, self.busy = not self.busy, True
-        if idle:
-            threading.Thread(target=self._work, name="solver", daemon=True).start()
+            if self._thread is None:
+                self._thread = threading.Thread(target=self._work, daemon=True)
+                self._thread.start()
+            self.busy, self._thread.name = True, "solver"
+            self._changed.notify()
         return future
 
     def _work(self) -> None:
-        more = True
-        while more:
-            with self._lock:
+        while True:
+            with self._changed:
+                if not self._changed.wait_for(lambda: self._waiting, _LINGER_S):
+                    self._thread = None
+                    return
                 scan, future = self._waiting.popleft()
             outcome: Estimate | NoEstimate
             try:
                 outcome = self._owner.attempt(scan)
             except NoEstimate as failure:
                 outcome = failure
-            with self._lock:  # before the caller wakes, so that it finds the worker idle
-                more = self.busy = bool(self._waiting)
+            with self._changed:  # before the caller wakes, so that it finds the worker idle
+                self.busy = bool(self._waiting)
+                threading.current_thread().name = "solver" if self.busy else "idle"
             if isinstance(outcome, NoEstimate):
                 future.set_exception(outcome)
             else:
