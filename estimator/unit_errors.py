@@ -31,7 +31,8 @@ class Capacity:
         squares = np.concatenate([sizes[self._vm] ** 2, sizes[self._vm2]])
         squares = squares[~np.isnan(squares)]
         largest = max(np.quantile(squares, 0.95), 1) if len(squares) else _USUAL_VOLTAGES[1]
-        return np.count_nonzero(sizes - 5 * self._sigma > 1.2 * largest * self._bound) >= self._most
+        beyond = np.count_nonzero(sizes - 5 * self._sigma > 1.2 * largest * self._bound)
+        return bool(beyond >= self._most)
 
 
 def likely_unit_error(readings: Readings) -> str | None:
