@@ -34,13 +34,6 @@ class Link:
     delay_s: float = 0.0
     offset_s: float = 0.0
 
-    @property
-    def silent(self) -> bool:
-        return any(fault in self.faults for fault in ("loss", "outage", "restart"))
-
-    def fails_within(self, timeout_s: float) -> bool:
-        return self.silent or self.delay_s > timeout_s
-
 
 @dataclass(eq=False)
 class Sample:

@@ -57,11 +57,11 @@ def check(scenario: common.ScenarioName, changes: common.Changes = None) -> None
     """Validate a scenario, and report what its meters can see. Exits with 2 if not every bus."""
     from grid.coverage import analyse
     from gridloop.loop.estimators import constraints_of
-    from gridloop.wire.register_map import RegisterMap
+    from gridloop.wire.wiring import Wiring
 
     setup = common.load(scenario, changes)
     plan, case = setup.plan, setup.plan.case
-    RegisterMap(plan)
+    Wiring(plan)
     for words in setup.too_late():
         logger.warning("%s: %s", setup.source, words)
     print(
@@ -84,14 +84,11 @@ def points(
     ] = False,
 ) -> None:
     """Print the register map as CSV. Per-unit value = float × scale + offset."""
-    from gridloop.wire import point_table
-    from gridloop.wire.register_map import RegisterMap
+    from gridloop.wire.modbus.point_table import estimate_rows
+    from gridloop.wire.wiring import Wiring
 
-    rows = (
-        point_table.pmu_rows
-        if pmus
-        else point_table.estimate_rows
-        if estimates
-        else point_table.modbus_rows
-    )
-    write_csv(rows(RegisterMap(common.load(scenario, changes).plan), port))
+    plan = common.load(scenario, changes).plan
+    if estimates and not pmus:
+        write_csv(estimate_rows(plan, port))
+    else:
+        write_csv(Wiring(plan).rows("c37118" if pmus else "modbus", port))

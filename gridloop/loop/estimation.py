@@ -15,13 +15,13 @@ from gridloop.loop.pacing import SimulatorClock, WallClock
 from gridloop.loop.recording import describe, recorded
 from gridloop.wire.addresses import Addresses
 from gridloop.wire.listening import listen
-from gridloop.wire.outside import OutsidePoller
-from gridloop.wire.polling import Poller
-from gridloop.wire.publishing import Publisher
+from gridloop.wire.modbus.publishing import Publisher
 from gridloop.wire.reception import Reception
-from gridloop.wire.register_map import RegisterMap
+from gridloop.wire.tasks import within
+from gridloop.wire.transport import Collector, SimulatorLost
+from gridloop.wire.wiring import Wiring
 from protocols.modbus.blocks import Stamp
-from protocols.modbus.client import LinkDown, Refused
+from protocols.modbus.client import Refused
 from protocols.modbus.control import State, Status
 from protocols.modbus.server import ModbusServer
 from protocols.ports import allow_many_sockets
@@ -58,7 +58,7 @@ async def estimate(
         else:
             side.prepare(plan.timing)
             clock = WallClock(plan.timing)
-            await side.follow(clock, clock.status, None)
+            await side.follow(clock, clock.status, [])
 
 
 class _Estimation:
@@ -72,7 +72,7 @@ class _Estimation:
     ) -> None:
         self._plan, self._database, self._publisher = plan, database, publisher
         self._on_start, self._on_step = on_start, on_step
-        self._registers, self._prepared = RegisterMap(plan), ExitStack()
+        self._wiring, self._prepared = Wiring(plan), ExitStack()
 
     def close(self) -> None:
         self._prepared.close()
@@ -92,9 +92,9 @@ class _Estimation:
                     token = status.token
                     self.prepare(_timing(status))
                 try:
-                    poller = Poller(self._registers, addresses.host, addresses.port, status)
-                    return await self.follow(clock, status, poller)
-                except LinkDown as error:
+                    simulated = self._wiring.simulated(addresses.host, addresses.port, status)
+                    return await self.follow(clock, status, simulated)
+                except SimulatorLost as error:
                     logger.warning("lost the simulator (%s); waiting for it", error)
 
     async def _find(self, clock: SimulatorClock, where: str, wait_s: float, first: bool) -> Status:
@@ -110,13 +110,13 @@ class _Estimation:
             raise RunError(
                 f"{where}: the simulator is gone, and did not come back within {wait_s:g} s"
             )
-        if status.fingerprint != self._registers.fingerprint:
+        if status.fingerprint != self._wiring.fingerprint:
             cause = f"this simulator serves other meters than {self._plan.name} has"
             raise InputError(cause + "; give both sides the same scenario and --set", where)
         return status
 
     async def follow(
-        self, clock: SimulatorClock | WallClock, status: Status, poller: Poller | None
+        self, clock: SimulatorClock | WallClock, status: Status, simulated: list[Collector]
     ) -> None:
         plan = self._plan
         async with AsyncExitStack() as stack:
@@ -124,8 +124,9 @@ class _Estimation:
             done = history.last_scan(self._database, writer.run_id)
             known = history.topologies(self._database, writer.run_id, plan.case.topology)
             self._bench.topology = known[max(known)] if known else plan.case.topology
-            if poller is not None and isinstance(clock, SimulatorClock):
-                await poller.open(stack)
+            for collector in simulated:
+                await collector.open(stack)
+            if isinstance(clock, SimulatorClock):
                 await clock.join()
             self._on_start(writer.run_id, status.steps)
             outside = None
@@ -134,23 +135,18 @@ class _Estimation:
                 if status.state == State.DONE:
                     break
                 if outside is None:
-                    outside = OutsidePoller(plan, status.origin_us, status.period_s)
-                    await outside.open(stack)
+                    outside = self._wiring.outside(status)
+                    for collector in outside:
+                        await collector.open(stack)
                 # Behind the clock it skips to the present, but takes a scan that RTUs still hold.
                 latest_scan = status.step - status.step % plan.scan_every
                 reception = Reception(plan, latest_scan if latest_scan > done else status.step)
-                if poller is None:
-                    await outside.collect(reception)
-                elif len(plan.meters) > plan.n_simulated:
-                    await asyncio.gather(
-                        poller.collect(reception, status), outside.collect(reception)
-                    )
-                else:
-                    await poller.collect(reception, status)
+                collectors = [*simulated, *outside]
+                await within(None, (own.collect(reception, status) for own in collectors))
                 await self._step(writer, reception, status, done)
                 done = reception.step
         if isinstance(clock, SimulatorClock):
-            with suppress(LinkDown):
+            with suppress(SimulatorLost):
                 await clock.acknowledge(done)
 
     async def _step(

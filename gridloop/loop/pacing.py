@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from gridloop.loop.recording import new_token
-from gridloop.wire.polling import PATIENCE_S
+from gridloop.wire.transport import PATIENCE_S, SimulatorLost
 from protocols.modbus import control
 from protocols.modbus.client import LinkDown, ModbusLink, Refused
 from protocols.modbus.control import State, Status
@@ -16,7 +16,7 @@ from scenarios.plan import Timing
 
 
 class SimulatorClock:
-    """Raises `LinkDown` when the simulator is gone, or has been replaced by another."""
+    """Raises `SimulatorLost` when the simulator is gone, or has been replaced by another."""
 
     def __init__(self, host: str, port: int) -> None:
         self._link = ModbusLink(host, port, control.UNIT)
@@ -28,7 +28,7 @@ class SimulatorClock:
         with suppress(TimeoutError):
             async with asyncio.timeout(wait_s):
                 while True:
-                    with suppress(LinkDown):
+                    with suppress(SimulatorLost):
                         status = await self._status()
                         self._token = status.token
                         return status
@@ -58,16 +58,20 @@ class SimulatorClock:
             async with asyncio.timeout(PATIENCE_S):
                 await self._link.write(address, data)
         except (TimeoutError, Refused):
-            raise LinkDown("the simulator does not take the handshake") from None
+            raise SimulatorLost("the simulator does not take the handshake") from None
+        except LinkDown as error:
+            raise SimulatorLost(str(error)) from None
 
     async def _status(self) -> Status:
         try:
             async with asyncio.timeout(PATIENCE_S):
                 status = Status.unpack(await self._link.read(INPUT, 0, control.STATUS_REGISTERS))
         except TimeoutError:
-            raise LinkDown("the simulator does not answer") from None
+            raise SimulatorLost("the simulator does not answer") from None
+        except LinkDown as error:
+            raise SimulatorLost(str(error)) from None
         if self._token not in (None, status.token):
-            raise LinkDown("the simulator has started another run")
+            raise SimulatorLost("the simulator has started another run")
         return status
 
 

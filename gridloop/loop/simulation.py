@@ -7,21 +7,17 @@ import socket
 import time
 from collections.abc import Callable
 from contextlib import AsyncExitStack, suppress
-from functools import partial
 
 from gridloop.errors import RunError
 from gridloop.loop.recording import describe_fully, new_token, recorded, truth_rows
+from gridloop.wire.control import ControlDevice
 from gridloop.wire.listening import listen
-from gridloop.wire.phasor_map import Transmitter
-from gridloop.wire.register_map import RegisterMap
-from gridloop.wire.rtus import ControlDevice, RtuDevice
-from protocols.c37118.server import PmuServer
+from gridloop.wire.transport import Stage
+from gridloop.wire.wiring import Wiring
 from protocols.modbus import control
-from protocols.modbus.blocks import Stamp
-from protocols.modbus.server import Device, ModbusServer
 from scenarios.setup import Setup
 from simulator.plant import Plant, PlantError
-from simulator.sample import Link, Sample
+from simulator.sample import Sample
 from store.database import Database
 from store.rows import Rows
 from store.runs import begin_run, bury_dead_runs
@@ -43,12 +39,12 @@ async def simulate(
 
     `on_start` gets the run's id and its first port.
     """
-    plan, registers = setup.plan, RegisterMap(setup.plan)
-    sockets = listen(host, port, registers.transports, "--port")
+    plan, wiring = setup.plan, Wiring(setup.plan)
+    sockets = listen(host, port, wiring.ports, "--port")
     try:
         with Database(db, create=True) as database:
             bury_dead_runs(database)
-            simulation = _Simulation(setup, registers)
+            simulation = _Simulation(setup, wiring)
             run = describe_fully(setup, simulation.control.status.token)
             with database.writing() as connection:
                 run_id = begin_run(connection, run, "simulator")
@@ -68,10 +64,9 @@ async def simulate(
 
 
 class _Simulation:
-    def __init__(self, setup: Setup, registers: RegisterMap) -> None:
-        self._plan, self._registers, self._plant = setup.plan, registers, Plant(setup)
+    def __init__(self, setup: Setup, wiring: Wiring) -> None:
+        self._plan, self._wiring, self._plant = setup.plan, wiring, Plant(setup)
         self._timing = timing = setup.plan.timing
-        self._timeout_s = setup.plan.poll_timeout_s(timing.period_s)
         self.control = ControlDevice(
             control.Status(
                 state=control.State.WAITING,
@@ -82,29 +77,13 @@ class _Simulation:
                 period_s=timing.period_s,
                 seed=setup.scenario.seed,
                 token=new_token(),
-                fingerprint=registers.fingerprint,
+                fingerprint=wiring.fingerprint,
             )
         )
-        self._rtus = [
-            RtuDevice(m, self._plant, timing.realtime, self._timeout_s) for m in registers.rtus
-        ]
-        self._streams: list[tuple[Transmitter, PmuServer]] = []
-        self._last_frames: dict[PmuServer, bytes] = {}
 
     async def open(self, servers: AsyncExitStack, sockets: list[socket.socket]) -> None:
-        ports = self._registers.modbus_ports
-        units: list[dict[int, Device]] = [{control.UNIT: self.control} for _ in range(ports)]
-        for rtu in self._rtus:
-            units[rtu.layout.port_offset][rtu.layout.unit] = rtu
-        for sock, devices in zip(sockets, units, strict=False):
-            await servers.enter_async_context(ModbusServer(sock, devices))
-        for sock, stream in zip(sockets[ports:], self._plan.streams, strict=True):
-            transmitter = Transmitter(self._plan, stream, self._timing.period_s)
-            header = f"gridloop emulated PMU stream {stream.number}"
-            server = PmuServer(
-                sock, transmitter.codec.configuration, header, not self._timing.realtime
-            )
-            self._streams.append((transmitter, await servers.enter_async_context(server)))
+        stage = Stage(self._plant, self.control, servers)
+        self._emulators = await self._wiring.serve(stage, sockets)
 
     async def follow_estimator(self, writer: RunWriter, on_step: Callable[[int], None]) -> None:
         self.control.announce(origin_us=int(time.time()) * 1_000_000)
@@ -123,7 +102,7 @@ class _Simulation:
             await self.control.joined.wait()
         now, period_s = time.time(), self._timing.period_s
         origin = (
-            math.ceil(now + 0.2) if self._streams else round(now + 0.1, 3)
+            math.ceil(now + 0.2) if self._plan.streams else round(now + 0.1, 3)
         )  # PMUs count from a second
         start, lead_s = time.monotonic() + origin - now, math.inf
         self.control.announce(origin_us=round(origin * 1e6))
@@ -153,42 +132,12 @@ class _Simulation:
 
     def _prepare(self, sample: Sample) -> Callable[[], None]:
         """Does the slow part of serving a step, and returns the rest."""
-        stamp = Stamp(sample.step, self.control.status.time_us(sample.step))
-        longest_delay_s = math.inf if self._timing.realtime else self._timeout_s
-        frames = [
-            t.frame(sample, stamp.time_us, longest_delay_s).encode() for t, _ in self._streams
-        ]
-        return partial(self._publish, sample, stamp, frames)
+        time_us = self.control.status.time_us(sample.step)
+        parts = [emulator.prepare(sample, time_us) for emulator in self._emulators]
 
-    def _publish(self, sample: Sample, stamp: Stamp, frames: list[bytes]) -> None:
-        due = self._plan.scans_rtus(sample.step)
-        signals = self._registers.signals(sample.readings, sample.reported) if due else None
-        for rtu in self._rtus:
-            rtu.link = sample.links.get(rtu.layout.rtu.name) or Link()
-            if signals is not None:
-                rtu.show(stamp, signals)
-        for (transmitter, server), frame in zip(self._streams, frames, strict=True):
-            if self._timing.realtime:
-                self._transmit(server, frame, transmitter.links(sample))
-            else:
-                server.send(frame)
-        self.control.announce(state=control.State.RUNNING, step=sample.step)
+        def publish() -> None:
+            for part in parts:
+                part()
+            self.control.announce(state=control.State.RUNNING, step=sample.step)
 
-    def _transmit(self, server: PmuServer, frame: bytes, links: list[Link]) -> None:
-        """A stream itself fails only when all of its PMUs do."""
-
-        def everywhere(*faults: str) -> bool:
-            return all(any(fault in link.faults for fault in faults) for link in links)
-
-        server.reachable = not everywhere("outage", "restart")
-        if everywhere("restart"):
-            server.drop_clients()
-        if everywhere("frozen"):
-            frame = self._last_frames.get(server, frame)
-        self._last_frames[server] = frame
-        if all(link.silent for link in links):
-            return
-        if delay_s := max(link.delay_s for link in links):
-            asyncio.get_running_loop().call_later(delay_s, server.send, frame)
-        else:
-            server.send(frame)
+        return publish

@@ -1,1 +1,1 @@
-"""A plan's meters as Modbus points and C37.118 channels: serving them, and fetching them."""
+"""A plan's meters on the wire. Each protocol is a `Transport`, and `wiring` lists them."""

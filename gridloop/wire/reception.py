@@ -14,7 +14,7 @@ NOT_DUE, GOOD, INVALID = range(3)
 
 
 class Reception:
-    """Indexed by signal, as in `RegisterMap`."""
+    """Indexed by signal, as in `gridloop.wire.signals`."""
 
     def __init__(self, plan: Plan, step: int) -> None:
         self.step, self._meters = step, len(plan.meters)

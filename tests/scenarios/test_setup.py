@@ -4,7 +4,7 @@ import pytest
 
 from grid.errors import InputError
 from gridloop.commands.options import load
-from gridloop.wire.register_map import RegisterMap
+from gridloop.wire.wiring import Wiring
 from scenarios.files import SHIPPED, shipped_names
 
 
@@ -61,4 +61,7 @@ def test_meter_rules_and_files_beside_the_scenario(tmp_path):
     plan = load(str(tmp_path / "s.toml"), None).plan
     assert [m.sigma for m in plan.meters] == pytest.approx([0.015] + [0.001] * 7)
     assert plan.meters[0].name == "Süd"
-    assert [(rtu.port_offset, rtu.unit) for rtu in RegisterMap(plan).rtus] == [(0, 1), (1, 53)]
+    assert {(row[6], row[0]) for row in list(Wiring(plan).rows("modbus", 0))[1:]} == {
+        (0, 1),
+        (1, 53),
+    }

@@ -4,7 +4,7 @@ import numpy as np
 
 from estimator.estimate import Estimate
 from grid.errors import InputError
-from gridloop.wire.register_map import UNITS_PER_PORT
+from gridloop.wire.modbus.register_map import UNITS_PER_PORT
 from protocols.modbus import blocks
 from protocols.modbus import server as modbus
 from scenarios.plan import Plan

@@ -1,16 +1,15 @@
 """The maps that outside clients need, as rows for CSV."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from grid.meters import ANGLE_KINDS
 from grid.readers.sheet import as_text
-from gridloop.wire.phasor_map import stream_configuration
-from gridloop.wire.publishing import estimate_points
-from gridloop.wire.register_map import RegisterMap
+from gridloop.wire.modbus.publishing import estimate_points
+from gridloop.wire.modbus.register_map import RtuMap
+from gridloop.wire.transport import Row
 from protocols.modbus.blocks import layout
 from protocols.modbus.server import COILS, HOLDING, INPUT
-
-Row = tuple[object, ...]
+from scenarios.plan import Plan
 
 _HEADER = (
     *("unit", "function", "address", "meter", "scale", "offset", "port", "format"),
@@ -18,10 +17,10 @@ _HEADER = (
 )
 
 
-def modbus_rows(registers: RegisterMap, port: int) -> Iterator[Row]:
+def modbus_rows(plan: Plan, rtus: Sequence[RtuMap], port: int) -> Iterator[Row]:
     yield _HEADER
-    meters, base_mva = registers.plan.meters, registers.plan.case.base_mva
-    for rtu in registers.rtus:
+    meters, base_mva = plan.meters, plan.case.base_mva
+    for rtu in rtus:
         unit, own_port = rtu.unit, port + rtu.port_offset
         for block in rtu.blocks:
             for index, point in enumerate(rtu.points[block.points], block.points.start):
@@ -40,9 +39,9 @@ def modbus_rows(registers: RegisterMap, port: int) -> Iterator[Row]:
             yield *place, scale, 0, own_port, "float32", own, "pu", "", ""
 
 
-def estimate_rows(registers: RegisterMap, port: int) -> Iterator[Row]:
+def estimate_rows(plan: Plan, port: int) -> Iterator[Row]:
     yield _HEADER
-    for unit, names in estimate_points(registers.plan).items():
+    for unit, names in estimate_points(plan).items():
         for block in layout(len(names)):
             for index, name in enumerate(names[block.points], block.points.start):
                 own = "deg" if index % 2 else "pu"
@@ -50,24 +49,3 @@ def estimate_rows(registers: RegisterMap, port: int) -> Iterator[Row]:
                     *(unit, INPUT, block.value_address(index), as_text(name), 1.0, 0, port),
                     *("float32", own, own, block.address, block.quality_address(index)),
                 )
-
-
-def pmu_rows(registers: RegisterMap, port: int) -> Iterator[Row]:
-    yield (
-        "transport",
-        "port",
-        "idcode",
-        "station",
-        "channel",
-        "magnitude_meter",
-        "angle_meter",
-        "scale",
-    )
-    plan = registers.plan
-    for own_port, stream in enumerate(plan.streams, port + registers.modbus_ports):
-        stations = stream_configuration(plan, stream, plan.timing.period_s).stations
-        for pmu, station in zip(stream.pmus, stations, strict=True):
-            for phasor, channel in zip(pmu.phasors, station.phasors, strict=True):
-                names = [meter.name for meter in plan.meters[phasor.meter : phasor.meter + 2]]
-                place = stream.rule.transport, own_port, stream.number, station.name, channel.name
-                yield *place, *names, phasor.scale

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from gridloop.wire.links import Links, Passage
 from gridloop.wire.reception import Reception
 from protocols.c37118 import configuration as cfg
 from protocols.c37118.data import ABSENT, DO_NOT_USE, SYNC_LOST, Data, DataCodec, Reading
@@ -14,7 +15,7 @@ from simulator.sample import Link, Sample
 _RANGE = {"vm": 2.0, "im": 8.0}  # of an integer channel, in rated values
 
 
-def stream_configuration(plan: Plan, stream: Stream, period_s: float) -> cfg.Configuration:
+def stream_configuration(plan: Plan, stream: Stream) -> cfg.Configuration:
     rule, floats = stream.rule, stream.rule.format == "float"
     format = (cfg.FLOAT_PHASORS | cfg.FLOAT_FREQUENCY) * floats | cfg.POLAR * (
         rule.notation == "polar"
@@ -34,6 +35,7 @@ def stream_configuration(plan: Plan, stream: Stream, period_s: float) -> cfg.Con
         )
         for p in stream.pmus
     )
+    period_s = plan.timing.period_s
     rate = round(1 / period_s) if period_s <= 1 else -min(round(period_s), 0x7FFF)
     return cfg.Configuration(stream.number, 1_000_000, stations, rate)
 
@@ -41,20 +43,23 @@ def stream_configuration(plan: Plan, stream: Stream, period_s: float) -> cfg.Con
 class Transmitter:
     """Makes one stream's frames. A PMU whose data is lost is in its frame, marked as absent."""
 
-    def __init__(self, plan: Plan, stream: Stream, period_s: float) -> None:
-        self.stream, self.codec = stream, DataCodec(stream_configuration(plan, stream, period_s))
+    def __init__(self, plan: Plan, stream: Stream, realtime: bool) -> None:
+        self.stream, self._links = stream, Links(plan, realtime)
+        self.codec = DataCodec(stream_configuration(plan, stream))
         self._meters = [np.array([p.meter for p in pmu.phasors]) for pmu in stream.pmus]
         self._scales = [np.array([p.scale for p in pmu.phasors]) for pmu in stream.pmus]
 
-    def links(self, sample: Sample) -> list[Link]:
-        return [sample.links.get(pmu.name) or Link() for pmu in self.stream.pmus]
+    def passage(self, sample: Sample) -> Passage:
+        return Passage.shared([self._links.passage(sample, pmu.name) for pmu in self.stream.pmus])
 
-    def frame(self, sample: Sample, time_us: int, longest_delay_s: float = math.inf) -> Frame:
+    def frame(self, sample: Sample, time_us: int) -> Frame:
         readings, hz = [], self.stream.rule.nominal_hz
-        for meters, scale, link in zip(self._meters, self._scales, self.links(sample), strict=True):
-            if link.fails_within(longest_delay_s) or "frozen" in link.faults:
+        for pmu, meters, scale in zip(self.stream.pmus, self._meters, self._scales, strict=True):
+            passage = self._links.passage(sample, pmu.name)
+            if passage.lost or passage.frozen:
                 readings.append(Reading(DO_NOT_USE, [ABSENT] * len(meters), hz))
                 continue
+            link = sample.links.get(pmu.name) or Link()
             # A clock that runs ahead samples the wave early.
             angle = sample.readings[meters + 1] - 2 * math.pi * hz * link.offset_s
             phasors = sample.readings[meters] / scale * np.exp(1j * angle)

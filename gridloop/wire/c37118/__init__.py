@@ -1,0 +1,1 @@
+"""A plan's PMUs over IEEE C37.118."""

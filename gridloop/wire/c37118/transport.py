@@ -1,0 +1,100 @@
+"""C37.118 as a transport."""
+
+import asyncio
+import socket
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property, partial
+
+from gridloop.wire.c37118.outside import OutsideReceiver
+from gridloop.wire.c37118.phasor_map import Transmitter, receive_stream, stream_configuration
+from gridloop.wire.c37118.receiving import PmuReceiver
+from gridloop.wire.links import Passage
+from gridloop.wire.reception import Reception
+from gridloop.wire.transport import Collector, Emulator, Row, Stage, Transport
+from protocols.c37118.server import PmuServer
+from protocols.modbus.control import Status
+from simulator.sample import Sample
+
+_HEADER = (
+    *("transport", "port", "idcode", "station", "channel"),
+    *("magnitude_meter", "angle_meter", "scale"),
+)
+
+
+class C37118(Transport):
+    @property
+    def ports(self) -> list[str]:
+        return [stream.rule.transport for stream in self.plan.streams]
+
+    @property
+    def layout(self) -> object:
+        return [(s.rule.transport, [pmu.bus for pmu in s.pmus]) for s in self.plan.streams]
+
+    async def serve(self, stage: Stage, sockets: Sequence[socket.socket]) -> Emulator:
+        streams, realtime = [], self.plan.timing.realtime
+        for sock, stream in zip(sockets, self.plan.streams, strict=True):
+            transmitter = Transmitter(self.plan, stream, realtime)
+            header = f"gridloop emulated PMU stream {stream.number}"
+            server = PmuServer(sock, transmitter.codec.configuration, header, not realtime)
+            streams.append((transmitter, await stage.servers.enter_async_context(server)))
+        return _Pmus(streams, realtime)
+
+    def simulated(self, host: str, port: int, status: Status) -> Collector | None:
+        return PmuReceiver(self.plan, host, port, status) if self.plan.streams else None
+
+    def outside(self, status: Status) -> Collector | None:
+        if not self.plan.outside_streams:
+            return None
+        return OutsideReceiver(self.plan, status.origin_us, status.period_s)
+
+    def hand_over(self, sample: Sample, reception: Reception) -> None:
+        for own in self._in_memory:
+            receive_stream(reception, own.stream, own.codec.decode(own.frame(sample, 0)))
+
+    @cached_property
+    def _in_memory(self) -> list[Transmitter]:
+        return [Transmitter(self.plan, stream, realtime=False) for stream in self.plan.streams]
+
+    def rows(self, port: int) -> Iterator[Row]:
+        yield _HEADER
+        plan = self.plan
+        for own_port, stream in enumerate(plan.streams, port):
+            stations = stream_configuration(plan, stream).stations
+            for pmu, station in zip(stream.pmus, stations, strict=True):
+                for phasor, channel in zip(pmu.phasors, station.phasors, strict=True):
+                    names = [meter.name for meter in plan.meters[phasor.meter : phasor.meter + 2]]
+                    place = stream.rule.transport, own_port, stream.number, station.name
+                    yield *place, channel.name, *names, phasor.scale
+
+
+class _Pmus(Emulator):
+    """Lockstep cannot wait out a silence, so there every frame is sent, with its PMUs absent."""
+
+    def __init__(self, streams: list[tuple[Transmitter, PmuServer]], realtime: bool) -> None:
+        self._streams, self._realtime = streams, realtime
+        self._last_frames: dict[PmuServer, bytes] = {}
+
+    def prepare(self, sample: Sample, time_us: int) -> Callable[[], None]:
+        frames = [own.frame(sample, time_us).encode() for own, _ in self._streams]
+        return partial(self._publish, sample, frames)
+
+    def _publish(self, sample: Sample, frames: list[bytes]) -> None:
+        for (transmitter, server), frame in zip(self._streams, frames, strict=True):
+            if self._realtime:
+                self._transmit(server, frame, transmitter.passage(sample))
+            else:
+                server.send(frame)
+
+    def _transmit(self, server: PmuServer, frame: bytes, passage: Passage) -> None:
+        server.reachable = not passage.deaf
+        if passage.hangs_up:
+            server.drop_clients()
+        if passage.frozen:
+            frame = self._last_frames.get(server, frame)
+        self._last_frames[server] = frame
+        if passage.lost:
+            return
+        if passage.delay_s:
+            asyncio.get_running_loop().call_later(passage.delay_s, server.send, frame)
+        else:
+            server.send(frame)

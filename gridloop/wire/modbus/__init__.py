@@ -1,0 +1,1 @@
+"""A plan's RTUs and outside meters over Modbus."""

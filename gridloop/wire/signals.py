@@ -1,0 +1,87 @@
+"""What an RTU reports and what it obeys, whatever its protocol.
+
+A plan's signals are its meters, then every branch's breaker, then every branch's tap.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from grid.arrays import Floats
+from grid.errors import InputError
+from grid.units import engineering_unit, unit_scale
+from scenarios.plan import Plan, Rtu
+from scenarios.schema.disturbances import Event
+from simulator.loads import LoadDynamics
+from simulator.plant import Plant
+from simulator.sample import Sample
+
+# By action: what it acts on, the key of its value, and how its point's name begins.
+SETTINGS = {
+    "tap": ("branch", "ratio", "tap_branch"),
+    "set-power": ("generator", "p_mw", "p_generator"),
+    "set-voltage": ("generator", "vm_pu", "vm_generator"),
+}
+
+
+@dataclass(frozen=True)
+class Point:
+    name: str
+    signal: int
+    unit: str
+    scale: float
+
+
+@dataclass(frozen=True)
+class Setpoint:
+    action: str
+    index: int  # of the branch or generator
+
+    @property
+    def name(self) -> str:
+        return f"{SETTINGS[self.action][2]}{self.index + 1}"
+
+    def value_in(self, plant: Plant) -> float:
+        dynamics = plant.dynamics
+        if self.action == "tap" or not isinstance(dynamics, LoadDynamics):
+            return plant.topology.tap[self.index]
+        if self.action == "set-voltage":
+            return dynamics.vm_setpoint[self.index]
+        return dynamics.p_setpoint[self.index] * plant.case.base_mva
+
+    def event(self, value: float) -> Event:
+        target, key, _ = SETTINGS[self.action]
+        if not math.isfinite(value):
+            raise InputError(f"found {value}; it should be a number", place=key)
+        return Event.check({"step": 0, "action": self.action, target: self.index + 1, key: value})
+
+
+def switching_event(branch: int, closed: bool) -> Event:
+    return Event(step=0, action="reclose" if closed else "trip", branch=branch + 1)
+
+
+def signals_of(plan: Plan, sample: Sample) -> Floats:
+    outside = np.full(len(plan.meters) - len(sample.readings), np.nan)
+    return np.concatenate([sample.readings, outside, sample.reported.closed, sample.reported.tap])
+
+
+def points_of(plan: Plan, rtu: Rtu) -> list[Point]:
+    case, first = plan.case, len(plan.meters)
+    points = []
+    for index in rtu.meters:
+        meter = plan.meters[index]
+        unit = engineering_unit(case, meter)
+        points.append(Point(meter.name, index, unit, unit_scale(case, meter, unit)))
+    points += [Point(f"breaker_branch{b + 1}", first + b, "", 1.0) for b in rtu.breakers]
+    first += case.n_branch
+    return points + [Point(f"tap_branch{b + 1}", first + b, "", 1.0) for b in rtu.taps]
+
+
+def setpoints_of(rtu: Rtu) -> list[Setpoint]:
+    generators = [
+        Setpoint(action, generator)
+        for generator in rtu.generator_controls
+        for action in ("set-power", "set-voltage")
+    ]
+    return [*(Setpoint("tap", branch) for branch in rtu.tap_controls), *generators]

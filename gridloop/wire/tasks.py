@@ -1,0 +1,19 @@
+"""Jobs that run side by side."""
+
+import asyncio
+from collections.abc import Coroutine, Iterable
+from typing import Any
+
+
+async def within(timeout_s: float | None, jobs: Iterable[Coroutine[Any, Any, object]]) -> bool:
+    """Gives up on those that take too long, and says if none did."""
+    tasks = [asyncio.create_task(job) for job in jobs]
+    try:
+        done, late = await asyncio.wait(tasks, timeout=timeout_s) if tasks else (set(), set())
+    finally:
+        for task in tasks:
+            task.cancel()
+        await asyncio.gather(*tasks, return_exceptions=True)
+    for task in done:
+        task.result()
+    return not late

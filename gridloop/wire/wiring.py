@@ -1,0 +1,52 @@
+"""The protocols, and the ports that each has in a run."""
+
+import socket
+import zlib
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+
+from gridloop.wire.c37118.transport import C37118
+from gridloop.wire.modbus.transport import Modbus
+from gridloop.wire.transport import Collector, Emulator, Row, Stage, Transport
+from protocols.modbus.control import Status
+from scenarios.plan import Plan
+
+# In the order of their ports. Modbus is first, since the run's own unit is on the first port.
+TRANSPORTS: dict[str, type[Transport]] = {"modbus": Modbus, "c37118": C37118}
+
+
+class Wiring:
+    """Both sides derive the same one from the plan."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.plan = plan
+        self.transports = {name: kind(plan) for name, kind in TRANSPORTS.items()}
+        self.ports: list[str] = []
+        self._first: dict[Transport, int] = {}
+        for transport in self.transports.values():
+            self._first[transport] = len(self.ports)
+            self.ports += transport.ports
+
+    @cached_property
+    def fingerprint(self) -> int:
+        """Differs when the two sides would read a register or a channel differently."""
+        meters = [(m.kind, m.place) for m in self.plan.meters[: self.plan.n_simulated]]
+        first, *others = (transport.layout for transport in self._first)
+        return zlib.crc32(repr((first, meters, *others, self.plan.scan_every)).encode())
+
+    async def serve(self, stage: Stage, sockets: Sequence[socket.socket]) -> list[Emulator]:
+        return [
+            await transport.serve(stage, sockets[first : first + len(transport.ports)])
+            for transport, first in self._first.items()
+        ]
+
+    def simulated(self, host: str, port: int, status: Status) -> list[Collector]:
+        found = (own.simulated(host, port + first, status) for own, first in self._first.items())
+        return list(filter(None, found))
+
+    def outside(self, status: Status) -> list[Collector]:
+        return list(filter(None, (transport.outside(status) for transport in self._first)))
+
+    def rows(self, protocol: str, port: int) -> Iterator[Row]:
+        transport = self.transports[protocol]
+        return transport.rows(port + self._first[transport])
