@@ -17,7 +17,7 @@ from store.versions import REVISIONS, migrate, read_revision
 LOCK_WAIT_S = 10.0
 _MENDS = {
     "locked": f"another program held it for over {LOCK_WAIT_S:g} s; end that transaction",
-    "lock timeout": f"another program held it for over {LOCK_WAIT_S:g} s; end that transaction",
+    "lock timeout": "another program held it for longer than lock_timeout; end that transaction",
     "password": "give it in the URL, in PGPASSWORD or in ~/.pgpass",
     "full": "free some disk space",
     "not a database": "choose another --db",
@@ -57,6 +57,11 @@ class Database:
         self.engine.dispose()
         if self._scratch is not None:
             self._scratch.cleanup()
+
+    @property
+    def may_materialize(self) -> bool:
+        """Whether it may copy a WITH table whole. One that never does cannot be told not to."""
+        return self._server is not None or sqlite.may_materialize()
 
     @contextmanager
     def reading(self) -> Iterator[sa.Connection]:

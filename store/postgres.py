@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
+from typing import Any
 from urllib.parse import parse_qsl, unquote
 
 import sqlalchemy as sa
@@ -17,6 +18,9 @@ _URL = re.compile(
     re.I | re.S,
 )
 _SECRETS = ("password", "sslpassword")
+_CONNECT_S = 10
+_DEFAULT_LOCK_TIMEOUT = """SELECT set_config(name, %s, false) FROM pg_settings
+    WHERE name = 'lock_timeout' AND source = 'default'"""
 
 
 @dataclass(frozen=True)
@@ -48,11 +52,36 @@ class Server:
         return text
 
     def open_engine(self, lock_wait_s: float) -> sa.Engine:
+        """Our settings are defaults that yield to the user's, except for the encoding."""
         try:
             import psycopg  # noqa: F401
         except ImportError:
             raise InputError(missing_extra("PostgreSQL", "postgres")) from None
-        options = f"-c lock_timeout={1e3 * lock_wait_s:.0f} {self.parameters.get('options', '')}"
-        arguments = {"connect_timeout": "10", "application_name": "gridloop", **self.parameters}
-        arguments |= {"options": options, "client_encoding": "utf8"}
-        return sa.create_engine("postgresql+psycopg://", connect_args=arguments, pool_pre_ping=True)
+
+        def limit_lock_waits(connection: Any, _: object) -> None:
+            # Not through libpq's `options`, which would replace PGOPTIONS and a service's.
+            connection.execute(_DEFAULT_LOCK_TIMEOUT, [f"{1e3 * lock_wait_s:.0f}"])
+            connection.commit()
+
+        arguments = {
+            "connect_timeout": _users_connect_timeout(self.parameters.get("service")) or _CONNECT_S,
+            "fallback_application_name": "gridloop",
+            **self.parameters,
+            "client_encoding": "utf8",  # names may hold any character
+        }
+        engine = sa.create_engine(
+            "postgresql+psycopg://", connect_args=arguments, pool_pre_ping=True
+        )
+        sa.event.listen(engine, "connect", limit_lock_waits)
+        return engine
+
+
+def _users_connect_timeout(service: str | None) -> str:
+    """That of the service file or the environment. psycopg keeps the time, and reads no service."""
+    from psycopg import conninfo, pq
+
+    # libpq gathers its settings, and then stops at this sslmode before it touches the network.
+    attempt = pq.PGconn.connect_start(conninfo.make_conninfo(service=service, sslmode="-").encode())
+    settings = {option.keyword: option.val for option in attempt.info}
+    attempt.finish()
+    return (settings.get(b"connect_timeout") or b"").decode(errors="replace")

@@ -1,5 +1,6 @@
 """Rows as plain columns, so that they are cheap to make, to send and to insert."""
 
+import sqlite3
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -35,7 +36,8 @@ def insert(connection: sa.Connection, batch: Iterable[Rows], **common: object) -
 
 
 def _insert_values(connection: sa.Connection, target: str, width: int, values: list[Any]) -> None:
-    row, stride = f"({','.join('?' * width)})", _VALUES_PER_STATEMENT // width * width
+    allowed = connection.connection.getlimit(sqlite3.SQLITE_LIMIT_VARIABLE_NUMBER)  # 999 until 3.32
+    row, stride = f"({','.join('?' * width)})", min(_VALUES_PER_STATEMENT, allowed) // width * width
     for first in range(0, len(values), stride):
         part = tuple(values[first : first + stride])
         rows = ",".join([row] * (len(part) // width))

@@ -77,8 +77,10 @@ def begin_run(connection: sa.Connection, run: RunDescription, owner: str) -> int
         "owner": owner,
     }
     names = ", ".join(row), ", ".join(f":{name}" for name in row)
-    statement = "INSERT INTO runs ({}) VALUES ({}) RETURNING run_id".format(*names)
-    run_id = connection.execute(sa.text(statement), row).scalar_one()
+    connection.execute(sa.text("INSERT INTO runs ({}) VALUES ({})".format(*names)), row)
+    # SQLite has RETURNING only from 3.35.
+    added = sa.text("SELECT run_id FROM runs WHERE token = :token")
+    run_id: int = connection.execute(added, row).scalar_one()
     insert(connection, [_meter_rows(run.meters, run.devices)], run_id=run_id)
     if run.source is not None:
         insert(connection, [Rows("sources", {"toml": run.source})], run_id=run_id)

@@ -68,8 +68,9 @@ class Span:
         """As if the estimators' tables held only these steps."""
         if not self.is_whole:
             steps = f"step BETWEEN {self.first:d} AND {self.last:d}"
+            inline = "NOT MATERIALIZED" if database.may_materialize else ""
             narrowed = (
-                f"in_span_{table} AS NOT MATERIALIZED (SELECT * FROM {table} WHERE {steps})"
+                f"in_span_{table} AS {inline} (SELECT * FROM {table} WHERE {steps})"
                 for table in sorted({table for _, table in _TABLE.findall(sql)})
             )
             sql = f"WITH {', '.join(narrowed)} " + _TABLE.sub(r"\1 in_span_\2", sql)

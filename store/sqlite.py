@@ -6,12 +6,15 @@ import re
 import sqlite3
 import time
 from contextlib import closing
-from pathlib import Path
+from pathlib import Path, PurePath
+from urllib.parse import quote
 
 import sqlalchemy as sa
 from sqlalchemy.exc import DBAPIError
 
 from grid.errors import InputError
+
+_OLDEST = (3, 26)  # RHEL 8's, and the oldest that gridloop has been run with
 
 
 def file_of(target: str) -> str:
@@ -24,7 +27,22 @@ def file_of(target: str) -> str:
     return found[1]
 
 
+def uri_of(path: PurePath) -> str:
+    """`as_uri` makes the server of a Windows share the URI's host, which SQLite refuses."""
+    text = quote(os.fsencode(path.as_posix()), safe="/:")
+    return f"file://{text}" if text.startswith("/") else f"file:///{text}"
+
+
+def may_materialize() -> bool:
+    return sqlite3.sqlite_version_info >= (3, 35)
+
+
 def open_engine(file: str, create: bool, lock_wait_s: float) -> sa.Engine:
+    if sqlite3.sqlite_version_info < _OLDEST:
+        raise InputError(
+            f"this Python has SQLite {sqlite3.sqlite_version}, and gridloop needs "
+            f"{_OLDEST[0]}.{_OLDEST[1]} or newer; use another Python, or PostgreSQL"
+        )
     if file in ("", ":memory:"):
         raise InputError("two processes cannot share a database in memory; give a file")
     path = Path(file).expanduser().absolute()
@@ -36,7 +54,7 @@ def open_engine(file: str, create: bool, lock_wait_s: float) -> sa.Engine:
         raise InputError(f"cannot write the database: there is no folder {path.parent}")
     if path.exists() and path.stat().st_size == 1:  # SQLite takes this for empty, and overwrites
         raise InputError("file is not a database; choose another --db")
-    uri = path.as_uri()
+    uri = uri_of(path)
     if not create and not os.access(path.parent, os.W_OK) and not Path(f"{path}-wal").exists():
         uri += "?immutable=1"  # otherwise even a reader needs to make files beside it
 

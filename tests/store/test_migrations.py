@@ -12,12 +12,29 @@ from store.database import Database
 from store.versions import REVISIONS
 
 
+def restore(revision, path):
+    with closing(sqlite3.connect(path)) as connection:
+        connection.executescript(Path(__file__).with_name(f"{revision}.sql").read_text())
+
+
 @pytest.fixture(params=REVISIONS[:-1])
 def old(shell, request):
-    with closing(sqlite3.connect(shell.folder / "gridloop.db")) as connection:
-        connection.executescript(Path(__file__).with_name(f"{request.param}.sql").read_text())
+    restore(request.param, shell.folder / "gridloop.db")
     shell.recall = 0.0 if request.param == "gridloop_0001" else 1.0  # the first had no alarms
     return shell
+
+
+def test_a_new_database_has_the_released_schema(tmp_path):
+    """An edit to a released migration would never reach the databases that users have."""
+
+    def schema(name):
+        with Database(tmp_path / name, create=True) as database:
+            own = database.query("SELECT type, name, sql FROM sqlite_master ORDER BY name")
+            views = [row["sql"] for row in own if row["type"] == "view"]
+            return views, [database.query(f"PRAGMA table_info({row['name']})") for row in own]
+
+    restore("gridloop_0004", tmp_path / "released.db")
+    assert schema("new.db") == schema("released.db")
 
 
 def test_an_earlier_release_opens_whole(old):

@@ -4,7 +4,9 @@ import subprocess
 import sys
 from urllib.request import urlopen
 
+import psycopg
 import pytest
+import sqlalchemy as sa
 
 from grid.errors import InputError
 from store.database import Database
@@ -81,6 +83,69 @@ def test_urls(url, parameters):
     server = Server.at(url)
     assert server.parameters == parameters
     assert "a@b" not in server.label + repr(server)
+
+
+def settings(url):
+    """Of the second transaction, since the first one's rollback must not undo ours."""
+    engine = Server.at(url).open_engine(10.0)
+    names = "lock_timeout", "search_path", "application_name", "client_encoding"
+    for _ in range(2):
+        with engine.connect() as connection:
+            found = [connection.scalar(sa.text(f"SHOW {name}")) for name in names]
+    engine.dispose()
+    return found
+
+
+def test_the_users_settings_win(postgres, monkeypatch, tmp_path):
+    url, usual = postgres.new_database(), '"$user", public'
+    assert settings(url) == ["10s", usual, "gridloop", "UTF8"]
+    monkeypatch.setenv("PGOPTIONS", "-c search_path=mine")
+    monkeypatch.setenv("PGAPPNAME", "study")
+    monkeypatch.setenv("PGCLIENTENCODING", "LATIN1")
+    assert settings(url) == ["10s", "mine", "study", "UTF8"]
+    with postgres.connect() as connection:
+        connection.execute(f"ALTER DATABASE {url.rpartition('/')[2]} SET lock_timeout = '4s'")
+    assert settings(url)[0] == "4s"
+    monkeypatch.setenv("PGOPTIONS", "-c lock_timeout=0")
+    assert settings(url)[:2] == ["0", usual]
+    assert settings(f"{url}?options=-clock_timeout=2s")[0] == "2s"
+    (tmp_path / "services").write_text("[lab]\noptions=-c lock_timeout=3s\napplication_name=lab\n")
+    monkeypatch.setenv("PGSERVICEFILE", str(tmp_path / "services"))
+    assert settings(f"{url}?service=lab") == ["3s", usual, "lab", "UTF8"]
+
+
+def test_pgoptions_chooses_the_schema_and_the_wait_for_a_lock(postgres, monkeypatch):
+    url = postgres.new_database()
+    with postgres.connect(url.rpartition("/")[2]) as other:
+        other.execute("CREATE TABLE theirs (id int); CREATE SCHEMA mine")
+        monkeypatch.setenv("PGOPTIONS", "-c search_path=mine -c lock_timeout=50")
+        Database(url, create=True).close()
+        assert other.execute("SELECT count(*) FROM mine.runs").fetchall() == [(0,)]
+        other.execute("BEGIN; LOCK mine.runs")
+        with pytest.raises(InputError, match="longer than lock_timeout"):
+            Database(url, create=True)
+
+
+@pytest.mark.parametrize(
+    ("environment", "query", "expected_s"),
+    [
+        ({}, "", 10),
+        ({"PGCONNECT_TIMEOUT": "3"}, "", 3),
+        ({"PGCONNECT_TIMEOUT": "3"}, "?connect_timeout=4", 4),
+        ({"PGCONNECT_TIMEOUT": "3"}, "?service=lab", 5),
+        ({"PGSERVICE": "lab"}, "", 5),
+    ],
+)
+def test_the_users_connect_timeout_wins(monkeypatch, tmp_path, environment, query, expected_s):
+    def connect(*_, connect_timeout, **__):
+        raise psycopg.OperationalError(f"waited {connect_timeout} s")
+
+    (tmp_path / "services").write_text("[lab]\nconnect_timeout=5\n")
+    for name, value in (environment | {"PGSERVICEFILE": str(tmp_path / "services")}).items():
+        monkeypatch.setenv(name, value)
+    monkeypatch.setattr(psycopg, "connect", connect)
+    with pytest.raises(InputError, match=f"waited {expected_s} s"):
+        Database(f"postgresql://127.0.0.1/grid{query}")
 
 
 def test_two_processes_make_one_schema(postgres):
