@@ -6,16 +6,18 @@ import io
 import logging
 import os
 import signal
+import subprocess
 import sys
 import threading
 from collections.abc import Callable
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from grid.errors import InputError
 from gridloop.errors import RunError
 from store.errors import StoreError
 
 INTERRUPTED = 130
+WAKE_S = 0.2  # the longest single wait for a thread, since on Windows Ctrl-C cannot break one
 _OBJECTS_A_COLLECTION = 10_000
 
 
@@ -41,6 +43,13 @@ def _is_news(record: logging.LogRecord) -> bool:
     return not repeated
 
 
+def own_group() -> dict[str, Any]:
+    """The arguments of `Popen` that keep the terminal's Ctrl-C from a child."""
+    if sys.platform == "win32":
+        return {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
+    return {"start_new_session": True}
+
+
 def conclude(work: Callable[[], object], complain: Callable[[str], None]) -> NoReturn:
     """Does `work` as a whole process, and exits with its status."""
     prepare_process()
@@ -48,7 +57,9 @@ def conclude(work: Callable[[], object], complain: Callable[[str], None]) -> NoR
     signal.signal(signal.SIGINT, signal.default_int_handler)
     signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name need not fit the terminal's encoding
-        sys.stdout.reconfigure(errors="backslashreplace")
+        # Windows would write redirected data in its code page, which lacks most letters.
+        utf8 = sys.platform == "win32" and "PYTHONIOENCODING" not in os.environ
+        sys.stdout.reconfigure(encoding="utf-8" if utf8 else None, errors="backslashreplace")
     status = 0
     try:
         work()

@@ -4,11 +4,12 @@ import logging
 import os
 import pickle
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field, replace
+from functools import cache
 from logging.handlers import BufferingHandler
-from pathlib import Path
+from pathlib import Path, PurePath, PureWindowsPath
 from typing import NamedTuple
 
 from grid.errors import InputError
@@ -27,20 +28,38 @@ WORKER_DIED = "the worker's process died each time that it tried this run"
 
 
 @dataclass(frozen=True)
+class PackedProgram:
+    """A `Program` and its files, by pure paths: a `Path` unpickles only on its kind of system."""
+
+    folder: PurePath
+    words: tuple[str, ...]
+    python_class: str | None
+    contents: dict[PurePath, bytes]
+
+    @classmethod
+    def of(cls, program: Program) -> "PackedProgram":
+        contents = {PurePath(file): data for file, data in source_files(program).items()}
+        return cls(PurePath(program.folder), program.words, program.python_class, contents)
+
+
+@dataclass(frozen=True)
 class Parcel:
     """All that a variant's runs need, so that a worker needs none of the user's files."""
 
-    setup: bytes
-    programs: dict[Program, dict[Path, bytes]]
+    setup: bytes  # without its programs
+    programs: dict[int, PackedProgram]  # by the estimator's position
 
     @classmethod
     def of(cls, setup: Setup) -> "Parcel":
-        programs = (spec.program for spec in setup.plan.estimators if spec.program)
-        return cls(pickle.dumps(setup), {program: source_files(program) for program in programs})
+        pack, specs = cache(PackedProgram.of), setup.plan.estimators  # estimators may share one
+        programs = {place: pack(spec.program) for place, spec in enumerate(specs) if spec.program}
+        return cls(pickle.dumps(_with_programs(setup, {})), programs)
 
     @property
     def code(self) -> bytes:
-        files = {path: data for own in self.programs.values() for path, data in own.items()}
+        files = {
+            path: data for own in self.programs.values() for path, data in own.contents.items()
+        }
         return b"".join(files[path] for path in sorted(files))
 
 
@@ -63,7 +82,9 @@ def run_trial(parcel: Parcel, seed: int) -> Outcome:
     logging.getLogger("estimator.fit_check").setLevel(logging.ERROR)  # its warnings are stored
     outcome = Outcome()
     try:
-        with tempfile.TemporaryDirectory(prefix="gridloop-") as folder, _kept(outcome.complaints):
+        # Windows cannot remove a folder while a process that is ending still works in it.
+        spare = tempfile.TemporaryDirectory(prefix="gridloop-", ignore_cleanup_errors=True)
+        with spare as folder, _kept(outcome.complaints):
             _run(_unpacked(parcel, Path(folder)).with_seed(seed), outcome.rows)
     except (InputError, PlantError) as error:
         outcome.failure = str(error)
@@ -96,26 +117,31 @@ def _kept(complaints: list[str]) -> Iterator[None]:
 
 
 def _unpacked(parcel: Parcel, folder: Path) -> Setup:
-    setup: Setup = pickle.loads(parcel.setup)
-    here = {
-        program: _at_hand(program, files, folder / str(number))
-        for number, (program, files) in enumerate(parcel.programs.items())
-    }
-    specs = tuple(replace(e, program=e.program and here[e.program]) for e in setup.plan.estimators)
-    return replace(setup, plan=replace(setup.plan, estimators=specs))
+    here = {place: _at_hand(own, folder / str(place)) for place, own in parcel.programs.items()}
+    return _with_programs(pickle.loads(parcel.setup), here)
 
 
-def _at_hand(program: Program, files: Mapping[Path, bytes], spare: Path) -> Program:
+def _with_programs(setup: Setup, programs: dict[int, Program]) -> Setup:
+    specs = (replace(e, program=programs.get(i)) for i, e in enumerate(setup.plan.estimators))
+    return replace(setup, plan=replace(setup.plan, estimators=tuple(specs)))
+
+
+def _at_hand(packed: PackedProgram, spare: Path) -> Program:
     """It runs from its own files where this machine has them unchanged, and else from copies."""
-    if program.folder.is_dir() and all(f.is_file() and f.read_bytes() == files[f] for f in files):
-        return program
+    folder, words, contents = packed.folder, packed.words, packed.contents
+    if isinstance(spare, type(folder)):  # packed on this kind of system
+        unchanged = (Path(f).is_file() and Path(f).read_bytes() == contents[f] for f in contents)
+        if Path(folder).is_dir() and all(unchanged):
+            return Program(Path(folder), words, packed.python_class)
+    elif isinstance(folder, PureWindowsPath):
+        words = tuple(w.replace("\\", "/") if folder / w in contents else w for w in words)
     # The copies lie as the originals do, also where a path leads out of the folder.
-    home = spare.joinpath(*program.folder.parts[1:])
-    home.mkdir(parents=True)
-    for file, data in files.items():
+    home = spare.joinpath(*folder.parts[1:])
+    home.mkdir(parents=True, exist_ok=True)  # it may end in ".."
+    for file, data in contents.items():
         copy = Path(os.path.normpath(spare.joinpath(*file.parts[1:])))
         if copy.is_relative_to(spare):
             copy.parent.mkdir(parents=True, exist_ok=True)
             copy.write_bytes(data)
             copy.chmod(0o700)
-    return replace(program, folder=home)
+    return Program(home, words, packed.python_class)

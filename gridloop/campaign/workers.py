@@ -9,7 +9,7 @@ from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, ProcessP
 from itertools import islice
 
 from gridloop.campaign.trial import WORKER_DIED, Outcome, Trial, run_trial
-from gridloop.process import prepare_process
+from gridloop.process import WAKE_S, prepare_process
 
 _ATTEMPTS = 3
 
@@ -33,7 +33,9 @@ def run_locally(trials: Iterator[Trial], jobs: int) -> Generator[tuple[Trial, Ou
         for trial in islice(trials, jobs):
             submit(trial, 1, _pool())
         while running:
-            future = wait(running, return_when=FIRST_COMPLETED).done.pop()
+            if not (done := wait(running, WAKE_S, FIRST_COMPLETED).done):
+                continue
+            future = done.pop()
             trial, attempt, pool = running.pop(future)
             died = isinstance(future.exception(), BrokenExecutor)
             if died and attempt < _ATTEMPTS:

@@ -7,10 +7,10 @@ import asyncio
 import json
 import os
 import pickle
-import signal
 import sys
 import threading
 import time
+from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from functools import partial
 
@@ -20,7 +20,7 @@ GRACE_S = 15.0
 
 
 def main() -> None:
-    reports = os.fdopen(os.dup(1), "w", buffering=1)
+    reports = os.fdopen(os.dup(1), "w", buffering=1, encoding="utf-8")
     os.dup2(2, 1)  # what a user's estimator prints must not get among the reports
 
     def report(event: str, *details: object) -> None:
@@ -36,17 +36,31 @@ def main() -> None:
             orders = pickle.load(sys.stdin.buffer)
         except (EOFError, pickle.UnpicklingError):
             raise KeyboardInterrupt from None
-        threading.Thread(target=_stop_with_parent, daemon=True).start()
-        asyncio.run(
-            side(**orders, on_start=partial(report, "start"), on_step=partial(report, "step"))
-        )
+        orders |= {"on_start": partial(report, "start"), "on_step": partial(report, "step")}
+        try:
+            asyncio.run(_while_parent_lives(side(**orders)))
+        except asyncio.CancelledError:
+            raise KeyboardInterrupt from None
 
     conclude(work, partial(report, "error"))
 
 
-def _stop_with_parent() -> None:
-    os.read(0, 1)
-    os.kill(os.getpid(), signal.SIGINT)
+async def _while_parent_lives(side: Awaitable[None]) -> None:
+    """The task is cancelled, as by Ctrl-C. A signal would end a Windows process outright."""
+    task = asyncio.current_task()
+    assert task is not None
+    # On Windows a library that looks at standard input as it loads would wait behind our read.
+    pipe = os.dup(0)
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    cancel = partial(task.get_loop().call_soon_threadsafe, task.cancel)
+    threading.Thread(target=_stop_at_end_of, args=[pipe, cancel], daemon=True).start()
+    await side
+
+
+def _stop_at_end_of(pipe: int, cancel: Callable[[], object]) -> None:
+    os.read(pipe, 1)
+    with suppress(RuntimeError):  # the loop has already closed
+        cancel()
     time.sleep(GRACE_S)
     os._exit(1)
 

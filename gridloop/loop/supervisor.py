@@ -13,6 +13,7 @@ from typing import Any
 
 from grid.errors import InputError
 from gridloop.errors import RunError
+from gridloop.process import WAKE_S, own_group
 from gridloop.wire.addresses import Addresses
 from scenarios.setup import Setup
 from store.database import Database
@@ -26,12 +27,12 @@ _GRACE_S = 5.0
 class _Child:
     def __init__(self, side: str, events: "queue.Queue[tuple[_Child, list[Any]]]") -> None:
         self.side, self.error = side, ""
-        # -P keeps the working directory off the path. Its own session keeps Ctrl-C for us.
+        # -P keeps the working directory off the path.
         self.process = subprocess.Popen(
             [sys.executable, "-P", "-m", "gridloop.loop.child", side],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            start_new_session=True,
+            **own_group(),
         )
         threading.Thread(target=self._listen, args=[events], daemon=True).start()
 
@@ -86,7 +87,10 @@ def supervise(
             first.order(setup=setup, db=db, host=addresses.host, port=addresses.port, hold=True)
         running = len(children)
         while running:
-            child, (event, *details) = events.get()
+            try:
+                child, (event, *details) = events.get(timeout=WAKE_S)
+            except queue.Empty:
+                continue
             if event == "start" and child is first and run_id is None:
                 run_id = details[0]
                 on_start(details[0], None if first is estimator else details[1])

@@ -13,9 +13,11 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+import psutil
 from pydantic_core import from_json
 
 from gridloop.plugins.messages import encode
+from gridloop.process import own_group
 
 _KEPT_LINES, _LONGEST_LINE = 12, 1_000_000_000
 _EXIT_WAIT_S = 2.0
@@ -33,13 +35,13 @@ class Channel:
         pipes: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
         # Our workers have this set, and it would hide a script's folder from the script.
         env = {key: own for key, own in os.environ.items() if key != "PYTHONSAFEPATH"}
-        # Its own session keeps Ctrl-C for us, and lets us end whatever it has started.
+        # Its own group also lets us end whatever it has started.
         self._process = subprocess.Popen(
             command,
             cwd=folder,
             env=env,
-            start_new_session=True,
             preexec_fn=_dies_with_us(),
+            **own_group(),
             **pipes,
         )
         self._last_words: deque[str] = deque(maxlen=_KEPT_LINES)
@@ -70,6 +72,7 @@ class Channel:
 
     def close(self) -> None:
         """The end of its input tells it to finish. One that is stuck does not get the time."""
+        started = [] if hasattr(os, "killpg") else self._descendants()  # Windows cannot end a group
         if not self._asking:
             with suppress(OSError, subprocess.TimeoutExpired):
                 assert self._process.stdin is not None
@@ -79,8 +82,17 @@ class Channel:
             if hasattr(os, "killpg"):
                 os.killpg(self._process.pid, signal.SIGKILL)
             self._process.kill()
+        for process in started:
+            with suppress(psutil.Error):
+                process.kill()
         self._process.wait()
         self._listener.join(_EXIT_WAIT_S)
+
+    def _descendants(self) -> list[psutil.Process]:
+        with suppress(psutil.Error):
+            if self._process.poll() is None:  # or else its id may be another's by now
+                return list(psutil.Process(self._process.pid).children(recursive=True))
+        return []
 
     def _how_it_ended(self) -> str:
         try:

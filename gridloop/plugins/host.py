@@ -3,6 +3,7 @@
 import base64
 import importlib.util
 import inspect
+import io
 import logging
 import os
 import pickle
@@ -36,6 +37,8 @@ def main() -> None:
     orders, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
+    if isinstance(sys.stderr, io.TextIOWrapper):  # as the channel reads it, whatever the locale
+        sys.stderr.reconfigure(encoding="utf-8", errors="backslashreplace")
     sys.stdout = sys.stderr
     logging.getLogger("estimator.fit_check").setLevel(logging.ERROR)  # gridloop tests the fit
     if hasattr(signal, "SIGUSR1"):

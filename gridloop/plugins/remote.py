@@ -18,6 +18,7 @@ from grid.scan import Scan
 from gridloop.plugins import messages
 from gridloop.plugins.channel import Channel, Ended
 from gridloop.plugins.replies import Replies, WrongReply
+from gridloop.plugins.sources import find_executable
 from scenarios.plan import EstimatorSpec, Program
 
 logger = logging.getLogger(__name__)
@@ -138,7 +139,8 @@ def _open(program: Program, name: str) -> Channel:
         host = sys.executable, "-P", "-m", "gridloop.plugins.host"
         return Channel([*host, str(program.folder / program.words[0]), program.python_class], None)
     try:
-        return Channel(program.words, program.folder)
+        first = find_executable(program) or program.words[0]
+        return Channel([str(first), *program.words[1:]], program.folder)
     except (OSError, ValueError) as error:
         cause = str(getattr(error, "strerror", None) or error).lower()
         raise InputError(f"cannot start {name}: {program.words[0]}: {cause}") from None

@@ -1,7 +1,6 @@
 """The files that make up a user's estimator: what a campaign compares, and sends to workers."""
 
 import ast
-import os
 import shutil
 from collections.abc import Iterator
 from contextlib import suppress
@@ -21,7 +20,7 @@ def check_program(program: Program) -> None:
     """Finds what can be found wrong without running it."""
     first = program.folder / program.words[0]
     if program.python_class is None:
-        if not shutil.which(first if os.sep in program.words[0] else program.words[0]):
+        if not find_executable(program):
             raise InputError(f"found no program {program.words[0]!r} to run", place="command")
         for pattern in program.files:
             if Path(pattern).is_absolute() or not pattern or not any(program.folder.glob(pattern)):
@@ -35,6 +34,13 @@ def check_program(program: Program) -> None:
             for name in {*_imported(file, strings=False)} & {*SIBLINGS}:
                 if (own := next(_modules(first.parent, name), None)) and own != file:
                     raise InputError(collision(name, own), file)
+
+
+def find_executable(program: Program) -> Path | None:
+    """Left to itself, Windows would look in our folder and not the command's, and only for .exe."""
+    word = program.words[0]
+    found = shutil.which(word if Path(word).name == word else str(program.folder / word))
+    return Path(found).absolute() if found else None
 
 
 def source_files(program: Program) -> dict[Path, bytes]:
