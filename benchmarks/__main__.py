@@ -18,6 +18,7 @@ NAMES = (
     "cases",
     "logs",
     "realtime",
+    "devices",
 )
 
 if unknown := set(sys.argv[1:]) - set(NAMES):

@@ -26,9 +26,8 @@ def watched_run(*arguments: object, every_s: float = 0.1) -> Iterator[Watched]:
     with tempfile.TemporaryDirectory() as folder:
         command = [sys.executable, "-m", "gridloop", "run", *map(str, arguments)]
         began, resident = time.monotonic(), defaultdict(list)
-        process = psutil.Popen(
-            command, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE
-        )
+        with (messages := Path(folder, "messages")).open("wb") as file:  # a pipe would fill
+            process = psutil.Popen(command, cwd=folder, stdout=subprocess.DEVNULL, stderr=file)
         while process.poll() is None:
             with suppress(psutil.Error, IndexError):
                 for own in (process, *process.children()):
@@ -36,6 +35,6 @@ def watched_run(*arguments: object, every_s: float = 0.1) -> Iterator[Watched]:
                     resident[side].append(own.memory_info().rss / 1e6)
             time.sleep(every_s)
         if process.returncode:
-            raise RuntimeError(process.stderr.read().decode())
+            raise RuntimeError(messages.read_text(encoding="utf-8"))
         with closing(sqlite3.connect(Path(folder, "gridloop.db"))) as database:
             yield Watched(database, time.monotonic() - began, resident)

@@ -11,6 +11,7 @@ from gridloop.commands import (
     cases,
     export,
     loop,
+    operate,
     pages,
     pmu_dump,
     results,
@@ -32,6 +33,7 @@ for command in (
     *(cases.case, cases.powerflow, solve.solve, pmu_dump.pmu_dump),
 ):
     app.command()(command)
+app.command(context_settings={"ignore_unknown_options": True})(operate.operate)  # as -50 MW is
 app.add_typer(results.runs, name="runs")
 
 

@@ -150,6 +150,16 @@ CAMPAIGNS = {
     "last_run": ("to", ""),
     "command": ("command", ""),
 }
+PROBED = {
+    "device": ("device", ""),
+    "name": ("point", ""),
+    "place": ("at", ""),
+    "raw": ("raw", ""),
+    "value": ("scaled", ".6g"),
+    "expected": ("power flow", ".6g"),
+    "unit": ("unit", ""),
+    "remark": ("remark", ""),
+}
 FAILURES = {
     "run_id": ("failed run", ""),
     "variant": ("variant", ""),

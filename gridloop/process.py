@@ -26,9 +26,16 @@ def prepare_process() -> None:
     for library in ("OPENBLAS", "MKL", "OMP"):
         os.environ.setdefault(f"{library}_NUM_THREADS", "1")
     gc.set_threshold(_OBJECTS_A_COLLECTION)  # imports make many objects and little garbage
-    logging.basicConfig(format="warning: %(message)s", level=logging.WARNING)
+    logging.basicConfig(level=logging.WARNING)
     logging.getLogger().handlers[0].addFilter(_is_news)
+    logging.getLogger().handlers[0].setFormatter(_Messages())
+    logging.getLogger("gridloop.wire").setLevel(logging.INFO)
     logging.getLogger("pymodbus").setLevel(logging.CRITICAL)
+
+
+class _Messages(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        return "warning: " * (record.levelno >= logging.WARNING) + super().format(record)
 
 
 _SAID: set[str] = set()

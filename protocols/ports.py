@@ -1,6 +1,7 @@
 """Runs of consecutive ports, so that one number tells a client where every device is."""
 
 import errno
+import os
 import socket
 from collections.abc import Sequence
 from contextlib import ExitStack, suppress
@@ -11,6 +12,7 @@ _ATTEMPTS = 200
 class PortError(Exception):
     def __init__(self, host: str, port: int, cause: OSError | OverflowError) -> None:
         self.busy = getattr(cause, "errno", None) == errno.EADDRINUSE
+        self.reserved = isinstance(cause, PermissionError)  # as Windows keeps ranges for itself
         reason = "it is in use" if self.busy else getattr(cause, "strerror", None) or str(cause)
         super().__init__(f"cannot listen on {host} port {port}: {reason}")
 
@@ -21,7 +23,7 @@ def bind_ports(host: str, first: int, transports: Sequence[str]) -> list[socket.
         try:
             return _bind_run(host, 0, transports)
         except PortError as error:
-            if not error.busy:
+            if not (error.busy or error.reserved):
                 raise
     return _bind_run(host, first, transports)
 
@@ -63,3 +65,22 @@ def allow_many_sockets() -> None:
         soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
         wanted = 65_536 if hard == resource.RLIM_INFINITY else min(hard, 65_536)
         resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, wanted), hard))
+
+
+def reason_of(error: Exception) -> str:
+    """Why a connection failed, without the address that asyncio adds."""
+    if isinstance(error, TimeoutError):
+        return "no answer"
+    if isinstance(error, socket.gaierror | UnicodeError):
+        return "no such host"
+    number = getattr(error, "errno", None)
+    return os.strerror(number).lower() if number else "no address of it takes the connection"
+
+
+def notice_dead_peer(sock: socket.socket) -> None:
+    """A machine that loses power closes nothing. This ends its connection within half a minute."""
+    with suppress(OSError, AttributeError):  # not every system has these settings
+        sock.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+        sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_KEEPINTVL, 5)
+        sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_KEEPCNT, 4)
+        sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_KEEPIDLE, 10)

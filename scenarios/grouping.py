@@ -9,17 +9,29 @@ from grid.arrays import Ints
 from grid.case import Case
 from grid.errors import InputError, located
 from grid.graphs import components
+from grid.readers.meter_list import Switch
 from scenarios.placement import ListedMeter
-from scenarios.plan import Rtu
+from scenarios.plan import ListedPoint, Rtu
 from scenarios.schema.fields import BranchSelection
 from scenarios.schema.metering import Controls
 from scenarios.schema.scenario import Scenario
 
-MAX_RTUS = 247 * 100
+UNITS_PER_PORT = 247
+MAX_RTUS = 100 * UNITS_PER_PORT
 
 
-def group_rtus(case: Case, meters: Sequence[ListedMeter], scenario: Scenario) -> tuple[Rtu, ...]:
-    """RTUs by number. Those that no rule numbered take the lowest free numbers, in bus order."""
+def group_rtus(
+    case: Case,
+    meters: Sequence[ListedMeter],
+    scenario: Scenario,
+    laid_out: Sequence[ListedPoint],
+    outside: Sequence[ListedPoint],
+) -> tuple[Rtu, ...]:
+    """RTUs by number. Those that no rule numbered take the lowest free numbers, in bus order.
+
+    A breaker or tap that a point list gives is served by no other RTU.
+    """
+    given = {point.source for point in (*laid_out, *outside)}
     site = _sites(case, scenario.rtus.group).tolist()
     branch_site = [site[bus] for bus in case.branches.from_bus.tolist()]
     by_site: dict[int, Rtu] = {}
@@ -37,8 +49,10 @@ def group_rtus(case: Case, meters: Sequence[ListedMeter], scenario: Scenario) ->
     if _serves_switches(scenario):
         tapped = {*taps, *(event.row - 1 for event in scenario.events if event.action == "tap")}
         for branch, label in enumerate(branch_site):
-            at(label).breakers.append(branch)
-            if case.branches.transformer[branch] or branch in tapped:
+            if Switch("breaker", branch) not in given:
+                at(label).breakers.append(branch)
+            has_tap = case.branches.transformer[branch] or branch in tapped
+            if has_tap and Switch("tap", branch) not in given:
                 at(label).taps.append(branch)
     for branch in breakers:
         at(branch_site[branch]).breaker_controls.append(branch)
@@ -47,14 +61,36 @@ def group_rtus(case: Case, meters: Sequence[ListedMeter], scenario: Scenario) ->
     for generator in generators:
         at(site[case.generators.bus[generator]]).generator_controls.append(generator)
 
+    unnumbered = [by_site[label] for label in sorted(by_site)]
+    for rtu in _laid_out_rtus(laid_out, breakers):
+        if not rtu.number:
+            unnumbered.append(rtu)
+        elif by_number.setdefault(rtu.number, rtu) is not rtu:
+            cause = f"it has a unit {rtu.number}, and a meter rule gives that RTU other meters"
+            raise InputError(cause, place="rtus.points")
     free = (number for number in count(1) if number not in by_number)
-    for label in sorted(by_site):
-        by_site[label].number = next(free)
-    rtus = sorted([*by_site.values(), *by_number.values()], key=lambda rtu: rtu.number)
+    for rtu in unnumbered:
+        rtu.number = next(free)
+    rtus = sorted([*unnumbered, *by_number.values()], key=lambda rtu: rtu.number)
     if rtus and rtus[-1].number > MAX_RTUS:
         cause = f"there is an RTU {rtus[-1].number}, and the limit is {MAX_RTUS}; use fewer"
         raise InputError(cause, place="rtus.group")
     return tuple(rtus)
+
+
+def _laid_out_rtus(points: Sequence[ListedPoint], controlled: list[int]) -> list[Rtu]:
+    """One for each unit. At the list's first address, its number is its unit where that can be."""
+    rtus: dict[str, Rtu] = {}
+    for point in points:
+        first = (point.host, point.port) == (points[0].host, points[0].port)
+        number = point.unit * (first and point.unit <= UNITS_PER_PORT)
+        rtu = rtus.setdefault(point.device, Rtu(number))
+        rtu.listed.append(point)
+        if isinstance(point.source, int):
+            rtu.meters.append(point.source)
+        elif point.function == 1 and point.source.branch in controlled:
+            rtu.breaker_controls.append(point.source.branch)
+    return list(rtus.values())
 
 
 def _serves_switches(scenario: Scenario) -> bool:

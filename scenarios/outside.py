@@ -1,70 +1,81 @@
 """Equipment that is not simulated. Its readers add its meters to the list that they get."""
 
 import math
+from collections import defaultdict
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from urllib.parse import urlsplit
 
-from grid.case import Case
-from grid.errors import InputError, located, nearest
-from grid.meters import Meter, check_meter_count
-from grid.readers.meter_list import PLACE_ALIASES, PLACE_COLUMNS, meter_from_row
-from grid.readers.sheet import Row, open_with_columns
+from grid.errors import InputError, located
+from grid.meters import Meter
+from grid.readers.meter_list import Switch
 from grid.units import unit_scale
 from scenarios.placement import Place, Ratings, phasor_meters
-from scenarios.plan import OutsideChannel, OutsidePoint, OutsideStream
+from scenarios.plan import Address, ListedPoint, OutsideChannel, OutsideServer, OutsideStream
+from scenarios.point_list import FORMATS, ListSettings, read_point_list, switch_name
 from scenarios.schema.metering import Device
 
-FORMATS = ("float32", "int16", "uint16", "int32", "uint32")
-ORDERS = ("abcd", "cdab", "badc", "dcba")
+
+def outside_devices(
+    devices: Sequence[Device], ratings: Ratings, folder: Path, meters: list[Meter]
+) -> tuple[tuple[OutsideServer, ...], tuple[OutsideStream, ...]]:
+    servers: dict[Address, OutsideServer] = {}
+    streams, switches = list[OutsideStream](), set[Switch]()
+    for number, device in enumerate(devices, 1):
+        with located(place=f"devices[{number}]"):
+            if device.points is None:
+                streams.append(new := _stream(device, ratings, meters))
+                if (
+                    new.listen
+                    and [(s.listen, s.idcode) for s in streams].count((new.listen, new.idcode)) > 1
+                ):
+                    cause = "an earlier device has this IDCODE and listens there too"
+                    raise InputError(f"{cause}; list a stream's channels together", place="idcode")
+                continue
+            settings = ListSettings(device.addressing, False, device.host, device.port)
+            points = read_point_list(folder / device.points, ratings.case, meters, settings)
+            own = {point.source for point in points if isinstance(point.source, Switch)}
+            if twice := sorted(own & switches):
+                raise InputError(f"an earlier list already gives {switch_name(twice[0])}")
+            switches |= own
+            _add_servers(device, points, servers)
+    return tuple(servers.values()), tuple(streams)
 
 
-def read_point_list(path: Path, case: Case, meters: list[Meter]) -> list[OutsidePoint]:
-    optional = ("port", "unit", "function", "format", "order", "scale", "offset", "value_unit")
-    required = "host", "address", "kind", "sigma"
-    # A column that was passed over, such as a byte order under another name, would misread points.
-    sheet = open_with_columns(
-        path, required, (*optional, *PLACE_COLUMNS), PLACE_ALIASES, others_allowed=False
-    )
-    points = []
-    with sheet.located():
-        for row in sheet:
-            meter, to_pu = meter_from_row(row, case, row.text("value_unit"), row.required("sigma"))
-            scale, offset = row.number("scale", 1), row.number("offset", 0)
-            if not row.text("host") or scale == 0:
-                raise InputError("scale is 0" if scale == 0 else "host is empty")
-            format = _choice(row, "format", FORMATS)
-            points.append(
-                OutsidePoint(
-                    meter=len(meters),
-                    host=row.text("host").lower(),
-                    port=_within(row, "port", 502, 1, 65535),
-                    unit=_within(row, "unit", 1, 0, 255),
-                    function=_within(row, "function", 4, 3, 4),
-                    address=_within(row, "address", None, 0, 65535 - format.endswith("32")),
-                    format=format,
-                    order=_choice(row, "order", ORDERS),
-                    scale=to_pu * scale,
-                    offset=to_pu * offset,
-                )
-            )
-            meters.append(meter)
-            check_meter_count(len(meters))
-    if not points:
-        raise InputError("it lists no points", path)
-    return points
+def _add_servers(
+    device: Device, points: list[ListedPoint], servers: dict[Address, OutsideServer]
+) -> None:
+    """Where lists share an address, the stricter limit on reads holds for all of it."""
+    by_address: dict[Address, list[ListedPoint]] = defaultdict(list)
+    for point in points:
+        by_address[point.host, point.port].append(point)
+    polling = device.framing == "rtu", device.max_registers, device.connections
+    if device.framing == "rtu" and device.connections > 1:
+        raise InputError("RTU framing cannot tell connections' replies apart", place="connections")
+    for address, own in by_address.items():
+        server = servers.get(address) or OutsideServer(address[0], address[1], (), *polling)
+        if server.rtu_framing != (device.framing == "rtu"):
+            cause = "an earlier list gives {}:{} the other framing".format(*address)
+            raise InputError(cause, place="framing")
+        servers[address] = server = replace(
+            server,
+            points=(*server.points, *own),
+            max_registers=min(server.max_registers, device.max_registers),
+            connections=max(server.connections, device.connections),
+        )
+        if wide := [p for p in server.points if FORMATS[p.format] > server.max_registers]:
+            cause = f"the {wide[0].format} at address {wide[0].written} needs a larger read"
+            raise InputError(cause, place="max_registers")
 
 
-def _within(row: Row, column: str, default: int | None, low: int, high: int) -> int:
-    value = default if (given := row.whole(column)) is None else given
-    if value is None or not low <= value <= high:
-        raise InputError(f"{column} is {row.text(column)!r}; it should be from {low} to {high}")
-    return value
-
-
-def _choice(row: Row, column: str, choices: tuple[str, ...]) -> str:
-    if (value := row.text(column).lower() or choices[0]) not in choices:
-        raise InputError(f"unknown {column} {row.text(column)!r}; {nearest(value, choices)}")
-    return value
+def udp_address(given: str | int) -> Address:
+    """A port alone is on loopback."""
+    text = str(given).strip().removeprefix("udp://")
+    with suppress(InputError):
+        return pmu_address(f"udp://{'127.0.0.1:' * text.isdecimal()}{text}")[1:]
+    raise InputError(f"found {given!r}; it should be a UDP port, or HOST:PORT")
 
 
 def pmu_address(url: str) -> tuple[str, str, int]:
@@ -77,9 +88,11 @@ def pmu_address(url: str) -> tuple[str, str, int]:
     raise InputError(f"found {url!r}; it should be tcp://HOST:PORT or udp://HOST:PORT")
 
 
-def outside_stream(device: Device, ratings: Ratings, meters: list[Meter]) -> OutsideStream:
+def _stream(device: Device, ratings: Ratings, meters: list[Meter]) -> OutsideStream:
     with located(place="pmu"):
-        address = pmu_address(device.pmu or "")
+        commands = None if device.pmu is None else pmu_address(device.pmu)
+    with located(place="listen"):
+        listen = None if device.listen is None else udp_address(device.listen)
     channels = []
     for number, channel in enumerate(device.channels, 1):
         with located(place=f"channels[{number}]"):
@@ -92,6 +105,9 @@ def outside_stream(device: Device, ratings: Ratings, meters: list[Meter]) -> Out
             scale = unit_scale(ratings.case, probe, "V" if is_voltage else "A")
             scale *= math.sqrt(3) if is_voltage else 1
             names = (channel.name,) if isinstance(channel.name, str) else tuple(channel.name)
-            channels.append(OutsideChannel(len(meters), scale, channel.station, names))
+            channels.append(
+                OutsideChannel(len(meters), scale, channel.station, names, channel.check_kind)
+            )
             meters += phasor_meters(place, is_voltage, channel.tve_percent, ratings)
-    return OutsideStream(*address, device.idcode, tuple(channels))
+    clock = device.clock_offset_s, device.ignore_time_quality
+    return OutsideStream(commands, listen, device.idcode, tuple(channels), *clock)

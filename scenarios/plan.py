@@ -11,7 +11,50 @@ from typing import Any
 
 from grid.case import Case
 from grid.meters import ANGLE_KINDS, Meter
+from grid.readers.meter_list import Switch
+from scenarios.schema.fields import FOREVER
 from scenarios.schema.metering import PmuRule
+
+Address = tuple[str, int]
+
+
+@dataclass(frozen=True)
+class ListedPoint:
+    """A row of a point list. Its number × scale + offset is in `value_unit`."""
+
+    source: int | Switch  # a position in the plan's meters, or a breaker or tap
+    line: int
+    host: str
+    port: int  # 0 for an emulated point whose list names none
+    unit: int
+    function: int
+    address: int  # as on the wire
+    written: str  # the address as the list has it
+    format: str
+    order: str
+    bit: int
+    no_value: tuple[bytes, ...]
+    scale_address: int | None
+    scale: float
+    offset: float
+    value_unit: str
+    to_pu: float
+
+    @property
+    def device(self) -> str:
+        return f"{self.host}:{self.port}/{self.unit}"
+
+
+@dataclass(frozen=True)
+class OutsideServer:
+    """The Modbus units at one address, and how they are to be polled."""
+
+    host: str
+    port: int
+    points: tuple[ListedPoint, ...]
+    rtu_framing: bool
+    max_registers: int
+    connections: int
 
 
 @dataclass
@@ -25,10 +68,16 @@ class Rtu:
     breaker_controls: list[int] = field(default_factory=list)
     tap_controls: list[int] = field(default_factory=list)
     generator_controls: list[int] = field(default_factory=list)
+    listed: list[ListedPoint] = field(default_factory=list)  # if the user's list lays it out
 
     @property
     def name(self) -> str:
         return f"rtu{self.number}"
+
+    @property
+    def address(self) -> Address:
+        """As the list that lays it out has it."""
+        return self.listed[0].host, self.listed[0].port
 
 
 @dataclass(frozen=True)
@@ -57,26 +106,7 @@ class Stream:
     number: int
     pmus: tuple[Pmu, ...]
     rule: PmuRule
-
-
-@dataclass(frozen=True)
-class OutsidePoint:
-    """A Modbus point of a real device: per-unit = its number × scale + offset."""
-
-    meter: int
-    host: str
-    port: int
-    unit: int
-    function: int
-    address: int
-    format: str
-    order: str
-    scale: float
-    offset: float
-
-    @property
-    def device(self) -> str:
-        return f"{self.host}:{self.port}/{self.unit}"
+    send_to: tuple[Address, ...]  # unasked, by UDP
 
 
 @dataclass(frozen=True)
@@ -85,19 +115,26 @@ class OutsideChannel:
     scale: float
     station: str | int | None
     names: tuple[str, ...]  # one phasor, or phases A, B and C
+    check_kind: bool
+
+    @property
+    def label(self) -> str:
+        return f"{self.station}/" * (self.station is not None) + "+".join(self.names)
 
 
 @dataclass(frozen=True)
 class OutsideStream:
-    transport: str
-    host: str
-    port: int
+    commands: tuple[str, str, int] | None  # "tcp" or "udp", host and port; None if it takes none
+    listen: Address | None  # where its frames come by UDP; None if by way of its commands
     idcode: int
     channels: tuple[OutsideChannel, ...]
+    clock_offset_s: float
+    ignore_time_quality: bool
 
     @property
     def device(self) -> str:
-        return f"{self.host}:{self.port}#{self.idcode}"
+        address = self.commands[1:] if self.commands else self.listen or ()
+        return "{}:{}#{}".format(*address, self.idcode)
 
 
 @dataclass(frozen=True)
@@ -130,6 +167,16 @@ class Timing:
     realtime: bool
     period_s: float
     steps: int
+    lag_s: float | None = None  # how long a step waits for PMUs; None: as they need
+
+    @property
+    def endless(self) -> bool:
+        return self.steps == FOREVER
+
+    @property
+    def count(self) -> int | None:
+        """Of its steps, unless it is endless."""
+        return None if self.endless else self.steps
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,7 +186,7 @@ class Plan:
     meters: tuple[Meter, ...]  # the simulated ones first
     rtus: tuple[Rtu, ...]
     streams: tuple[Stream, ...]
-    outside_points: tuple[OutsidePoint, ...]
+    outside_servers: tuple[OutsideServer, ...]
     outside_streams: tuple[OutsideStream, ...]
     estimators: tuple[EstimatorSpec, ...]
     timing: Timing
@@ -163,7 +210,8 @@ class Plan:
     def devices(self) -> list[str]:
         """By meter: the name of the device that serves it."""
         names = {meter: rtu.name for rtu in self.rtus for meter in rtu.meters}
-        names |= {point.meter: point.device for point in self.outside_points}
+        points = (point for server in self.outside_servers for point in server.points)
+        names |= {p.source: p.device for p in points if isinstance(p.source, int)}
         phasors = {p.meter: pmu.name for pmu in self.pmus for p in pmu.phasors}
         phasors |= {c.meter: s.device for s in self.outside_streams for c in s.channels}
         names |= {meter + part: name for meter, name in phasors.items() for part in (0, 1)}

@@ -9,10 +9,12 @@ from grid.case import Case
 from grid.errors import InputError, located
 from grid.meters import Meter, check_meter_count, named
 from grid.units import unit_scale
+from scenarios.frame_rates import frame_period_s
 from scenarios.grouping import group_rtus
-from scenarios.outside import outside_stream, read_point_list
+from scenarios.outside import outside_devices, udp_address
 from scenarios.placement import ListedMeter, Place, Ratings, count_meters, place_meters, place_pmus
-from scenarios.plan import EstimatorSpec, OutsidePoint, Phasor, Plan, Pmu, Program, Stream, Timing
+from scenarios.plan import EstimatorSpec, ListedPoint, Phasor, Plan, Pmu, Program, Stream, Timing
+from scenarios.point_list import ListSettings, read_point_list
 from scenarios.schema.scenario import EstimatorChoice, Scenario
 
 
@@ -28,33 +30,36 @@ def make_plan(
             listed += place_meters(rule, ratings, folder)
             check_meter_count(len(listed))
     meters = [entry.meter for entry in listed]
+    laid_out: list[ListedPoint] = []
+    if scenario.rtus.points is not None:
+        with located(place="rtus.points"):
+            settings = ListSettings(scenario.rtus.addressing, emulated=True)
+            laid_out = read_point_list(folder / scenario.rtus.points, case, meters, settings)
     streams = _streams(scenario, ratings, meters)
     if (scale := scenario.noise.scale) != 1:
         meters = [replace(meter, sigma=scale * meter.sigma) for meter in meters]
     simulated = bool(meters)
-    points: list[OutsidePoint] = []
-    outside_streams = []
-    for number, device in enumerate(scenario.devices, 1):
-        with located(place=f"devices[{number}]"):
-            if device.points is None:
-                outside_streams.append(outside_stream(device, ratings, meters))
-            else:
-                points += read_point_list(folder / device.points, case, meters)
-    if not meters:
+    servers, outside_streams = outside_devices(scenario.devices, ratings, folder, meters)
+    if not meters or (laid_out and not simulated):
         raise InputError("these rules place no meter", place="meters")
-    realtime = scenario.clock.mode == "realtime" or not simulated
+    clock = scenario.clock
+    realtime = clock.mode == "realtime" or not simulated
     if outside_streams and not realtime:
         raise InputError('an outside PMU waits for nobody; it needs "realtime"', place="clock.mode")
+    period_s = clock.period_s
+    if realtime and (streams or outside_streams):
+        period_s = frame_period_s(period_s, required=bool(streams))
+    outside = [point for server in servers for point in server.points]
     return Plan(
         name,
         case,
         named(meters),
-        group_rtus(case, listed, scenario) if simulated else (),
+        group_rtus(case, listed, scenario, laid_out, outside) if simulated else (),
         tuple(streams),
-        tuple(points),
-        tuple(outside_streams),
+        servers,
+        outside_streams,
         tuple(_estimator_spec(choice, folder, assumptions) for choice in scenario.estimators),
-        Timing(realtime, scenario.clock.period_s, scenario.steps),
+        Timing(realtime, period_s, scenario.steps, clock.lag_s),
         scenario.rtus.scan_every,
         scenario.rtus.timeout_s,
         scenario.model_dump(
@@ -76,10 +81,12 @@ def _streams(scenario: Scenario, ratings: Ratings, meters: list[Meter]) -> list[
                 phasors = [_phasor(m, len(meters) + 2 * i, ratings) for i, m in enumerate(own[::2])]
                 pmus.append(Pmu(bus, tuple(phasors)))
                 meters += [replace(m, name=f"pmu_{m.kind}_{m.place}") for m in own]
+            with located(place="send_to"):
+                given = rule.send_to if isinstance(rule.send_to, list) else [rule.send_to]
+                send_to = tuple(map(udp_address, given))
         for first in range(0, len(pmus), rule.per_stream):
-            streams.append(
-                Stream(len(streams) + 1, tuple(pmus[first : first + rule.per_stream]), rule)
-            )
+            together = tuple(pmus[first : first + rule.per_stream])
+            streams.append(Stream(len(streams) + 1, together, rule, send_to))
     return streams
 
 

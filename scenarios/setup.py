@@ -21,8 +21,11 @@ from scenarios.files import Expand, open_scenario
 from scenarios.plan import Plan
 from scenarios.planning import make_plan
 from scenarios.schema.disturbances import Event, Fault, LinkFault
+from scenarios.schema.fields import FOREVER
 from scenarios.schema.scenario import FORMAT, Scenario
 from scenarios.switching import events_on_rows
+
+_DRIFT_PU = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +59,19 @@ class Setup:
             for place, step in starts
             if step >= scenario.steps
         ]
+
+    def unphysical_drift(self) -> str:
+        """Words for a real-time run whose random walk would leave all physical voltages behind."""
+        dynamics, timing = self.scenario.dynamics, self.plan.timing
+        walks = dynamics.model == "linear" and dynamics.noise != "none"
+        walks &= self.scenario.is_simulated and all(np.all(f == 1) for f in self.transitions)
+        steps = round((_DRIFT_PU / dynamics.isotropic_sigma) ** 2)
+        if not (walks and timing.realtime and steps < timing.steps):
+            return ""
+        return (
+            f"the linear model's voltages wander by {_DRIFT_PU} pu within {steps:,} steps, and on "
+            'without bound; dynamics.model = "loads" keeps them physical'
+        )
 
     def meters_of(self, fault: Fault) -> Ints:
         """The simulated meters that a fault may strike. Names may hold * and ?."""
@@ -99,7 +115,7 @@ def load_setup(
         with located(place="case"):
             case = read_case(scenario.case, file.folder)
         scenario = _with_branch_rows(scenario, case)
-        if (scenario.meters or scenario.pmus) and not is_case_name(scenario.case):
+        if scenario.is_simulated and not is_case_name(scenario.case):
             with suppress(PowerFlowError):  # which the plant reports, if it needs a power flow
                 solve_power_flow(case, scenario.dynamics.q_limits)  # for its warnings
         with located(place="dynamics"):
@@ -146,7 +162,8 @@ def _profiles(scenario: Scenario, case: Case, folder: Path) -> Profiles | None:
     last = scenario.steps - 1
     if not profiles.covers(last, last * scenario.step_s):
         most = int(profiles.times[-1] / (1 if profiles.by_step else scenario.step_s)) + 1
-        cause = f"{dynamics.profiles} covers {most} steps, and the run has {scenario.steps}"
+        steps = "no end" if scenario.steps == FOREVER else scenario.steps
+        cause = f"{dynamics.profiles} covers {most} steps, and the run has {steps}"
         raise InputError(cause + "; lower steps or extend the file", place="profiles")
     return profiles
 
@@ -162,7 +179,7 @@ class _Cycle:
 def _assumptions(scenario: Scenario, case: Case, transitions: list[Complexes]) -> dict[str, Any]:
     """What every estimator is told of the dynamics: their law and statistics, never their draws."""
     dynamics = scenario.dynamics
-    if not (scenario.meters or scenario.pmus) and "dynamics" not in scenario.model_fields_set:
+    if not scenario.is_simulated and "dynamics" not in scenario.model_fields_set:
         return {}  # a real grid, of which nothing has been said
     if dynamics.model == "linear":
         f = transitions[0] if len(transitions) == 1 else _Cycle(transitions)

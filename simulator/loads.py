@@ -1,13 +1,16 @@
 """Loads and renewables move, generators share the imbalance, and a power flow gives the truth."""
 
+import copy
 import math
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from grid.arrays import Complexes, Floats
+from grid.arrays import Bools, Complexes, Floats
 from grid.case import Topology
-from grid.powerflow import PowerFlow
+from grid.network import find_islands
+from grid.powerflow import PowerFlow, PowerFlowError
 from scenarios.schema.disturbances import Event
 from scenarios.setup import Setup
 from simulator import shapes
@@ -53,6 +56,10 @@ class LoadDynamics:
         self.p_setpoint = np.full(len(self.running), np.nan)  # NaN: it follows the load
         self._flow: tuple[Topology, PowerFlow] | None = None
         self._v: Complexes | None = None
+        # As of the latest step.
+        self._load, self._infeed = case.buses.load, np.zeros(case.n_bus)
+        self._scheduled = np.full(len(self.running), np.nan)
+        self._dark = np.zeros(case.n_bus, bool)
 
     def apply(self, event: Event) -> None:
         if event.generator is None:
@@ -66,29 +73,64 @@ class LoadDynamics:
             self.vm_setpoint[event.generator - 1] = event.vm_pu
 
     def advance(self, step: int, topology: Topology) -> Complexes:
-        case, time_s = self._case, step * self._step_s
+        time_s, load = step * self._step_s, self._case.buses.load
         hour = self._settings.start_hour + time_s / 3600
-        load, fixed = case.buses.load, self.p_setpoint
         if self._profiles is not None:
-            load, scheduled = self._profiles.at(step, time_s)
-            fixed = np.where(np.isnan(fixed), scheduled, fixed)
+            load, self._scheduled = self._profiles.at(step, time_s)
         wander = self._demand.advance(self._settings.load_sigma)
-        load = load * self._load_factor * shapes.load_factors(hour)[self._shape] * np.exp(wander)
+        shape = shapes.load_factors(hour)[self._shape]
+        self._load = load * self._load_factor * shape * np.exp(wander)
+        self._infeed, self._dark = self._renewables(hour), np.zeros(self._case.n_bus, bool)
+        self._v = self._solve(topology, self.running)
+        return self._v
 
+    def black_out(self, topology: Topology) -> tuple[Complexes, set[int]]:
+        """After `advance` has failed: the voltages without the islands that have no solution.
+
+        Those islands' reference buses come with them.
+        """
+        islands = find_islands(self._case, topology)
+        v, dark = np.zeros(self._case.n_bus, complex), set[int]()
+        live = np.flatnonzero(islands.reference >= 0)
+        for island in live:
+            own = self.running & (islands.label[self._case.generators.bus] == island)
+            with suppress(PowerFlowError):
+                if len(live) > 1:
+                    v += self._solve(topology, own) * (islands.label == island)
+                    continue
+            dark.add(int(islands.reference[island]))
+            self._dark = self._dark | (islands.label == island)
+        self._v = v if v.any() else self._v
+        return v, dark
+
+    def collapses(self, events: list[Event], topology: Topology) -> bool:
+        """Whether, at the present loads, these changes would black out a bus that is not yet."""
+        trial = copy.copy(self)
+        trial.vm_setpoint, trial.p_setpoint = self.vm_setpoint.copy(), self.p_setpoint.copy()
+        for event in events:
+            trial.apply(event)
+        try:
+            trial._solve(topology, self.running)
+        except PowerFlowError:
+            trial.black_out(topology)
+            return not self._dark.any() or bool((trial._dark & ~self._dark).any())
+        return False
+
+    def _solve(self, topology: Topology, running: Bools) -> Complexes:
+        case, power = self._case, self._case.generators.power
+        fixed = np.where(np.isnan(self.p_setpoint), self._scheduled, self.p_setpoint)
         follows = np.isnan(fixed)
-        power = case.generators.power
         generators = replace(
             case.generators,
             power=np.where(follows, power.real, fixed) + 1j * power.imag,
             vm_setpoint=self.vm_setpoint.copy(),
-            running=self.running.copy(),
+            running=running.copy(),
         )
         # In proportion to the case's dispatch, so that flows keep their pattern as load falls.
-        share = np.where(follows & self.running, np.maximum(power.real, 0), 0)
+        share = np.where(follows & running, np.maximum(power.real, 0), 0)
         if self._flow is None or self._flow[0] != topology:
             self._flow = topology, PowerFlow(case, topology, self._q_limits)
-        self._v = self._flow[1].solve(load, generators, self._v, share, self._renewables(hour))
-        return self._v
+        return self._flow[1].solve(self._load, generators, self._v, share, self._infeed)
 
     def _renewables(self, hour: float) -> Floats:
         output = np.zeros(self._case.n_bus)

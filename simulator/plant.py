@@ -1,5 +1,7 @@
 """The grid and its meters as SimPy processes. Whoever holds the plant supplies the clock."""
 
+import logging
+from collections.abc import Sequence
 from itertools import count
 
 import numpy as np
@@ -19,6 +21,8 @@ from simulator.phases import Phase, Process, until
 from simulator.randomness import standard_noise, stream
 from simulator.sample import AppliedEvent, Sample
 
+logger = logging.getLogger(__name__)
+
 _LARGEST_VOLTAGE = 1e15  # its square still fits float32 in engineering units
 
 
@@ -26,7 +30,15 @@ class PlantError(RuntimeError):
     """A step has no state."""
 
 
+class CommandRefused(Exception):
+    """The grid would have no state after it."""
+
+
 class Plant:
+    """In a run without an end, or once clients have acted, an island that has no power flow is
+    blacked out until it has one again. Otherwise the scenario is at fault, and the run ends.
+    """
+
     def __init__(self, setup: Setup) -> None:
         scenario, self._plan = setup.scenario, setup.plan
         self.case, self.seed, self.env = setup.plan.case, scenario.seed, simpy.Environment()
@@ -34,6 +46,8 @@ class Plant:
         self._islands = find_islands(self.case, self.topology)
         self._distribution = scenario.noise.distribution
         self._commands: dict[tuple[str, str], tuple[Event, str]] = {}
+        self._refused: dict[str, AppliedEvent] = {}
+        self._stays_up, self._dark = self._plan.timing.endless, set[int]()
         self.sample = Sample(-1)
         try:
             linear = scenario.dynamics.model == "linear"
@@ -58,13 +72,32 @@ class Plant:
     def topology(self) -> Topology:
         return self.model.topology
 
-    def command(self, event: Event, client: str) -> None:
+    def command(self, events: Sequence[Event], client: str) -> None:
         """A client's write. It takes effect at the next step, unless a later one replaces it."""
-        setting = "trip" if event.action == "reclose" else event.action
-        self._commands[event.target, setting] = event, client
+        commands = dict(self._commands)
+        for event in events:
+            setting = "trip" if event.action == "reclose" else event.action
+            commands[event.target, setting] = event, client
+        if self._would_collapse([event for event, _ in commands.values()]):
+            for event in events:
+                what = f"{event.action} {event.target}"
+                self._refused[what] = AppliedEvent("refused", what, event.value, client)
+            words = ", ".join(event.words for event in events)
+            cause = f"{words} is refused, since the power flow would have no solution"
+            logger.warning("step %d: %s: %s", self.sample.step + 1, client, cause)
+            raise CommandRefused(cause)
+        self._commands, self._stays_up = commands, True
+
+    def _would_collapse(self, events: list[Event]) -> bool:
+        topology = self.topology
+        for event in filter(lambda event: event.branch is not None, events):
+            topology = _switched(topology, event)
+        others = [event for event in events if event.branch is None]
+        return isinstance(self.dynamics, LoadDynamics) and self.dynamics.collapses(others, topology)
 
     def advance(self) -> Sample:
-        self.sample = Sample(self.sample.step + 1)
+        self.sample = Sample(self.sample.step + 1, list(self._refused.values()))
+        self._refused.clear()
         while self._commands:
             self._apply(*self._commands.pop(next(iter(self._commands))))
         self.env.run(until=self.sample.step + 1)
@@ -80,26 +113,35 @@ class Plant:
         if event.branch is None:
             self.dynamics.apply(event)
             return
-        closed, tap = self.topology.closed.copy(), self.topology.tap.copy()
-        if event.action == "tap":
-            tap[event.row - 1] = event.ratio
-        else:
-            closed[event.row - 1] = event.action == "reclose"
-        self.model = self.model.under(Topology(closed, tap))
+        self.model = self.model.under(_switched(self.topology, event))
         self._islands = find_islands(self.case, self.topology)
 
     def _evolve(self) -> Process:
         for step in count():
             yield until(self.env, step, Phase.DYNAMICS)
             try:
-                v = self.dynamics.advance(step, self.topology)
+                v, dark = self.dynamics.advance(step, self.topology), set[int]()
             except PowerFlowError as error:
-                raise PlantError(f"step {step}: {error}") from None
+                if not (self._stays_up and step and isinstance(self.dynamics, LoadDynamics)):
+                    raise PlantError(f"step {step}: {error}") from None
+                v, dark = self.dynamics.black_out(self.topology)
+            self._note_blackouts(dark)
             if not np.abs(v).max() < _LARGEST_VOLTAGE:
                 raise PlantError(f"step {step}: the voltages have grown past what meters can send")
             # Without phasors the common angle means nothing, and the reference bus fixes it.
             aligned = v * self._islands.live if self._plan.has_angles else self._islands.align(v)
             self.sample.voltage = aligned
+
+    def _note_blackouts(self, dark: set[int]) -> None:
+        """Each island goes by its reference bus."""
+        for action, buses, words in (
+            ("blackout", dark - self._dark, "has no power flow, and is blacked out"),
+            ("restoration", self._dark - dark, "is no longer blacked out"),
+        ):
+            for bus in self.case.buses.number[sorted(buses)].tolist():
+                self.sample.events.append(AppliedEvent(action, f"bus{bus}", None, None))
+                logger.warning("step %d: the island of bus %d %s", self.sample.step, bus, words)
+        self._dark = dark
 
     def _measure(self) -> Process:
         on_rtus = sum(len(rtu.meters) for rtu in self._plan.rtus)
@@ -114,3 +156,12 @@ class Plant:
             if not self._plan.scans_rtus(step):
                 readings[:on_rtus] = np.nan
             self.sample.readings, self.sample.reported = readings, self.topology
+
+
+def _switched(topology: Topology, event: Event) -> Topology:
+    closed, tap = topology.closed.copy(), topology.tap.copy()
+    if event.action == "tap":
+        tap[event.row - 1] = event.ratio
+    else:
+        closed[event.row - 1] = event.action == "reclose"
+    return Topology(closed, tap)

@@ -29,6 +29,9 @@ Ending = Literal["done", "interrupted", "failed"]
 
 HEARTBEAT_S = 5.0
 _PRESUMED_DEAD_S = 60.0
+_STEPS_MADE = """SELECT max(step) + 1 AS steps FROM (
+    SELECT max(step) AS step FROM ticks WHERE run_id = :run
+    UNION ALL SELECT max(step) FROM scans WHERE run_id = :run) latest"""
 _PACKAGES = (
     "gridloop",
     "numpy",
@@ -47,7 +50,7 @@ class RunDescription:
     token: int  # random; the simulator serves it, so the estimator finds the same run
     scenario: str
     seed: int
-    steps: int
+    steps: int | None  # None for a run without an end
     clock: str
     period_s: float
     settings: dict[str, Any]
@@ -149,7 +152,7 @@ def bury_dead_runs(database: Database) -> None:
 
 
 def find_run(database: Database, run_id: int | None) -> dict[str, Any]:
-    """This row of `runs`, or the newest."""
+    """This row of `runs`, or the newest. One that is `endless` has the steps that it has made."""
     newest = database.query("SELECT max(run_id) AS run_id FROM runs")[0]["run_id"]
     if newest is None:
         raise InputError("this database has no runs yet", database.label)
@@ -157,7 +160,12 @@ def find_run(database: Database, run_id: int | None) -> dict[str, Any]:
     if 0 < wanted <= newest and (
         found := database.query("SELECT * FROM runs WHERE run_id = :run_id", run_id=wanted)
     ):
-        return found[0]
+        (run,) = found
+        run["endless"] = run["steps"] is None
+        if run["endless"]:
+            made = database.query(_STEPS_MADE, run=wanted)[0]["steps"]
+            run["steps"] = made or 1
+        return run
     raise InputError(f"there is no run {run_id}; the newest is {newest}", database.label)
 
 

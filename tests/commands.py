@@ -2,6 +2,7 @@
 
 import csv
 import io
+import math
 import re
 import socket
 import sqlite3
@@ -96,6 +97,7 @@ class Shell:
 
     def sql(self, query, *parameters, db="gridloop.db"):
         with closing(sqlite3.connect(self.folder / db, timeout=30)) as connection, connection:
+            connection.create_function("sqrt", 1, lambda x: x and math.sqrt(x))  # before 3.35
             return connection.execute(query, parameters).fetchall()
 
     def one(self, query, *parameters, db="gridloop.db"):

@@ -5,6 +5,7 @@ import json
 import logging
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
+from typing import Any
 
 from gridloop.campaign.sweeps import Variant
 from gridloop.campaign.trial import Outcome, Parcel, Trial
@@ -94,12 +95,27 @@ class Campaign:
         for variant, parcel in zip(self._variants, self._parcels, strict=True):
             setup, plan = variant.setup, variant.setup.plan
             settings, generators = setup.settings, plan.case.generators
-            if (q_limits := settings["dynamics"]["q_limits"]) is None:
-                del settings["dynamics"]["q_limits"]  # stored campaigns that lack the key resume
+            q_limits = settings["dynamics"]["q_limits"]
+            _drop_unused_keys(settings)
             if plan.case.q_limits if q_limits is None else q_limits:
                 digest.update(generators.q_min.tobytes() + generators.q_max.tobytes())
             facts = plan.name, variant.values, settings, plan.case.digest, repr(plan.meters)
             digest.update(json.dumps([*facts, plan.devices], sort_keys=True).encode())
             digest.update(parcel.code)
+            digest.update("".join(repr(p) for rtu in plan.rtus for p in rtu.listed).encode())
             digest.update(setup.profiles.digest if setup.profiles else b"")
         return digest.hexdigest()
+
+
+def _drop_unused_keys(settings: dict[str, Any]) -> None:
+    """Keys that an earlier release lacked count only where set, so that its campaigns resume."""
+    if settings["rtus"]["points"] is None:
+        del settings["rtus"]["addressing"]
+    later = [
+        (settings["dynamics"], "q_limits"),
+        (settings["clock"], "lag_s"),
+        (settings["rtus"], "points"),
+    ]
+    for table, key in later + [(rule, "send_to") for rule in settings["pmus"]]:
+        if table[key] in (None, []):
+            del table[key]

@@ -58,6 +58,8 @@ def campaign(
         raise InputError("a campaign runs in lockstep; `gridloop run` follows the clock", "--clock")
     given = common.all_changes(changes, seed, steps, None, period)
     variants = make_variants(scenario, given, sweep or ())
+    if any(variant.setup.plan.timing.endless for variant in variants):
+        raise InputError("a campaign's runs must end; give a number", "--steps")
     span = Span.of(from_step, to_step)
     span.check(min(variant.setup.scenario.steps for variant in variants))
     total = runs * len(variants)

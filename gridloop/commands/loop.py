@@ -1,9 +1,10 @@
 """The commands that run the loop, or one side of it."""
 
 import asyncio
+import logging
 import sys
 from contextlib import ExitStack
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
@@ -12,6 +13,11 @@ from gridloop.commands import options as common
 from gridloop.commands.output import note, progress
 from gridloop.commands.pages import until_interrupted
 from gridloop.wire.addresses import DEFAULT_PORT, LOOPBACK, Addresses
+
+if TYPE_CHECKING:
+    from scenarios.setup import Setup
+
+logger = logging.getLogger(__name__)
 
 ListenHost = Annotated[str, Option("--host", help="The address to listen on.")]
 ListenPort = Annotated[
@@ -50,6 +56,7 @@ def run(
 
     span = Span.of(from_step, to_step)
     span.check(setup.scenario.steps)
+    _warn_of_drift(setup)
     addresses = Addresses(host, port, 60.0, (serve_host, serve) if serve else None)
     runs, view = [], None
 
@@ -69,7 +76,7 @@ def run(
             view = LiveView(database, None)
             note(f"watch it at {stack.enter_context(serving(view, watch_port, '--watch-port'))}")
         try:
-            with progress(setup.plan.timing.steps) as on_step:
+            with progress(setup.plan.timing.count) as on_step:
                 supervise(setup, database, db, addresses, on_start, on_step)
         except KeyboardInterrupt:
             note("interrupted; the steps so far are kept, and `gridloop score` shows them")
@@ -100,13 +107,15 @@ def simulate(
         raise InputError("it has only outside devices; use `gridloop estimate`", setup.source)
     from gridloop.loop import simulation
 
+    _warn_of_drift(setup)
+
     def on_start(run_id: int, opened: int) -> None:
         waits = (
             "" if setup.plan.timing.realtime else "; in lockstep, each step waits for an estimator"
         )
         note(f"run {run_id}: {setup.plan.name}, Modbus on {host}:{opened}{waits}")
 
-    with progress(setup.plan.timing.steps) as on_step:
+    with progress(setup.plan.timing.count) as on_step:
         asyncio.run(simulation.simulate(setup, db, host, port, hold, on_start, on_step))
 
 
@@ -131,6 +140,7 @@ def estimate(
     plan = common.load(scenario, changes, seed, steps, clock, period).plan
     from gridloop.commands.scoreboard import print_scores
     from gridloop.loop import estimation
+    from scenarios.schema.fields import FOREVER
     from store.database import Database
 
     addresses = Addresses(host, port, wait, (serve_host, serve) if serve else None)
@@ -138,9 +148,17 @@ def estimate(
 
     def on_start(run_id: int, total: int) -> None:
         runs.append(run_id)
-        note(f"run {run_id}: {plan.name}, {total} steps")
+        note(
+            f"run {run_id}: {plan.name}, "
+            + ("until Ctrl-C" if total == FOREVER else f"{total} steps")
+        )
 
-    with progress(plan.timing.steps) as on_step:
+    with progress(plan.timing.count) as on_step:
         asyncio.run(estimation.estimate(plan, db, addresses, on_start, on_step))
     with Database(db) as database:
         print_scores(database, runs[-1], as_json)
+
+
+def _warn_of_drift(setup: "Setup") -> None:
+    if words := setup.unphysical_drift():
+        logger.warning("%s: %s", setup.source, words)

@@ -25,7 +25,9 @@ CaseName = Annotated[
 RunId = Annotated[int | None, Argument(metavar="[RUN]", help="A run's id; by default the newest.")]
 Db = Annotated[str, Option(help="The database: a path, or a sqlite:/// or postgresql:// URL.")]
 Seed = Annotated[int | None, Option(help="Replaces the scenario's seed.")]
-Steps = Annotated[int | None, Option(help="Replaces the scenario's number of steps.")]
+Steps = Annotated[
+    str | None, Option(metavar="N|forever", help="Replaces the scenario's number of steps.")
+]
 Clock = Annotated[ClockMode | None, Option(case_sensitive=False, help="Replaces its clock.")]
 Period = Annotated[
     str | None, Option(metavar="SECONDS", help="Between steps, such as 0.5 or 1/60.")
@@ -47,7 +49,7 @@ def load(
     scenario: str,
     changes: list[str] | None,
     seed: int | None = None,
-    steps: int | None = None,
+    steps: str | None = None,
     clock: ClockMode | None = None,
     period: str | None = None,
 ) -> "Setup":
@@ -59,12 +61,13 @@ def load(
 def all_changes(
     changes: list[str] | None,
     seed: int | None,
-    steps: int | None,
+    steps: str | None,
     clock: ClockMode | None,
     period: str | None,
 ) -> list[str]:
     """The short forms as the `--set` options that they stand for."""
     period = f"0{period}" if period and period.startswith(".") else period
+    steps = str(int(steps)) if steps and steps.strip().isdecimal() else steps
     flags = {"seed": seed, "steps": steps, "clock.mode": clock, "clock.period_s": period}
     return [*(changes or ()), *(f"{k}={value}" for k, value in flags.items() if value is not None)]
 

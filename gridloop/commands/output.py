@@ -44,7 +44,7 @@ def writing(path: Path) -> Iterator[None]:
 
 
 @contextmanager
-def progress(total: int, unit: str = "steps") -> Iterator[Callable[[int], None]]:
+def progress(total: int | None, unit: str = "steps") -> Iterator[Callable[[int], None]]:
     """Yields the function to call with the position, from 0, of each one that is done."""
     with _bar(MofNCompleteColumn()) as bar:
         task = bar.add_task(unit, total=total)

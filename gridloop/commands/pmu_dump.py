@@ -6,6 +6,7 @@ import logging
 import math
 import sys
 from collections.abc import Iterator
+from contextlib import AsyncExitStack
 from itertools import chain, islice
 from pathlib import Path
 from typing import Annotated
@@ -15,9 +16,10 @@ from typer import Argument, Option
 from grid.errors import InputError, located
 from gridloop.commands.output import write_csv
 from gridloop.errors import RunError
-from protocols.c37118.client import PmuClient
-from protocols.c37118.data import Data, StreamReader
+from protocols.c37118.client import Inbox, PmuClient
+from protocols.c37118.data import Data
 from protocols.c37118.frames import Splitter
+from protocols.c37118.reader import CaptureReader
 
 logger = logging.getLogger(__name__)
 
@@ -28,16 +30,21 @@ _WAITING_FRAMES = 100_000
 
 def pmu_dump(
     source: Annotated[
-        str, Argument(help="A file of raw frames, tcp://HOST:PORT or udp://HOST:PORT.")
-    ],
+        str | None, Argument(help="A file of raw frames, tcp://HOST:PORT or udp://HOST:PORT.")
+    ] = None,
+    listen: Annotated[
+        str | None, Option(metavar="[HOST:]PORT", help="Where the PMU sends its data by UDP.")
+    ] = None,
     idcode: Annotated[int, Option("--id", min=0, max=65535, help="The live stream's IDCODE.")] = 1,
     frames: Annotated[int | None, Option(min=1, help="Stop after this many data frames.")] = None,
     timeout: Annotated[float, Option(min=0.1, help="Seconds to wait for a live frame.")] = 5.0,
 ) -> None:
     """Print the phasors of a C37.118 stream as CSV."""
-    if "://" in source:
-        asyncio.run(_follow(source, idcode, frames, timeout))
+    if listen is not None or "://" in (source or ""):
+        asyncio.run(_follow(source, listen, idcode, frames, timeout))
         return
+    if source is None:
+        raise InputError("give a file, a PMU's address or --listen", "SOURCE")
     stream = islice(_read(Path(source)), frames)
     first = next(stream)
     write_csv([_HEADER])
@@ -46,7 +53,7 @@ def pmu_dump(
 
 
 def _read(path: Path) -> Iterator[Data]:
-    splitter, reader, count = Splitter(), StreamReader(), 0
+    splitter, reader, count = Splitter(), CaptureReader(), 0
     try:
         with path.open("rb") as file:
             if file.peek(4)[:4] in _CAPTURES:
@@ -55,7 +62,8 @@ def _read(path: Path) -> Iterator[Data]:
                 )
             while True:
                 chunk = file.read(1 << 20)
-                for data in filter(None, map(reader.read, splitter.feed(chunk, final=not chunk))):
+                frames = splitter.feed(chunk, final=not chunk)
+                for data in chain.from_iterable(map(reader.read, frames)):
                     count += 1
                     yield data
                 if not chunk:
@@ -70,30 +78,35 @@ def _read(path: Path) -> Iterator[Data]:
         )
         raise InputError(cause, path)
     if splitter.dropped_bytes or reader.unreadable:
-        cause = "%s: skipped %d damaged bytes, and %d frames that no configuration fits"
+        cause = "%s: skipped %d damaged bytes, and %d frames that no configuration is known to fit"
         logger.warning(cause, path, splitter.dropped_bytes, reader.unreadable)
 
 
-async def _follow(source: str, idcode: int, frames: int | None, timeout: float) -> None:
-    from scenarios.outside import pmu_address
+async def _follow(
+    source: str | None, listen: str | None, idcode: int, frames: int | None, timeout: float
+) -> None:
+    from gridloop.wire import listening
+    from scenarios.outside import pmu_address, udp_address
 
     with located("SOURCE"):
-        address = pmu_address(source)
+        address = None if source is None else pmu_address(source)
     waiting: asyncio.Queue[Data] = asyncio.Queue(_WAITING_FRAMES)
-    count = 0
-    async with PmuClient(address, idcode, waiting.put_nowait, None) as client:
+    count, inbox = 0, None
+    async with AsyncExitStack() as stack:
+        if listen is not None:
+            with located("--listen"):
+                (sock,) = listening.listen(*udp_address(listen), ["udp"], "port", "send frames")
+            inbox = await stack.enter_async_context(Inbox(sock))
+        client = PmuClient(address, idcode, waiting.put_nowait, None, inbox)
+        await stack.enter_async_context(client)
         while count != frames:
             try:
                 data = await asyncio.wait_for(waiting.get(), timeout)
             except TimeoutError:
-                if count and not client.connected and frames is None:
+                if count and frames is None and not (address and client.connected):
                     return
-                hint = (
-                    ""
-                    if client.configuration
-                    else f"; is it there, and is its IDCODE {idcode} (--id)?"
-                )
-                raise RunError(f"{source}: no frame came within {timeout:g} s{hint}") from None
+                causes = f"no frame came within {timeout:g} s", client.trouble
+                raise RunError(f"{source or listen}: " + "; ".join(filter(None, causes))) from None
             write_csv([_HEADER] * (count == 0))
             write_csv(_rows(data))
             sys.stdout.flush()

@@ -86,7 +86,8 @@ def list_runs(
     if as_json:
         print(json.dumps(found, indent=2))
         return
-    print_table(listings.Listing.of(found["runs"], listings.RUNS))
+    runs = [run | {"steps": run["steps"] or "forever"} for run in found["runs"]]
+    print_table(listings.Listing.of(runs, listings.RUNS))
     print(end="\n" * all(found.values()))
     print_table(listings.Listing.of(found["campaigns"], listings.CAMPAIGNS))
 

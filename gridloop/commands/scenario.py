@@ -1,16 +1,24 @@
 """The commands that list, write and inspect scenarios."""
 
+import asyncio
 import logging
+import math
 import os
+from contextlib import suppress
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 from grid.errors import InputError
 from gridloop.commands import options as common
-from gridloop.commands.output import note, write_csv, writing
+from gridloop.commands.output import note, print_table, write_csv, writing
+from gridloop.errors import RunError
+from gridloop.listings import PROBED, Listing
 from gridloop.wire.addresses import DEFAULT_PORT
+
+if TYPE_CHECKING:
+    from gridloop.wire.transport import Probed
 
 logger = logging.getLogger(__name__)
 
@@ -47,13 +55,21 @@ def new(
     except PowerFlowError as error:
         raise InputError(str(error), case) from None
     if not is_case_name(case) and not Path(case).expanduser().is_absolute():
-        case = Path(os.path.relpath(Path(case).resolve(), path.resolve().parent)).as_posix()
+        case = str(Path(case).resolve())
+        with suppress(ValueError):  # on Windows, no relative path leads to another drive
+            case = Path(os.path.relpath(case, path.resolve().parent)).as_posix()
     with writing(path), path.open("x", encoding="utf-8") as file:
         file.write(scenario_text(case, grid.n_bus))
     note(f"wrote {path}; next: gridloop run {path}")
 
 
-def check(scenario: common.ScenarioName, changes: common.Changes = None) -> None:
+def check(
+    scenario: common.ScenarioName,
+    changes: common.Changes = None,
+    probe: Annotated[
+        bool, Option("--probe", help="Read each outside point, and compare with the power flow.")
+    ] = False,
+) -> None:
     """Validate a scenario, and report what its meters can see. Exits with 2 if not every bus."""
     from grid.coverage import analyse
     from gridloop.loop.estimators import constraints_of
@@ -61,8 +77,10 @@ def check(scenario: common.ScenarioName, changes: common.Changes = None) -> None
 
     setup = common.load(scenario, changes)
     plan, case = setup.plan, setup.plan.case
-    Wiring(plan)
-    for words in setup.too_late():
+    wiring = Wiring(plan)
+    if probe and not setup.scenario.devices:
+        raise InputError("it has no [[devices]] to probe", setup.source)
+    for words in filter(None, [*setup.too_late(), setup.unphysical_drift()]):
         logger.warning("%s: %s", setup.source, words)
     print(
         f"{plan.name}: {case.name} with {case.n_bus} buses and {case.n_branch} branches; "
@@ -70,8 +88,18 @@ def check(scenario: common.ScenarioName, changes: common.Changes = None) -> None
     )
     coverage = analyse(case, [*plan.meters, *constraints_of(plan)])
     print(*coverage.describe(), sep="\n")
+    found = asyncio.run(wiring.probe()) if probe else []
+    print(end="\n" * probe)
+    print_table(Listing.of(list(map(_probe_row, found)), PROBED))
     if coverage.unseen:
         raise InputError(coverage.describe()[0], setup.source, "meters")
+    if unread := sum(math.isnan(point.value) for point in found):
+        raise RunError(f"{unread} of {len(found)} points gave no value")
+
+
+def _probe_row(point: "Probed") -> dict[str, object]:
+    absent = {key: None for key in ("value", "expected") if math.isnan(getattr(point, key))}
+    return vars(point) | absent
 
 
 def points(

@@ -3,13 +3,14 @@
 import asyncio
 import gc
 import logging
-from collections.abc import Callable
-from contextlib import AsyncExitStack, ExitStack, closing, suppress
+from collections.abc import AsyncIterator, Callable
+from contextlib import AsyncExitStack, ExitStack, asynccontextmanager, closing, suppress
 
 import numpy as np
 
 from grid.errors import InputError
 from gridloop.errors import RunError
+from gridloop.loop.acquisition import Acquisition
 from gridloop.loop.bench import Bench, default_deadline_s
 from gridloop.loop.pacing import SimulatorClock, WallClock
 from gridloop.loop.recording import describe, recorded
@@ -22,7 +23,7 @@ from gridloop.wire.transport import Collector, SimulatorLost
 from gridloop.wire.wiring import Wiring
 from protocols.modbus.blocks import Stamp
 from protocols.modbus.client import Refused
-from protocols.modbus.control import State, Status
+from protocols.modbus.control import Status
 from protocols.modbus.server import ModbusServer
 from protocols.ports import allow_many_sockets
 from scenarios.plan import Plan, Timing
@@ -56,9 +57,7 @@ async def estimate(
         if plan.n_simulated:
             await side.follow_simulator(addresses)
         else:
-            side.prepare(plan.timing)
-            clock = WallClock(plan.timing)
-            await side.follow(clock, clock.status, [])
+            await side.follow_wall_clock()
 
 
 class _Estimation:
@@ -77,7 +76,7 @@ class _Estimation:
     def close(self) -> None:
         self._prepared.close()
 
-    def prepare(self, timing: Timing) -> None:
+    def _prepare(self, timing: Timing) -> None:
         self.close()
         bench = Bench(self._plan, timing, default_deadline_s(self._plan, timing))
         self._bench = self._prepared.enter_context(closing(bench))
@@ -88,12 +87,15 @@ class _Estimation:
         with closing(SimulatorClock(addresses.host, addresses.port)) as clock:
             while True:
                 status = await self._find(clock, where, addresses.wait_s, first=token is None)
-                if status.token != token:
-                    token = status.token
-                    self.prepare(_timing(status))
                 try:
+                    if not status.realtime or run_with_token(self._database, status.token):
+                        await clock.claim()
+                    if status.token != token:
+                        token = status.token
+                        self._prepare(_timing(status))
                     simulated = self._wiring.simulated(addresses.host, addresses.port, status)
-                    return await self.follow(clock, status, simulated)
+                    async with _opened(simulated + self._wiring.outside(status.period_s)) as own:
+                        return await self._follow(clock, status, own)
                 except SimulatorLost as error:
                     logger.warning("lost the simulator (%s); waiting for it", error)
 
@@ -115,36 +117,29 @@ class _Estimation:
             raise InputError(cause + "; give both sides the same scenario and --set", where)
         return status
 
-    async def follow(
-        self, clock: SimulatorClock | WallClock, status: Status, simulated: list[Collector]
+    async def follow_wall_clock(self) -> None:
+        timing = self._plan.timing
+        self._prepare(timing)
+        async with _opened(self._wiring.outside(timing.period_s)) as collectors:
+            clock = WallClock(timing)
+            await self._follow(clock, clock.status, collectors)
+
+    async def _follow(
+        self, clock: SimulatorClock | WallClock, status: Status, collectors: list[Collector]
     ) -> None:
         plan = self._plan
-        async with AsyncExitStack() as stack:
-            writer = stack.enter_context(recorded(self._open_run(status)))
+        with recorded(self._open_run(status)) as writer:
             done = history.last_scan(self._database, writer.run_id)
             known = history.topologies(self._database, writer.run_id, plan.case.topology)
             self._bench.topology = known[max(known)] if known else plan.case.topology
-            for collector in simulated:
-                await collector.open(stack)
             if isinstance(clock, SimulatorClock):
                 await clock.join()
             self._on_start(writer.run_id, status.steps)
-            outside = None
-            while done < status.steps - 1:
-                status = await clock.after(done)
-                if status.state == State.DONE:
-                    break
-                if outside is None:
-                    outside = self._wiring.outside(status)
-                    for collector in outside:
-                        await collector.open(stack)
-                # Behind the clock it skips to the present, but takes a scan that RTUs still hold.
-                latest_scan = status.step - status.step % plan.scan_every
-                reception = Reception(plan, latest_scan if latest_scan > done else status.step)
-                collectors = [*simulated, *outside]
-                await within(None, (own.collect(reception, status) for own in collectors))
-                await self._step(writer, reception, status, done)
-                done = reception.step
+            acquisition = Acquisition(plan, clock, collectors, status, done)
+            while found := await acquisition.next():
+                tick, reception = found
+                await self._step(writer, reception, tick.status, done)
+                done = tick.step
         if isinstance(clock, SimulatorClock):
             with suppress(SimulatorLost):
                 await clock.acknowledge(done)
@@ -173,6 +168,13 @@ class _Estimation:
             description = describe(self._plan, status.token, status.seed, _timing(status))
             run_id = begin_run(connection, description, "estimator")
         return RunWriter(self._database, run_id, owner=True)
+
+
+@asynccontextmanager
+async def _opened(collectors: list[Collector]) -> AsyncIterator[list[Collector]]:
+    async with AsyncExitStack() as stack:
+        await within(None, (collector.open(stack) for collector in collectors))
+        yield collectors
 
 
 def _timing(status: Status) -> Timing:

@@ -6,20 +6,26 @@ import time
 from contextlib import suppress
 from dataclasses import replace
 
+from grid.errors import InputError
 from gridloop.loop.recording import new_token
 from gridloop.wire.transport import PATIENCE_S, SimulatorLost
 from protocols.modbus import control
 from protocols.modbus.client import LinkDown, ModbusLink, Refused
 from protocols.modbus.control import State, Status
-from protocols.modbus.server import INPUT
 from scenarios.plan import Timing
+
+_BUSY = 6
+_TAKEN = (
+    "another estimator has this run; list several estimators in one scenario, or use the real-time "
+    "clock and give each a --db of its own"
+)
 
 
 class SimulatorClock:
     """Raises `SimulatorLost` when the simulator is gone, or has been replaced by another."""
 
     def __init__(self, host: str, port: int) -> None:
-        self._link = ModbusLink(host, port, control.UNIT)
+        self._link = ModbusLink(host, port)
         self._token: int | None = None
 
     async def find(self, wait_s: float) -> Status | None:
@@ -35,6 +41,10 @@ class SimulatorClock:
                     self._link.retry_now()
                     await asyncio.sleep(0.1)
         return None
+
+    async def claim(self) -> None:
+        """Keeps other estimators off the run, for as long as this connection lasts."""
+        await self._write(control.CLAIM, (1).to_bytes(2))
 
     async def join(self) -> None:
         await self._write(control.JOIN, (1).to_bytes(2))
@@ -56,16 +66,19 @@ class SimulatorClock:
     async def _write(self, address: int, data: bytes) -> None:
         try:
             async with asyncio.timeout(PATIENCE_S):
-                await self._link.write(address, data)
-        except (TimeoutError, Refused):
-            raise SimulatorLost("the simulator does not take the handshake") from None
+                await self._link.write(control.UNIT, address, data)
+        except (TimeoutError, Refused) as error:
+            if isinstance(error, Refused) and error.code == _BUSY:
+                raise InputError(_TAKEN, f"{self._link.host}:{self._link.port}") from None
+            if address != control.CLAIM:  # which an older simulator does not know
+                raise SimulatorLost("the simulator does not take the handshake") from None
         except LinkDown as error:
             raise SimulatorLost(str(error)) from None
 
     async def _status(self) -> Status:
         try:
             async with asyncio.timeout(PATIENCE_S):
-                status = Status.unpack(await self._link.read(INPUT, 0, control.STATUS_REGISTERS))
+                status = await control.read_status(self._link)
         except TimeoutError:
             raise SimulatorLost("the simulator does not answer") from None
         except LinkDown as error:

@@ -28,7 +28,7 @@ def new_token() -> int:
 def describe(plan: Plan, token: int, seed: int, timing: Timing) -> RunDescription:
     """As far as an estimator knows its run."""
     clock = "realtime" if timing.realtime else "lockstep"
-    pace = timing.steps, clock, timing.period_s
+    pace = timing.count, clock, timing.period_s
     return RunDescription(
         token, plan.name, seed, *pace, plan.settings, None, plan.case, plan.meters, plan.devices
     )

@@ -19,7 +19,9 @@ def expand(data: dict[str, Any], change: str) -> list[str]:
     if key in _LONG_KEYS and not value.lstrip().startswith("{"):
         return [f"{_LONG_KEYS[key]}={value}"]
     if key == "loss":
-        devices = [name for name, own in (("rtus", "meters"), ("pmus", "pmus")) if data.get(own)]
+        laid_out = isinstance(rtus := data.get("rtus"), dict) and rtus.get("points")
+        present = {"rtus": data.get("meters") or laid_out, "pmus": data.get("pmus")}
+        devices = [name for name, own in present.items() if own]
         first = len(_list(data.get("links"))) + 1
         rules = (f'links.+={{kind="loss", {name}="all"}}' for name in devices)
         return [*rules, *(f"links.{first + k}.probability={value}" for k in range(len(devices)))]

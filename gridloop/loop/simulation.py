@@ -7,11 +7,13 @@ import socket
 import time
 from collections.abc import Callable
 from contextlib import AsyncExitStack, suppress
+from functools import partial
 
 from gridloop.errors import RunError
 from gridloop.loop.recording import describe_fully, new_token, recorded, truth_rows
 from gridloop.wire.control import ControlDevice
 from gridloop.wire.listening import listen
+from gridloop.wire.orders import obey
 from gridloop.wire.transport import Stage
 from gridloop.wire.wiring import Wiring
 from protocols.modbus import control
@@ -78,7 +80,8 @@ class _Simulation:
                 seed=setup.scenario.seed,
                 token=new_token(),
                 fingerprint=wiring.fingerprint,
-            )
+            ),
+            partial(obey, setup.plan, self._plant),
         )
 
     async def open(self, servers: AsyncExitStack, sockets: list[socket.socket]) -> None:
@@ -101,9 +104,7 @@ class _Simulation:
         if hold:
             await self.control.joined.wait()
         now, period_s = time.time(), self._timing.period_s
-        origin = (
-            math.ceil(now + 0.2) if self._plan.streams else round(now + 0.1, 3)
-        )  # PMUs count from a second
+        origin = math.ceil(now + 0.2) if self._wiring.counts_from_second else round(now + 0.1, 3)
         start, lead_s = time.monotonic() + origin - now, math.inf
         self.control.announce(origin_us=round(origin * 1e6))
         for step in range(self._timing.steps):

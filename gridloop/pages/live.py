@@ -44,9 +44,10 @@ class LiveView:
             self._estimators, self._voltages = estimators_of(database, run_id), {}
         sections = self._sections(self._drawing, newest, chosen) if newest >= 0 else []
         status = "failed: its process died" if is_dead(run) else listings.status(run)
+        span = f" of 0 to {run['steps'] - 1:,}"
         facts = [
             status,
-            f"step {newest:,} of 0 to {run['steps'] - 1:,}" if newest >= 0 else "no step yet",
+            f"step {newest:,}{'' if run['endless'] else span}" if newest >= 0 else "no step yet",
             f"{run['case_name']}, {len(self._drawing.labels):,} buses",
             f"seed {run['seed']}",
             run["clock"],

@@ -11,7 +11,13 @@ from protocols.ports import PortError, allow_many_sockets, bind_ports
 logger = logging.getLogger(__name__)
 
 
-def listen(host: str, port: int, transports: Sequence[str], flag: str) -> list[socket.socket]:
+def listen(
+    host: str,
+    port: int,
+    transports: Sequence[str],
+    flag: str,
+    risk: str = "read every point and write every control",
+) -> list[socket.socket]:
     if not host:
         raise InputError("it is empty; to listen on every interface, write 0.0.0.0", "--host")
     allow_many_sockets()
@@ -23,7 +29,8 @@ def listen(host: str, port: int, transports: Sequence[str], flag: str) -> list[s
     if not ipaddress.ip_address(sockets[0].getsockname()[0]).is_loopback:
         logger.warning(
             "listening on %s: Modbus and C37.118 have no authentication, so anyone who can reach "
-            "it can read every point and write every control",
+            "it can %s",
             host,
+            risk,
         )
     return sockets

@@ -36,6 +36,11 @@ class Reception:
     def lack(self, device: str, signals: Ints, quality: str) -> None:
         self._quality[signals], self.gaps[device] = QUALITIES.index(quality), quality
 
+    def miss_the_rest(self, device: str, signals: Ints) -> None:
+        """Those of its signals of which nothing has been said are missing."""
+        if not (quality := self._quality[signals]).all():
+            self.lack(device, signals[quality == NOT_DUE], "missing")
+
     @property
     def quality(self) -> Ints:
         """By meter."""

@@ -10,8 +10,10 @@ import numpy as np
 
 from grid.arrays import Floats
 from grid.errors import InputError
+from grid.readers.meter_list import Switch
 from grid.units import engineering_unit, unit_scale
 from scenarios.plan import Plan, Rtu
+from scenarios.point_list import switch_name
 from scenarios.schema.disturbances import Event
 from simulator.loads import LoadDynamics
 from simulator.plant import Plant
@@ -61,21 +63,25 @@ def switching_event(branch: int, closed: bool) -> Event:
     return Event(step=0, action="reclose" if closed else "trip", branch=branch + 1)
 
 
+def signal_of(plan: Plan, source: int | Switch) -> int:
+    if isinstance(source, int):
+        return source
+    return len(plan.meters) + plan.case.n_branch * (source.kind == "tap") + source.branch
+
+
 def signals_of(plan: Plan, sample: Sample) -> Floats:
     outside = np.full(len(plan.meters) - len(sample.readings), np.nan)
     return np.concatenate([sample.readings, outside, sample.reported.closed, sample.reported.tap])
 
 
 def points_of(plan: Plan, rtu: Rtu) -> list[Point]:
-    case, first = plan.case, len(plan.meters)
-    points = []
+    case, points = plan.case, []
     for index in rtu.meters:
         meter = plan.meters[index]
         unit = engineering_unit(case, meter)
         points.append(Point(meter.name, index, unit, unit_scale(case, meter, unit)))
-    points += [Point(f"breaker_branch{b + 1}", first + b, "", 1.0) for b in rtu.breakers]
-    first += case.n_branch
-    return points + [Point(f"tap_branch{b + 1}", first + b, "", 1.0) for b in rtu.taps]
+    switches = [Switch("breaker", b) for b in rtu.breakers] + [Switch("tap", b) for b in rtu.taps]
+    return points + [Point(switch_name(own), signal_of(plan, own), "", 1.0) for own in switches]
 
 
 def setpoints_of(rtu: Rtu) -> list[Setpoint]:

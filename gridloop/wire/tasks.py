@@ -6,10 +6,13 @@ from typing import Any
 
 
 async def within(timeout_s: float | None, jobs: Iterable[Coroutine[Any, Any, object]]) -> bool:
-    """Gives up on those that take too long, and says if none did."""
-    tasks = [asyncio.create_task(job) for job in jobs]
+    """Gives up on those that take too long, and says if none did. A failure ends them all."""
+    if not (tasks := [asyncio.create_task(job) for job in jobs]):
+        return True
     try:
-        done, late = await asyncio.wait(tasks, timeout=timeout_s) if tasks else (set(), set())
+        done, late = await asyncio.wait(
+            tasks, timeout=timeout_s, return_when=asyncio.FIRST_EXCEPTION
+        )
     finally:
         for task in tasks:
             task.cancel()

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import AsyncExitStack
 from dataclasses import dataclass
 
+from grid.arrays import Floats
 from gridloop.wire.control import ControlDevice
 from gridloop.wire.reception import Reception
 from protocols.modbus.control import Status
@@ -39,16 +40,46 @@ class Emulator(ABC):
         """Does the slow part of serving a step, and returns the rest, for the step's time."""
 
 
+@dataclass(frozen=True)
+class Tick:
+    """A step whose time has come."""
+
+    step: int
+    status: Status  # its own step is the newest, which may be a later one
+    began_s: float  # by time.monotonic
+
+
 class Collector(ABC):
-    """Fetches the readings of some devices, step by step."""
+    """Fetches the readings of some devices. It polls them, or waits for what they send."""
+
+    lag_s = 0.0  # how long after its time a step may still be waiting for them
+    runs_behind = False  # whether steps that have passed are still worth collecting
 
     @abstractmethod
     async def open(self, stack: AsyncExitStack) -> None:
         """Connects ahead of the first step, which would otherwise pay for it."""
 
     @abstractmethod
-    async def collect(self, reception: Reception, status: Status) -> None:
+    async def poll(self, tick: Tick, reception: Reception) -> None:
         """In lockstep a broken connection raises `SimulatorLost`: a gap would not repeat."""
+
+    async def finish(self, tick: Tick, reception: Reception, until_s: float) -> bool:
+        """Adds what they have sent. If more may come after `until_s`, it says False instead."""
+        return True
+
+
+@dataclass(frozen=True)
+class Probed:
+    """An outside point as it was read once. Values are in `unit`."""
+
+    device: str
+    name: str
+    place: str
+    raw: str
+    value: float  # NaN if it could not be read
+    expected: float  # by the case's power flow
+    unit: str
+    remark: str
 
 
 class Transport(ABC):
@@ -56,6 +87,11 @@ class Transport(ABC):
 
     def __init__(self, plan: Plan) -> None:
         self.plan = plan
+
+    @property
+    def counts_from_second(self) -> bool:
+        """Whether step 0 must fall on a whole second."""
+        return False
 
     @property
     @abstractmethod
@@ -75,8 +111,12 @@ class Transport(ABC):
         """For its emulated devices, whose first port is `port`. None if there are none."""
 
     @abstractmethod
-    def outside(self, status: Status) -> Collector | None:
+    def outside(self, period_s: float) -> Collector | None:
         """For its devices that are not simulated. None if there are none."""
+
+    @abstractmethod
+    async def probe(self, expected: Floats) -> list[Probed]:
+        """Reads its outside devices once. `expected` is by signal."""
 
     @abstractmethod
     def hand_over(self, sample: Sample, reception: Reception) -> None:

@@ -7,7 +7,8 @@ from functools import cached_property
 
 from gridloop.wire.c37118.transport import C37118
 from gridloop.wire.modbus.transport import Modbus
-from gridloop.wire.transport import Collector, Emulator, Row, Stage, Transport
+from gridloop.wire.probing import expected_signals
+from gridloop.wire.transport import Collector, Emulator, Probed, Row, Stage, Transport
 from protocols.modbus.control import Status
 from scenarios.plan import Plan
 
@@ -34,6 +35,10 @@ class Wiring:
         first, *others = (transport.layout for transport in self._first)
         return zlib.crc32(repr((first, meters, *others, self.plan.scan_every)).encode())
 
+    @property
+    def counts_from_second(self) -> bool:
+        return any(transport.counts_from_second for transport in self._first)
+
     async def serve(self, stage: Stage, sockets: Sequence[socket.socket]) -> list[Emulator]:
         return [
             await transport.serve(stage, sockets[first : first + len(transport.ports)])
@@ -44,8 +49,12 @@ class Wiring:
         found = (own.simulated(host, port + first, status) for own, first in self._first.items())
         return list(filter(None, found))
 
-    def outside(self, status: Status) -> list[Collector]:
-        return list(filter(None, (transport.outside(status) for transport in self._first)))
+    def outside(self, period_s: float) -> list[Collector]:
+        return list(filter(None, (transport.outside(period_s) for transport in self._first)))
+
+    async def probe(self) -> list[Probed]:
+        expected = expected_signals(self.plan)
+        return [row for transport in self._first for row in await transport.probe(expected)]
 
     def rows(self, protocol: str, port: int) -> Iterator[Row]:
         transport = self.transports[protocol]

@@ -38,6 +38,11 @@ class Configuration:
     stations: tuple[Station, ...]
     data_rate: int  # frames a second, or minus the seconds between frames
 
+    @property
+    def interval_s(self) -> float:
+        """0 if it is not stated."""
+        return 1 / self.data_rate if self.data_rate > 0 else -self.data_rate
+
     def frames(self, kind: Kind, soc: int) -> list[Frame]:
         """One frame, or the fragments of a long CFG-3."""
         body = struct.pack(">IH", self.time_base, len(self.stations))

@@ -1,4 +1,4 @@
-"""Data frames, and a reader that follows the configurations in a stream."""
+"""Data frames."""
 
 import cmath
 import math
@@ -12,12 +12,15 @@ from protocols.c37118.configuration import (
     FLOAT_PHASORS,
     POLAR,
     Configuration,
-    ConfigurationReader,
     Station,
 )
 from protocols.c37118.frames import Frame, FrameError, Kind
 
 DO_NOT_USE, ERROR_BITS, SYNC_LOST, CHANGING = 0x8000, 0xC000, 0x2000, 0x0400
+_SORTED_BY_ARRIVAL, _UNLOCKED = 0x1000, 0x0030
+# Both fields bound the clock's error by a power of ten. 26 µs alone make a total vector error of
+# 1%, so the last usable code is that of 10 µs.
+_WORST_FRAME_CODE, _WORST_STAT_CODE = 5, 3
 ABSENT = complex(math.nan, math.nan)
 _ABSENT_COUNT = -0x8000
 _TURN = cmath.rect(1, 2 * math.pi / 3)
@@ -30,10 +33,27 @@ class Reading:
     stat: int
     phasors: Sequence[complex]
     frequency_hz: float
+    time_quality: int = 0  # its frame's code
 
     @property
     def valid(self) -> bool:
-        return not self.stat & (ERROR_BITS | SYNC_LOST)
+        return not (self.stat & ERROR_BITS or self.time_fault)
+
+    @property
+    def time_fault(self) -> str:
+        """Why its stamp cannot be trusted. An unlocked clock counts if it bounds its error."""
+        own_code = self.stat >> 6 & 7
+        if self.stat & SYNC_LOST:
+            return "its clock has lost sync"
+        if self.stat & _SORTED_BY_ARRIVAL:
+            return "its frames are sorted by arrival, not by time"
+        if self.time_quality == 0xF:
+            return "its clock has failed"
+        if self.time_quality > _WORST_FRAME_CODE or own_code > _WORST_STAT_CODE:
+            return "its clock may be off by more than 10 µs"
+        if self.stat & _UNLOCKED and not (self.time_quality or own_code):
+            return "its clock has been unlocked for over 10 s"
+        return ""
 
 
 @dataclass(frozen=True, slots=True)
@@ -81,34 +101,12 @@ class DataCodec:
             if not station.format & FLOAT_FREQUENCY:
                 absent = frequency == _ABSENT_COUNT
                 frequency = math.nan if absent else station.nominal_hz + frequency / 1000
-            readings.append(Reading(stat, phasors, frequency))
+            readings.append(Reading(stat, phasors, frequency, frame.fracsec >> 24 & 0xF))
+        return Data(self.configuration, self.time_us(frame), readings)
+
+    def time_us(self, frame: Frame) -> int:
         micros = round((frame.fracsec & 0xFFFFFF) * 1e6 / self.configuration.time_base)
-        return Data(self.configuration, frame.soc * 1_000_000 + micros, readings)
-
-
-class StreamReader:
-    """Turns frames into data, by the latest configuration of each IDCODE."""
-
-    def __init__(self) -> None:
-        self.codecs: dict[int, DataCodec] = {}
-        self.unreadable = 0
-        self._reader = ConfigurationReader()
-
-    def read(self, frame: Frame) -> Data | None:
-        try:
-            if frame.kind == Kind.DATA:
-                if frame.idcode not in self.codecs:
-                    raise FrameError("data came before its configuration")
-                return self.codecs[frame.idcode].decode(frame)
-            # CFG-1 tells what a device could send, so it serves only until a CFG-2 or CFG-3 comes.
-            capable = frame.kind == Kind.CFG1 and frame.idcode not in self.codecs
-            if (capable or frame.kind in (Kind.CFG2, Kind.CFG3)) and (
-                found := self._reader.read(frame)
-            ):
-                self.codecs[frame.idcode] = DataCodec(found)
-        except FrameError:
-            self.unreadable += 1
-        return None
+        return frame.soc * 1_000_000 + micros
 
 
 def _layout(station: Station) -> struct.Struct:

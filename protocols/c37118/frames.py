@@ -35,7 +35,8 @@ class Frame:
     def encode(self) -> bytes:
         if (size := OVERHEAD + len(self.body)) > MAX_SIZE:
             raise FrameError(f"a frame of {size} bytes is past the limit of {MAX_SIZE}")
-        head = _HEAD.pack(0xAA, self.kind << 4 | 2, size, self.idcode, self.soc, self.fracsec)
+        version = 2 if self.kind == Kind.CFG3 else 1  # only that frame was added in 2011
+        head = _HEAD.pack(0xAA, self.kind << 4 | version, size, self.idcode, self.soc, self.fracsec)
         return head + self.body + binascii.crc_hqx(head + self.body, 0xFFFF).to_bytes(2)
 
 

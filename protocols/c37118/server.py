@@ -1,9 +1,11 @@
 """An emulated PMU stream, over TCP or UDP, for any number of clients."""
 
 import asyncio
+import math
 import socket
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 from protocols.c37118.configuration import Configuration
@@ -12,6 +14,7 @@ from protocols.c37118.frames import Command, Frame, Kind, Splitter
 _COMMAND_BYTES = 256
 _STALLED_BYTES = 1_000_000
 _UDP_CLIENTS = 64
+_CONFIGURATION_EVERY_S = 1.0
 _CONFIGURATIONS = {Command.CFG1: Kind.CFG1, Command.CFG2: Kind.CFG2, Command.CFG3: Kind.CFG3}
 
 Send = Callable[[bytes], None]
@@ -23,6 +26,7 @@ class PmuServer:
     def __init__(
         self, sock: socket.socket, configuration: Configuration, header: str, replay: bool
     ) -> None:
+        self.unasked: list[Send] = []
         self._socket, self._configuration, self._header = sock, configuration, header
         self._replay, self._latest = replay, b""
         self.listening: dict[object, Send] = {}
@@ -46,7 +50,7 @@ class PmuServer:
 
     def send(self, frame: bytes) -> None:
         self._latest = frame
-        for send in list(self.listening.values()):
+        for send in [*self.listening.values(), *self.unasked]:
             send(frame)
 
     def drop_clients(self) -> None:
@@ -70,6 +74,29 @@ class PmuServer:
         elif command in _CONFIGURATIONS:
             for part in self._configuration.frames(_CONFIGURATIONS[Command(command)], now):
                 send(part.encode())
+
+
+class Spontaneous:
+    """Sends a stream to one UDP address unasked, with its CFG-2 first and then every second."""
+
+    def __init__(self, host: str, port: int, configuration: Configuration) -> None:
+        """Raises `OSError` or `UnicodeError` for an unknown host."""
+        found = socket.getaddrinfo(host, port, type=socket.SOCK_DGRAM)
+        chosen = min(found, key=lambda own: own[0] != socket.AF_INET)
+        self._socket, self._address = socket.socket(chosen[0], socket.SOCK_DGRAM), chosen[-1]
+        self._socket.setblocking(False)
+        self._configuration, self._configured_at = configuration, -math.inf
+
+    def send(self, frame: bytes) -> None:
+        with suppress(OSError):  # a datagram may be lost, and nobody need be listening
+            if time.monotonic() >= self._configured_at + _CONFIGURATION_EVERY_S:
+                self._configured_at = time.monotonic()
+                (own,) = self._configuration.frames(Kind.CFG2, int(time.time()))
+                self._socket.sendto(own.encode(), self._address)
+            self._socket.sendto(frame, self._address)
+
+    def close(self) -> None:
+        self._socket.close()
 
 
 class _Tcp(asyncio.Protocol):

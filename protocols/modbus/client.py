@@ -1,110 +1,183 @@
-"""One connection to one Modbus unit.
+"""One connection to a Modbus server, for one request at a time.
 
-Each unit gets a connection of its own, so that a slow one delays no other. A request that is
-given up on takes its connection with it, so that its late reply cannot pass for a newer one.
+A late reply must never pass for a newer one. Some servers give it the newer request's
+transaction id, so a request that is given up on takes its connection with it. A serial device
+server has no ids, and sends the reply down whichever connection is open. There, the unit is not
+asked again until its reply has come, another unit has had the line, or `LINE_HELD_S` has passed.
 """
 
 import asyncio
 import struct
-from collections.abc import Awaitable, Callable
+import time
+from contextlib import suppress
+from typing import Any
 
-from pymodbus.client import AsyncModbusTcpClient
-from pymodbus.exceptions import ModbusException
-from pymodbus.pdu import ModbusPDU
+from protocols.modbus.framing import Reply, RtuFraming, TcpFraming
+from protocols.ports import reason_of
 
 FIRST_BACKOFF_S, LONGEST_BACKOFF_S = 0.05, 2.0
-_NO_TIMEOUT_S = 3600.0  # callers set their own limits, by cancelling
+LINE_HELD_S = 3.0  # how long a gateway may go on waiting for a unit on its serial line
+_ANY_UNIT = (0, 255)  # a device that is alone at its address need not echo the unit
+_EXCEPTIONS = {
+    1: "illegal function",
+    2: "illegal data address",
+    3: "illegal data value",
+    4: "device failure",
+    5: "acknowledge",
+    6: "busy",
+    10: "gateway path unavailable",
+    11: "gateway target did not respond",
+}
 
 
 class LinkDown(Exception):
-    """The unit could not be reached, or its reply made no sense."""
+    """The connection closed, or a reply made no sense."""
+
+
+class Unreachable(LinkDown):
+    """No connection could be made."""
 
 
 class Refused(Exception):
     """The unit answered with a Modbus exception."""
 
     def __init__(self, code: int) -> None:
-        super().__init__(f"Modbus exception {code}")
+        super().__init__(f"Modbus exception {code:02X} ({_EXCEPTIONS.get(code, 'unknown')})")
         self.code = code
 
 
 class ModbusLink:
-    def __init__(self, host: str, port: int, unit: int) -> None:
-        self.host, self.port, self.unit = host, port, unit
-        self._client: AsyncModbusTcpClient | None = None
-        self._backoff_s, self._next_attempt = FIRST_BACKOFF_S, 0.0
+    """Callers set their own time limits, by cancelling."""
 
-    async def read(self, function: int, address: int, count: int) -> bytes:
-        """Holding (3) or input (4) registers, as bytes in the order that they were sent."""
+    def __init__(self, host: str, port: int, rtu_framing: bool = False) -> None:
+        self.host, self.port, self.rtu_framing = host, port, rtu_framing
+        self.connecting = False  # and so it stays if the attempt is given up on
+        self._connection: _Connection | None = None
+        self._backoff_s, self._next_attempt, self._transaction = FIRST_BACKOFF_S, 0.0, 0
+        self._owed: dict[int, float] = {}  # by unit: until when its late reply may come
 
-        def request(client: AsyncModbusTcpClient) -> Awaitable[ModbusPDU]:
-            read = client.read_input_registers if function == 4 else client.read_holding_registers
-            return read(address, count=count, device_id=self.unit)
-
-        reply = await self._exchange(request)
-        if reply.function_code != function or len(reply.registers) != count:
+    async def read(self, unit: int, function: int, address: int, count: int) -> bytes:
+        """Registers as they were sent. A bit (function 1 or 2) comes as a register of 0 or 1."""
+        data = await self.exchange(unit, struct.pack(">BHH", function, address, count))
+        size = 2 * count if function > 2 else (count + 7) // 8
+        if data[0] != size or len(data) != size + 1:
             self.close()
-            raise LinkDown("the reply does not fit the request")
-        return struct.pack(f">{count}H", *reply.registers)
+            raise LinkDown("its reply does not fit the request")
+        if function > 2:
+            return data[1:]
+        bits = int.from_bytes(data[1:], "little")
+        return struct.pack(f">{count}H", *(bits >> position & 1 for position in range(count)))
 
-    async def write(self, address: int, data: bytes) -> None:
-        values = list(struct.unpack(f">{len(data) // 2}H", data))
-        await self._exchange(lambda c: c.write_registers(address, values, device_id=self.unit))
+    async def write(self, unit: int, address: int, data: bytes) -> None:
+        await self.exchange(
+            unit, struct.pack(">BHHB", 16, address, len(data) // 2, len(data)) + data
+        )
 
-    async def connect(self) -> AsyncModbusTcpClient:
-        if self._client is not None and self._client.connected:
-            return self._client
-        now = asyncio.get_running_loop().time()
-        if now < self._next_attempt:
-            raise LinkDown("waiting to reconnect")
+    async def exchange(self, unit: int, pdu: bytes) -> bytes:
+        """The reply after its function code."""
+        connection = await self.connect()
+        if self._owed:
+            await self._await_late_reply(connection, unit)
+        self._transaction = self._transaction % 0xFFFF + 1
+        connection.send(self._transaction, unit, pdu)
+        sent = time.monotonic()
+        try:
+            while not self._answers(reply := await connection.reply(), unit):
+                pass
+        except asyncio.CancelledError:
+            if connection.suspect or not self.rtu_framing:
+                self.close()
+            if self.rtu_framing:
+                connection.suspect, self._owed[unit] = True, sent + LINE_HELD_S
+            raise
+        self._owed.clear()
+        connection.suspect = False
+        if reply.pdu[0] == pdu[0] | 0x80:
+            raise Refused(reply.pdu[1])
+        if reply.pdu[0] != pdu[0]:
+            self.close()
+            raise LinkDown("its reply does not fit the request")
+        return reply.pdu[1:]
+
+    async def connect(self) -> "_Connection":
+        if self._connection is not None and self._connection.failure is None:
+            return self._connection
+        if (now := time.monotonic()) < self._next_attempt:
+            raise Unreachable("waiting to reconnect")
         self._next_attempt = now + self._backoff_s
         self._backoff_s = min(2 * self._backoff_s, LONGEST_BACKOFF_S)
-        client = AsyncModbusTcpClient(
-            self.host,
-            port=self.port,
-            timeout=_NO_TIMEOUT_S,
-            retries=0,
-            reconnect_delay=0,
-            trace_connect=lambda connected: _end_wait(client, connected),
-        )
-        self._client = client
+        framing, self.connecting = RtuFraming() if self.rtu_framing else TcpFraming(), True
         try:
-            connected = await client.connect()
-        except UnicodeError:  # of a malformed host name
-            connected = False
-        if not connected:
-            raise LinkDown("cannot connect")
+            _, connection = await asyncio.get_running_loop().create_connection(
+                lambda: _Connection(framing), self.host, self.port
+            )
+        except (OSError, UnicodeError) as error:  # the last: of a malformed host name
+            raise Unreachable(f"cannot connect: {reason_of(error)}") from None
+        self._connection, self.connecting = connection, False
         self._backoff_s, self._next_attempt = FIRST_BACKOFF_S, 0.0
-        return client
+        return connection
 
     def retry_now(self) -> None:
         """Ends the wait between attempts to connect."""
         self._next_attempt = 0.0
 
     def close(self) -> None:
-        if self._client is not None:
-            self._client.close()
-            self._client = None
+        if self._connection is not None:
+            self._connection.fail("the connection was closed")
 
-    async def _exchange(
-        self, request: Callable[[AsyncModbusTcpClient], Awaitable[ModbusPDU]]
-    ) -> ModbusPDU:
+    def _answers(self, reply: Reply, unit: int) -> bool:
+        if self.rtu_framing:
+            self._owed.pop(reply.unit, None)
+            return reply.unit == unit
+        same_unit = reply.unit == unit or reply.unit in _ANY_UNIT or unit in _ANY_UNIT
+        return same_unit and reply.transaction in (self._transaction, 0)
+
+    async def _await_late_reply(self, connection: "_Connection", unit: int) -> None:
+        with suppress(TimeoutError):
+            async with asyncio.timeout(self._owed.get(unit, 0) - time.monotonic()):
+                while unit in self._owed:
+                    self._owed.pop((await connection.reply()).unit, None)
+        self._owed.pop(unit, None)
+
+
+class _Connection(asyncio.Protocol):
+    def __init__(self, framing: TcpFraming) -> None:
+        self._framing, self._replies = framing, list[Reply]()
+        self._news: asyncio.Future[None] | None = None
+        self.failure: str | None = None
+        self.suspect = False  # its last request went unanswered
+
+    def connection_made(self, transport: Any) -> None:
+        self._transport = transport
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self.fail("it closes the connection without a reply")
+
+    def data_received(self, data: bytes) -> None:
         try:
-            reply = await request(await self.connect())
-        except (ModbusException, OSError) as error:
-            self.close()
-            raise LinkDown(str(error)) from None
-        except asyncio.CancelledError:
-            self.close()
-            raise
-        if reply.isError():
-            raise Refused(reply.exception_code)
-        return reply
+            self._replies = [*self._replies, *self._framing.feed(data)][-256:]
+        except ValueError as error:
+            self.fail(str(error))
+        self._wake()
 
+    def fail(self, cause: str) -> None:
+        self.failure = self.failure or cause
+        self._transport.close()
+        self._wake()
 
-def _end_wait(client: AsyncModbusTcpClient, connected: bool) -> None:
-    """pymodbus would go on waiting for a reply on a connection that has closed."""
-    waiting = client.ctx.response_future
-    if not connected and not waiting.done():
-        waiting.set_exception(ConnectionResetError("the connection closed"))
-        waiting.exception()  # marks it as seen, in case no request was under way
+    def send(self, transaction: int, unit: int, pdu: bytes) -> None:
+        """What came unasked before it is no reply to it."""
+        self._replies.clear()
+        self._transport.write(self._framing.encode(transaction, unit, pdu))
+
+    async def reply(self) -> Reply:
+        while not self._replies:
+            if self.failure is not None:
+                raise LinkDown(self.failure)
+            self._news = asyncio.get_running_loop().create_future()
+            await self._news
+        return self._replies.pop(0)
+
+    def _wake(self) -> None:
+        if self._news is not None and not self._news.done():
+            self._news.set_result(None)

@@ -4,9 +4,14 @@ import struct
 from dataclasses import astuple, dataclass
 from enum import IntEnum
 
+from protocols.modbus.client import ModbusLink
+
 UNIT = 255
 ACKNOWLEDGE = 0  # two holding registers: the step that the client has finished
 JOIN = 2  # one holding register: an estimator is ready
+CLAIM = 3  # one holding register: this connection's estimator wants the run to itself
+ORDER = 16  # holding registers with text: a command for the grid, and then the answer to it
+ORDER_REGISTERS = 120
 
 _MAGIC, _VERSION = b"GL", 1
 _STATUS = struct.Struct(">2sHHHiIQdQQI")
@@ -43,3 +48,16 @@ class Status:
         if (magic, version) != (_MAGIC, _VERSION):
             raise ValueError("these are not the registers of a gridloop simulator")
         return cls(state, bool(realtime), *rest)
+
+
+async def read_status(link: ModbusLink) -> Status:
+    return Status.unpack(await link.read(UNIT, 4, 0, STATUS_REGISTERS))
+
+
+def pack_text(text: str) -> bytes:
+    """UTF-8, cut or filled with zeros to fit."""
+    return text.encode(errors="replace")[: 2 * ORDER_REGISTERS].ljust(2 * ORDER_REGISTERS, b"\0")
+
+
+def unpack_text(data: bytes) -> str:
+    return data.rstrip(b"\0").decode(errors="ignore")

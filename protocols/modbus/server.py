@@ -17,10 +17,21 @@ from pymodbus.exceptions import ModbusException
 from pymodbus.framer import FramerSocket
 from pymodbus.pdu import DecodePDU, ExceptionResponse, ModbusPDU
 
-COILS, HOLDING, INPUT = 1, 3, 4
-_TABLES = {1: COILS, 3: HOLDING, 4: INPUT, 5: COILS, 6: HOLDING, 15: COILS, 16: HOLDING}
+from protocols.modbus.framing import MAX_LENGTH
+from protocols.ports import notice_dead_peer
+
+COILS, DISCRETE, HOLDING, INPUT = 1, 2, 3, 4
+_TABLES = {
+    1: COILS,
+    2: DISCRETE,
+    3: HOLDING,
+    4: INPUT,
+    5: COILS,
+    6: HOLDING,
+    15: COILS,
+    16: HOLDING,
+}
 _PREFIX = struct.Struct(">HHH")  # transaction, protocol, length
-_MAX_LENGTH = 254
 
 
 class Refusal(Exception):
@@ -35,6 +46,14 @@ class BadAddress(Refusal):
 
 class BadValue(Refusal):
     code = ExcCodes.ILLEGAL_VALUE
+
+
+class Failure(Refusal):
+    code = ExcCodes.DEVICE_FAILURE
+
+
+class Busy(Refusal):
+    code = ExcCodes.DEVICE_BUSY
 
 
 class Unreachable(Refusal):
@@ -52,11 +71,16 @@ class Hangup(Exception):
 class Device:
     """One unit id. Coils and registers are both lists of integers here."""
 
-    async def read(self, table: int, address: int, count: int) -> list[int]:
+    tables: tuple[int, ...] = (COILS, HOLDING, INPUT)
+
+    async def read(self, table: int, address: int, count: int, client: str) -> list[int]:
         raise Refusal
 
     async def write(self, table: int, address: int, values: list[int], client: str) -> None:
         raise Refusal
+
+    def part_from(self, client: str) -> None:
+        """That client's connection has closed."""
 
 
 def registers(data: bytes, address: int, count: int) -> list[int]:
@@ -91,11 +115,12 @@ class ModbusServer:
 
     async def _converse(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         client = "{}:{}".format(*writer.get_extra_info("peername") or ("?", "?"))
+        notice_dead_peer(writer.get_extra_info("socket"))
         try:
             with suppress(OSError, asyncio.IncompleteReadError, Hangup):
                 while True:
                     transaction, protocol, length = _PREFIX.unpack(await reader.readexactly(6))
-                    if protocol != 0 or not 2 <= length <= _MAX_LENGTH:
+                    if protocol != 0 or not 2 <= length <= MAX_LENGTH:
                         return  # not Modbus, and there is no finding the next frame
                     body = await reader.readexactly(length)
                     with suppress(Silence):
@@ -106,12 +131,14 @@ class ModbusServer:
                     await asyncio.sleep(0)  # a client that sends in bulk must not starve the rest
         finally:
             writer.close()
+            for device in self._devices.values():
+                device.part_from(client)
 
     async def _answer(self, unit: int, pdu: bytes, client: str) -> ModbusPDU:
         try:
             if unit not in self._devices:
                 raise Unreachable
-            if pdu[0] not in _TABLES:
+            if _TABLES.get(pdu[0]) not in self._devices[unit].tables:
                 raise Refusal
             request = self._request(pdu)
             context: Any = _Context(self._devices[unit], client)
@@ -142,7 +169,8 @@ class _Context:
         self, unit: int, function: int, address: int, count: int = 1
     ) -> list[int]:
         # Functions 5 and 6 read back what they wrote, for their echo.
-        return self._written or await self._device.read(_TABLES[function], address, count)
+        table = _TABLES[function]
+        return self._written or await self._device.read(table, address, count, self._client)
 
     async def async_setValues(
         self, unit: int, function: int, address: int, values: list[int]

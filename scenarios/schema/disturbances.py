@@ -95,6 +95,10 @@ class Event(OnBranch):
         keys = self.model_fields_set & {"ratio", "factor", "p_mw", "vm_pu"}
         return getattr(self, keys.pop()) if keys else None
 
+    @property
+    def words(self) -> str:
+        return f"{self.action} {self.target}" + ("" if self.value is None else f" {self.value:g}")
+
 
 class Span(Settings):
     """From step `start` up to, but not including, step `stop`."""

@@ -8,6 +8,8 @@ from pydantic import Field
 from grid.errors import InputError
 from grid.validation import Settings
 
+FOREVER = 2**31 - 1  # steps: the most that the wire and the database count
+
 Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]
 Share = Annotated[float, Field(ge=0, le=1)]
@@ -18,6 +20,7 @@ Selection = Numbers | Literal["all"]
 Branch = int | str  # its row, its name, or its buses and circuit
 Branches = Annotated[list[Branch], Field(min_length=1)]
 BranchSelection = Branches | Literal["all"]
+Addressing = Literal["zero-based", "one-based", "modicon"]
 Distribution = Literal["gaussian", "uniform", "none"]
 
 

@@ -8,6 +8,7 @@ from grid.errors import InputError
 from grid.meters import End, Kind
 from grid.validation import Settings
 from scenarios.schema.fields import (
+    Addressing,
     Branch,
     Branches,
     BranchSelection,
@@ -58,6 +59,14 @@ class Rtus(Settings):
     scan_every: Count = 1
     timeout_s: Positive | None = None
     switches: bool | None = None
+    points: str | None = None
+    addressing: Addressing = "zero-based"
+
+    @model_validator(mode="after")
+    def _addressing_has_a_list(self) -> Self:
+        if self.points is None and "addressing" in self.model_fields_set:
+            raise InputError("this key has no meaning without rtus.points", place="addressing")
+        return self
 
 
 class PmuRule(Settings):
@@ -70,6 +79,7 @@ class PmuRule(Settings):
     format: Literal["float", "integer"] = "float"
     notation: Literal["polar", "rectangular"] = "polar"
     nominal_hz: Literal[50, 60] = 60
+    send_to: str | int | list[str | int] = Field(default_factory=list)
 
     @model_validator(mode="after")
     def _placed(self) -> Self:
@@ -87,23 +97,37 @@ class Channel(Settings):
     branch: Branch | None = None
     end: End | None = None
     tve_percent: Positive = 0.5
+    check_kind: bool = True
 
 
 class Device(Settings):
     """Equipment that gridloop does not simulate: a list of Modbus points, or a PMU stream."""
 
     points: str | None = None
+    host: str | None = Field(None, min_length=1)
+    port: int | None = Field(None, ge=1, le=65535)
+    addressing: Addressing = "zero-based"
+    framing: Literal["tcp", "rtu"] = "tcp"
+    max_registers: int = Field(125, ge=1, le=125)
+    connections: int = Field(1, ge=1, le=256)
+
     pmu: str | None = None
+    listen: str | int | None = None
     idcode: int = Field(1, ge=0, le=65535)
     channels: list[Channel] = Field(default_factory=list, min_length=1)
+    clock_offset_s: float = Field(0.0, ge=-(2**32), le=2**32)
+    ignore_time_quality: bool = False
 
     @model_validator(mode="after")
     def _one_protocol(self) -> Self:
-        require_one(self, "points", "pmu")
-        if self.pmu is None:
-            require_keys(self, "a Modbus point list", ("points",), ())
+        if self.listen is None:
+            require_one(self, "points", "pmu")
+        if self.pmu is None and self.listen is None:
+            polling = "host", "port", "addressing", "framing", "max_registers", "connections"
+            require_keys(self, "a Modbus point list", ("points",), polling)
         else:
-            require_keys(self, "a PMU", ("pmu", "channels"), ("idcode",))
+            optional = "pmu", "listen", "idcode", "clock_offset_s", "ignore_time_quality"
+            require_keys(self, "a PMU", ("channels",), optional)
         return self
 
 

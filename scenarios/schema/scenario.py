@@ -10,7 +10,7 @@ from grid.labels import label_of
 from grid.validation import Settings
 from scenarios.schema.disturbances import Event, Fault, LinkFault
 from scenarios.schema.dynamics import Dynamics
-from scenarios.schema.fields import require_one
+from scenarios.schema.fields import FOREVER, require_one
 from scenarios.schema.metering import Controls, Device, MeterRule, Noise, PmuRule, Rtus
 
 FORMAT = 1
@@ -20,6 +20,7 @@ DEFAULT_METHODS = ("sdr-mhe", "ekf")
 class Clock(Settings):
     mode: Literal["lockstep", "realtime"] = "lockstep"
     period_s: float = Field(1.0, ge=0.001, le=86_400)
+    lag_s: float | None = Field(None, gt=0, le=60)
 
     @field_validator("period_s", mode="before")
     @classmethod
@@ -74,7 +75,7 @@ class Scenario(Settings):
     description: str = ""
     case: str
     seed: int = Field(0, ge=0, lt=2**63)
-    steps: int = Field(100, ge=1, lt=2**31)
+    steps: int = Field(100, ge=1, le=FOREVER)
     clock: Clock = Clock()
     dynamics: Dynamics = Dynamics()
     meters: list[MeterRule] = Field(default_factory=list)
@@ -90,6 +91,17 @@ class Scenario(Settings):
         default_factory=lambda: [EstimatorChoice(method=m) for m in DEFAULT_METHODS],
     )
 
+    @field_validator("steps", mode="before")
+    @classmethod
+    def _forever(cls, steps: Any) -> Any:
+        if isinstance(steps, str) and steps.strip().lower() != "forever":
+            raise InputError(f'found {steps!r}; it should be a whole number or "forever"')
+        return FOREVER if isinstance(steps, str) else steps
+
+    @property
+    def is_simulated(self) -> bool:
+        return bool(self.meters or self.pmus or self.rtus.points)
+
     @property
     def step_s(self) -> float:
         """The time that passes in the grid from one step to the next."""
@@ -97,7 +109,7 @@ class Scenario(Settings):
 
     @model_validator(mode="after")
     def _whole(self) -> Self:
-        if not (self.meters or self.pmus or self.devices):
+        if not (self.is_simulated or self.devices):
             raise InputError("there are no meters; add [[meters]], [[pmus]] or [[devices]]")
         labels = [choice.label for choice in self.estimators]
         for index, label in enumerate(labels):

@@ -88,8 +88,8 @@ def test_example_files(shell):
     assert shell.sql("SELECT step, branch, closed FROM switching") == [(20, 3, 0)]
     solved = shell.run("solve", "case6ww", shell.write("m.csv", blocks("docs/logs.md", "csv")[2]))
     assert "unobserved in some step" in solved.stderr
-    shell.write("lab-points.csv", blocks("docs/equipment.md", "csv")[0])
-    shell.write("lab.toml", blocks("docs/equipment.md", "toml")[1])
+    shell.write("lab-points.csv", blocks("docs/devices.md", "csv")[0])
+    shell.write("lab.toml", blocks("docs/devices.md", "toml")[0])
     assert "6 meters" in shell.run("check", "lab.toml", "--set", "case=case6ww", status=2).stdout
 
 
@@ -116,7 +116,14 @@ def test_commands_that_need_other_machines_at_least_parse():
 def test_a_master_reads_and_a_controller_trips(shell):
     reading, _, tripping = (text.splitlines() for text in blocks("docs/equipment.md", "text")[:3])
     type_in(shell, reading[0])
-    for (serve, ask), answer in ((reading[1:], "[8]:"), (tripping, "Written 1")):
+    shell.write("plant.toml", blocks("docs/equipment.md", "toml")[1])
+    shell.write("map.csv", blocks("docs/equipment.md", "csv")[0].replace("5020", ""))
+    mapped = blocks("docs/equipment.md", "text")[4].splitlines()
+    for (serve, ask), answer in (
+        (reading[1:], "[8]:"),
+        (mapped, "[103]:"),
+        (tripping, "Written 1"),
+    ):
         _, port = shell.serve(*serve.split()[1:], "--port", 0)
         wait_for(
             lambda: shell.one(

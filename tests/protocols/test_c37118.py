@@ -9,11 +9,12 @@ from dataclasses import replace
 import pytest
 
 from protocols.c37118.client import PmuClient
-from protocols.c37118.concentrator import Concentrator
 from protocols.c37118.configuration import Channel, Configuration, ConfigurationReader, Station
-from protocols.c37118.data import Data, DataCodec, Reading, StreamReader
+from protocols.c37118.data import Data, DataCodec, Reading
 from protocols.c37118.frames import Command, Frame, Kind, Splitter
+from protocols.c37118.reader import CaptureReader, StreamReader
 from protocols.c37118.server import PmuServer
+from protocols.c37118.slots import Slots
 from protocols.ports import bind_ports
 from tests.commands import reference_data, table
 
@@ -79,10 +80,10 @@ def test_real_captures_however_they_are_split(transport, shell):
     data, wanted, rng = bytes.fromhex(payload), phasors_by_tshark(capture), random.Random(0)
     assert len(wanted) > 500
     for longest in (1, 7, 500, len(data)):
-        splitter, reader, found, at = Splitter(), StreamReader(), [], 0
+        splitter, reader, found, at = Splitter(), CaptureReader(), [], 0
         while at < len(data):
             size = rng.randint(1, longest)
-            found += filter(None, map(reader.read, splitter.feed(data[at : at + size])))
+            found += [own for f in splitter.feed(data[at : at + size]) for own in reader.read(f)]
             at += size
         assert [p for d in found for r in d.readings for p in r.phasors] == pytest.approx(
             wanted, rel=2e-5, abs=1e-3
@@ -120,7 +121,7 @@ def test_fuzzed_frames_never_crash_the_reader():
             )
             sent = replace(frame, body=body)
             assert splitter.feed(rng.randbytes(3) + sent.encode(), final=True) == [sent]
-            decoded += reader.read(sent) is not None
+            decoded += len(reader.read(sent))
     assert decoded > 1000 and reader.unreadable > 500
 
 
@@ -138,16 +139,69 @@ def test_an_integer_overflow_is_absent_not_wrapped(format):
 
 
 def test_a_frame_serves_its_own_slot_or_none():
-    async def collect():
-        concentrator = Concentrator(3, TIME_US, 0.02)
-        frames = [Data(configuration(3), TIME_US + late, []) for late in (20_000, 27_000, 40_000)]
-        for index, frame in enumerate(frames):
-            concentrator.offer(index, frame)
-        assert await concentrator.collect(1, range(3), 0.01) == [frames[0], None, None]
-        concentrator.offer(1, frames[0])
-        assert await concentrator.collect(2, range(3), 0.01) == [None, None, frames[2]]
+    slots = Slots(TIME_US, 0.02, 256)
+    frames = [
+        Data(configuration(3), TIME_US + late, []) for late in (24_000, 19_000, 47_000, 60_000)
+    ]
+    assert list(map(slots.offer, frames)) == [1, 1, None, 3]
+    assert slots.release(1) is frames[1]
+    slots.offer(frames[1])
+    assert [slots.release(slot) for slot in (1, 2, 3)] == [None, None, frames[3]]
 
-    asyncio.run(collect())
+
+@pytest.mark.parametrize(
+    ("stat", "quality", "valid"),
+    [
+        *((stat, 0, True) for stat in (0, 0x0800, 0x0200, 0x00C0, 0x0050)),
+        *((stat, 0, False) for stat in (0x4000, 0x2000, 0x1000, 0x0100, 0x0010)),
+        (0x0010, 0x04, True),
+        (0, 0x25, True),  # the upper bits tell of a leap second
+        (0, 0x06, False),
+        (0x0040, 0x0F, False),
+    ],
+)
+def test_every_field_of_time_quality_counts(stat, quality, valid):
+    codec = DataCodec(configuration(3))
+    frame = codec.encode(TIME_US, [replace(READINGS[0], stat=stat), READINGS[1]])
+    frame = replace(frame, fracsec=frame.fracsec | quality << 24)
+    assert codec.decode(frame).readings[0].valid == valid
+
+
+@pytest.mark.parametrize(
+    ("script", "taken"),
+    [
+        ("A a0 a1* a2* A a3* b4 b5 B b6", "0123456"),  # by 2011: the bit is a notice
+        ("A a0 b1* b2* B b3* b4 B b5", "0345"),  # by 2005: it follows the change
+        ("A a0 ? a1* b2 ? A b3 B b4", "0234"),  # the first reply was made before the change
+        ("A a0 a1* a2* B b3 b4", "0"),  # unasked, the new one comes before the bit falls
+        ("A a0 a1* A b3 B a2* b4", "0134"),  # a datagram is overtaken
+        ("A a0 b90 B b91", "09091"),  # the whole change was lost
+    ],
+)
+def test_no_frame_is_read_by_an_outdated_configuration(script, taken):
+    """A letter is a configuration, or a frame of it with its second and its bit; ? is a request."""
+    station = configuration(3).stations[0]
+    swapped = replace(station, phasors=station.phasors[::-1])
+    own = {
+        key: replace(configuration(3), stations=(s,))
+        for key, s in zip("ab", (station, swapped), strict=True)
+    }
+    reader, found = StreamReader(60), []
+    for word in script.split():
+        if word == "?":
+            reader.note_request()
+        elif word.isupper():
+            found += reader.read(own[word.lower()].frames(Kind.CFG2, 0)[0])
+        else:
+            phasors = [1000 if c.name == "V" else 5 for c in own[word[0]].stations[0].phasors]
+            reading = Reading(0x0400 * word.endswith("*"), phasors, 60)
+            found += reader.read(
+                DataCodec(own[word[0]]).encode(int(word[1:].rstrip("*")) * 10**6, [reading])
+            )
+    assert "".join(str(data.time_us // 10**6) for data in found) == taken
+    for data in found:
+        names = [channel.name for channel in data.configuration.stations[0].phasors]
+        assert dict(zip(names, data.readings[0].phasors, strict=True)) == {"V": 1000, "I": 5}
 
 
 @pytest.mark.parametrize("transport", ["tcp", "udp"])

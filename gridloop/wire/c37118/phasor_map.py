@@ -9,6 +9,7 @@ from gridloop.wire.reception import Reception
 from protocols.c37118 import configuration as cfg
 from protocols.c37118.data import ABSENT, DO_NOT_USE, SYNC_LOST, Data, DataCodec, Reading
 from protocols.c37118.frames import Frame
+from scenarios.frame_rates import data_rate
 from scenarios.plan import Phasor, Plan, Pmu, Stream
 from simulator.sample import Link, Sample
 
@@ -35,9 +36,7 @@ def stream_configuration(plan: Plan, stream: Stream) -> cfg.Configuration:
         )
         for p in stream.pmus
     )
-    period_s = plan.timing.period_s
-    rate = round(1 / period_s) if period_s <= 1 else -min(round(period_s), 0x7FFF)
-    return cfg.Configuration(stream.number, 1_000_000, stations, rate)
+    return cfg.Configuration(stream.number, 1_000_000, stations, data_rate(plan.timing.period_s))
 
 
 class Transmitter:

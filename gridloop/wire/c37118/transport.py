@@ -1,19 +1,28 @@
 """C37.118 as a transport."""
 
 import asyncio
+import logging
 import socket
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing
 from functools import cached_property, partial
 
+from grid.arrays import Floats
+from grid.errors import InputError
 from gridloop.wire.c37118.outside import OutsideReceiver
 from gridloop.wire.c37118.phasor_map import Transmitter, receive_stream, stream_configuration
-from gridloop.wire.c37118.receiving import PmuReceiver
+from gridloop.wire.c37118.probing import probe_streams
+from gridloop.wire.c37118.receiving import SimulatedReceiver
 from gridloop.wire.links import Passage
 from gridloop.wire.reception import Reception
-from gridloop.wire.transport import Collector, Emulator, Row, Stage, Transport
-from protocols.c37118.server import PmuServer
+from gridloop.wire.transport import Collector, Emulator, Probed, Row, Stage, Transport
+from protocols.c37118.server import PmuServer, Spontaneous
 from protocols.modbus.control import Status
+from protocols.ports import reason_of
+from scenarios.frame_rates import data_rate
 from simulator.sample import Sample
+
+logger = logging.getLogger(__name__)
 
 _HEADER = (
     *("transport", "port", "idcode", "station", "channel"),
@@ -22,6 +31,10 @@ _HEADER = (
 
 
 class C37118(Transport):
+    @property
+    def counts_from_second(self) -> bool:
+        return bool(self.plan.streams or self.plan.outside_streams)
+
     @property
     def ports(self) -> list[str]:
         return [stream.rule.transport for stream in self.plan.streams]
@@ -37,15 +50,25 @@ class C37118(Transport):
             header = f"gridloop emulated PMU stream {stream.number}"
             server = PmuServer(sock, transmitter.codec.configuration, header, not realtime)
             streams.append((transmitter, await stage.servers.enter_async_context(server)))
+            for host, port in stream.send_to:
+                try:
+                    sender = Spontaneous(host, port, transmitter.codec.configuration)
+                except (OSError, UnicodeError) as error:
+                    cause = f"cannot send to {host}: {reason_of(error)}"
+                    raise InputError(cause, self.plan.name, "pmus.send_to") from None
+                server.unasked.append(stage.servers.enter_context(closing(sender)).send)
+        if streams and not data_rate(period_s := self.plan.timing.period_s):
+            logger.warning("no PMU has a period of %g s, so DATA_RATE is sent as 0", period_s)
         return _Pmus(streams, realtime)
 
     def simulated(self, host: str, port: int, status: Status) -> Collector | None:
-        return PmuReceiver(self.plan, host, port, status) if self.plan.streams else None
+        return SimulatedReceiver(self.plan, host, port, status) if self.plan.streams else None
 
-    def outside(self, status: Status) -> Collector | None:
-        if not self.plan.outside_streams:
-            return None
-        return OutsideReceiver(self.plan, status.origin_us, status.period_s)
+    def outside(self, period_s: float) -> Collector | None:
+        return OutsideReceiver(self.plan, period_s) if self.plan.outside_streams else None
+
+    async def probe(self, expected: Floats) -> list[Probed]:
+        return await probe_streams(self.plan, expected)
 
     def hand_over(self, sample: Sample, reception: Reception) -> None:
         for own in self._in_memory:

@@ -1,78 +1,132 @@
-"""Fetches one step's readings from Modbus equipment that is not simulated."""
+"""Polls Modbus equipment that is not simulated."""
 
+import math
 from collections import defaultdict
+from collections.abc import Iterable
 from contextlib import AsyncExitStack
 
 import numpy as np
 
+from gridloop.wire.modbus.listed import Listed
 from gridloop.wire.reception import Reception
 from gridloop.wire.tasks import within
-from gridloop.wire.transport import Collector
-from gridloop.wire.troubles import Troubles
-from protocols.modbus import numbers
-from protocols.modbus.client import LinkDown, ModbusLink, Refused
-from protocols.modbus.control import Status
-from scenarios.plan import OutsidePoint, Plan
+from gridloop.wire.transport import Collector, Tick
+from gridloop.wire.troubles import Trouble, Troubles
+from protocols.modbus.client import ModbusLink
+from protocols.modbus.gateway import NO_TIME, SILENT, Gateway, Unit
+from protocols.modbus.reads import Reads
+from scenarios.plan import OutsideServer, Plan
+
+_FIRST_POLL_S = 1.5
+_BETWEEN_FRAMES_S = 0.5  # the longest default wait where PMUs make many steps of each scan
+
+
+class Meter(Unit):
+    """A unit with its listed points."""
+
+    def __init__(self, server: OutsideServer, points: list[Listed]) -> None:
+        fields = (own.field for own in points)
+        super().__init__(points[0].point.unit, Reads(fields, server.max_registers))
+        self.name, self.points = points[0].point.device, points
+        self.signals = np.array([own.signal for own in points])
+
+
+def meters_at(plan: Plan, server: OutsideServer) -> list[Meter]:
+    by_unit: dict[int, list[Listed]] = defaultdict(list)
+    for point in server.points:
+        by_unit[point.unit].append(Listed(plan, point))
+    return [Meter(server, points) for points in by_unit.values()]
+
+
+def link_to(server: OutsideServer) -> ModbusLink:
+    return ModbusLink(server.host, server.port, server.rtu_framing)
+
+
+def explain_silence(server: OutsideServer, meters: Iterable[Meter], timeout_s: float) -> str:
+    """A device that gets the wrong framing says nothing at all."""
+    other = "tcp" if server.rtu_framing else "rtu"
+    hint = f'; is the unit right, or does it need framing = "{other}"?'
+    return f"{SILENT} within {timeout_s:.3g} s" + hint * (not any(m.heard_at for m in meters))
 
 
 class OutsidePoller(Collector):
     def __init__(self, plan: Plan, period_s: float) -> None:
-        self._plan, self._timeout_s = plan, plan.poll_timeout_s(period_s)
-        by_device: dict[str, list[OutsidePoint]] = defaultdict(list)
-        for point in plan.outside_points:
-            by_device[point.device].append(point)
-        self._meters = [_ModbusMeter(points) for points in by_device.values()]
-        self._troubles = Troubles()
+        between_scans_s = min(period_s * plan.scan_every / 2, _BETWEEN_FRAMES_S)
+        self._plan = plan
+        self._timeout_s = plan.timeout_s or max(plan.poll_timeout_s(period_s), between_scans_s)
+        self._gateways: list[tuple[OutsideServer, Gateway, list[Meter]]] = []
+        for server in plan.outside_servers:
+            meters = meters_at(plan, server)
+            for first in range(min(server.connections, len(meters))):
+                own = meters[first :: server.connections]
+                self._gateways.append((server, Gateway(link_to(server), own), own))
+        self._troubles, self._last_scan = Troubles(), -1
 
     async def open(self, stack: AsyncExitStack) -> None:
-        for meter in self._meters:
-            stack.callback(meter.link.close)
+        """A first poll shows which units are dead, how fast the rest are, and what they refuse."""
+        for _, gateway, _ in self._gateways:
+            stack.callback(gateway.link.close)
+        await self._poll_all(max(self._timeout_s, _FIRST_POLL_S))
 
-    async def collect(self, reception: Reception, status: Status) -> None:
-        if self._plan.scans_rtus(reception.step):
-            await within(self._timeout_s, (meter.poll() for meter in self._meters))
-            for meter in self._meters:
-                meter.hand_over(reception)
-                self._troubles.report(reception, meter.name, meter.trouble)
+    async def poll(self, tick: Tick, reception: Reception) -> None:
+        """These readings have no stamp. So they go to the newest step, never to one gone by."""
+        every, newest = self._plan.scan_every, tick.status.step
+        if tick.step < newest:
+            if self._plan.scans_rtus(tick.step) and tick.step + every <= newest:
+                for meter in (meter for *_, meters in self._gateways for meter in meters):
+                    reception.lack(meter.name, meter.signals, "missing")
+        elif (scan := tick.step // every) > self._last_scan:
+            self._last_scan = scan
+            await self._poll_all(self._timeout_s)
+            self._hand_over(reception)
 
+    async def _poll_all(self, timeout_s: float) -> None:
+        await within(None, (gateway.poll(timeout_s) for _, gateway, _ in self._gateways))
 
-class _ModbusMeter:
-    def __init__(self, points: list[OutsidePoint]) -> None:
-        self.name, self.link = (
-            points[0].device,
-            ModbusLink(points[0].host, points[0].port, points[0].unit),
-        )
-        self._points, self.trouble = points, ""
-        self._reads = [
-            (function, read, [p for p in own if _span(p)[0] in read and _span(p)[-1] in read])
-            for function in (3, 4)
-            for own in [[point for point in points if point.function == function]]
-            for read in numbers.merge_reads(list(map(_span, own)))
-        ]
-        self._values: dict[int, float] = {}
-
-    async def poll(self) -> None:
-        self.trouble = "no answer in time"
-        for function, read, points in self._reads:
-            try:
-                data = await self.link.read(function, read.start, len(read))
-            except Refused as error:
-                self.trouble = f"{error} for function {function} at address {read.start}"
-                continue
-            except LinkDown as error:
-                self.trouble = str(error)
-                return
-            for point in points:
-                own = data[2 * (point.address - read.start) :][: 2 * numbers.width(point.format)]
-                number = numbers.decode(own, point.format, point.order)
-                self._values[point.meter] = number * point.scale + point.offset
-
-    def hand_over(self, reception: Reception) -> None:
-        values, self._values = self._values, {}
-        reception.take(np.array(list(values), int), np.array(list(values.values())))
-        if lacking := [point.meter for point in self._points if point.meter not in values]:
-            reception.lack(self.name, np.array(lacking), "missing")
+    def _hand_over(self, reception: Reception) -> None:
+        unreachable: dict[str, list[Trouble]] = {}
+        for server, gateway, meters in self._gateways:
+            of_address = unreachable.setdefault(f"{server.host}:{server.port}", [])
+            of_address += [Trouble(gateway.trouble, kind="connect")] * bool(gateway.trouble)
+            for meter in meters:
+                troubles = _take(meter, reception)
+                if meter.trouble == SILENT:
+                    words = explain_silence(server, meters, self._timeout_s)
+                    troubles.append(Trouble(words, kind=SILENT))
+                elif meter.trouble == NO_TIME:
+                    words = f"it cannot be read within {self._timeout_s:.3g} s"
+                    more = ", or connections" * (len(meters) > 1 and not server.rtu_framing)
+                    troubles.append(Trouble(f"{words}; raise rtus.timeout_s{more}"))
+                elif meter.trouble:
+                    troubles.append(Trouble(meter.trouble))
+                if not gateway.trouble and (meter.values or meter.trouble):
+                    self._troubles.report(reception.step, meter.name, troubles)
+        for address, troubles in unreachable.items():
+            self._troubles.report(reception.step, address, troubles)
 
 
-def _span(point: OutsidePoint) -> range:
-    return range(point.address, point.address + numbers.width(point.format))
+def refusal_hint(own: Listed, cause: str) -> str:
+    if "exception 01" in cause and own.field.function > 2:
+        return f"; is it read by function {7 - own.field.function}?"
+    is_reference = (
+        own.point.written == str(own.field.address) and 30_000 < own.field.address < 50_000
+    )
+    return '; does the list need addressing = "modicon"?' * ("exception" in cause and is_reference)
+
+
+def _take(meter: Meter, reception: Reception) -> list[Trouble]:
+    values, answered = np.full(len(meter.points), math.nan), np.zeros(len(meter.points), bool)
+    troubles = []
+    for position, own in enumerate(meter.points):
+        if (value := meter.values.get(own.field)) is not None:
+            answered[position], cause = bool(value.data), value.cause
+            if not cause:
+                values[position], cause = own.to_signal(value.number)
+            if cause:
+                troubles.append(Trouble(cause + refusal_hint(own, cause), own.label))
+    reception.take(meter.signals, values)
+    if np.isnan(values[answered]).any():
+        reception.lack(meter.name, meter.signals[answered & np.isnan(values)], "invalid")
+    if not answered.all():
+        reception.lack(meter.name, meter.signals[~answered], "missing")
+    return troubles

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from grid.meters import ANGLE_KINDS
 from grid.readers.sheet import as_text
+from gridloop.wire.modbus.laid_out import ListedMap
 from gridloop.wire.modbus.publishing import estimate_points
 from gridloop.wire.modbus.register_map import RtuMap
 from gridloop.wire.transport import Row
@@ -17,17 +18,42 @@ _HEADER = (
 )
 
 
-def modbus_rows(plan: Plan, rtus: Sequence[RtuMap], port: int) -> Iterator[Row]:
-    yield _HEADER
-    meters, base_mva = plan.meters, plan.case.base_mva
+def modbus_rows(
+    plan: Plan, stamped: Sequence[RtuMap], listed: Sequence[ListedMap], port: int
+) -> Iterator[Row]:
+    """A user's list adds the columns that it needs."""
+    more = ("order", "bit", "scale_address") if listed else ()
+    yield *_HEADER, *more
+    yield from ((*row, *[""] * len(more)) for row in _stamped_rows(plan, stamped, port))
+    for rtu in listed:
+        for own, field in zip(rtu.points, rtu.fields, strict=True):
+            yield (
+                *(
+                    rtu.unit,
+                    field.function,
+                    field.address,
+                    as_text(own.name),
+                    own.scale,
+                    own.offset,
+                ),
+                *(port + rtu.port_offset, field.format, "", _value_unit(plan, own.signal), "", ""),
+                *(field.order, field.bit if field.format == "bit" else "", field.scale_address),
+            )
+
+
+def _value_unit(plan: Plan, signal: int) -> str:
+    return "rad" if signal < len(plan.meters) and plan.meters[signal].kind in ANGLE_KINDS else "pu"
+
+
+def _stamped_rows(plan: Plan, rtus: Sequence[RtuMap], port: int) -> Iterator[Row]:
+    base_mva = plan.case.base_mva
     for rtu in rtus:
         unit, own_port = rtu.unit, port + rtu.port_offset
         for block in rtu.blocks:
             for index, point in enumerate(rtu.points[block.points], block.points.start):
-                angle = point.signal < len(meters) and meters[point.signal].kind in ANGLE_KINDS
                 yield (
                     *(unit, INPUT, block.value_address(index), as_text(point.name), point.scale, 0),
-                    *(own_port, "float32", point.unit, "rad" if angle else "pu"),
+                    *(own_port, "float32", point.unit, _value_unit(plan, point.signal)),
                     *(block.address, block.quality_address(index)),
                 )
         for address, branch in enumerate(rtu.rtu.breaker_controls):

@@ -3,13 +3,17 @@
 from collections.abc import Sequence
 from contextlib import AsyncExitStack, suppress
 
+import numpy as np
+
+from gridloop.wire.modbus.laid_out import ListedMap
 from gridloop.wire.modbus.register_map import RtuMap
 from gridloop.wire.reception import Reception
 from gridloop.wire.tasks import within
-from gridloop.wire.transport import PATIENCE_S, Collector, SimulatorLost
-from protocols.modbus import blocks
+from gridloop.wire.transport import PATIENCE_S, Collector, SimulatorLost, Tick
+from protocols.modbus import blocks, control
 from protocols.modbus.client import LinkDown, ModbusLink, Refused
-from protocols.modbus.control import Status
+from protocols.modbus.numbers import Field
+from protocols.modbus.reads import Reads, Value
 from protocols.modbus.server import INPUT
 from scenarios.plan import Plan
 
@@ -19,56 +23,82 @@ _CONNECTING_AT_ONCE = 200
 class RtuPoller(Collector):
     """Each RTU has a connection of its own, so that a slow one delays no other."""
 
-    def __init__(self, plan: Plan, rtus: Sequence[RtuMap], host: str, port: int) -> None:
+    def __init__(
+        self, plan: Plan, rtus: Sequence[RtuMap | ListedMap], host: str, port: int
+    ) -> None:
         self._plan = plan
-        self._links = [(rtu, ModbusLink(host, port + rtu.port_offset, rtu.unit)) for rtu in rtus]
+        self._rtus = [
+            _Stamped(rtu, link) if isinstance(rtu, RtuMap) else _Unstamped(plan, rtu, link, port)
+            for rtu in rtus
+            for link in [ModbusLink(host, port + rtu.port_offset)]
+        ]
 
     async def open(self, stack: AsyncExitStack) -> None:
-        for _, link in self._links:
+        links = [link for rtu in self._rtus for link in rtu.links]
+        for link in links:
             stack.callback(link.close)
-        for first in range(0, len(self._links), _CONNECTING_AT_ONCE):
-            batch = self._links[first : first + _CONNECTING_AT_ONCE]
-            await within(5.0, (_connect(link) for _, link in batch))
+        for first in range(0, len(links), _CONNECTING_AT_ONCE):
+            await within(5.0, map(_connect, links[first : first + _CONNECTING_AT_ONCE]))
 
-    async def collect(self, reception: Reception, status: Status) -> None:
-        if not self._plan.scans_rtus(step := reception.step):
+    async def poll(self, tick: Tick, reception: Reception) -> None:
+        plan, status = self._plan, tick.status
+        if not plan.scans_rtus(tick.step):
             return
-        stamp, heard = blocks.Stamp(step, status.time_us(step)), set[tuple[int, int]]()
-        timeout_s = self._plan.poll_timeout_s(status.period_s) if status.realtime else PATIENCE_S
 
-        async def poll(rtu: RtuMap, link: ModbusLink) -> None:
+        async def fetch(rtu: _Stamped | _Unstamped) -> None:
             try:
-                await _poll(rtu, link, stamp, reception, heard)
+                with suppress(Refused, ValueError):
+                    await rtu.fetch(tick, reception)
             except LinkDown as error:
                 if not status.realtime:
                     raise SimulatorLost(str(error)) from None
 
-        if not await within(timeout_s, (poll(*own) for own in self._links)) and not status.realtime:
-            raise SimulatorLost("an RTU does not answer")
-        for rtu, _ in self._links:
-            for block in rtu.blocks:
-                if (rtu.rtu.number, block.address) not in heard:
-                    reception.lack(rtu.rtu.name, rtu.signals[block.points], "missing")
+        if tick.step + plan.scan_every > status.step:  # else a later scan has replaced it
+            timeout_s = plan.poll_timeout_s(status.period_s) if status.realtime else PATIENCE_S
+            if not await within(timeout_s, map(fetch, self._rtus)) and not status.realtime:
+                raise SimulatorLost("an RTU does not answer")
+        for rtu in self._rtus:
+            reception.miss_the_rest(rtu.layout.rtu.name, rtu.layout.signals)
 
 
-async def _poll(
-    rtu: RtuMap,
-    link: ModbusLink,
-    wanted: blocks.Stamp,
-    reception: Reception,
-    heard: set[tuple[int, int]],
-) -> None:
-    """Takes only blocks that carry the step's own stamp."""
-    with suppress(Refused, ValueError):
+class _Stamped:
+    def __init__(self, layout: RtuMap, link: ModbusLink) -> None:
+        self.layout, self.links = layout, [link]
+
+    async def fetch(self, tick: Tick, reception: Reception) -> None:
+        """Takes only blocks that carry the step's own stamp."""
+        rtu, wanted = self.layout, blocks.Stamp(tick.step, tick.status.time_us(tick.step))
         for block in rtu.blocks:
-            stamp, values = blocks.unpack(await link.read(INPUT, block.address, block.registers))
+            data = await self.links[0].read(rtu.unit, INPUT, block.address, block.registers)
+            stamp, values = blocks.unpack(data)
             if stamp == wanted:
                 reception.take(rtu.signals[block.points], values * rtu.scale[block.points])
             elif stamp.step < wanted.step:
                 reception.lack(rtu.rtu.name, rtu.signals[block.points], "stale")
             else:
                 return
-            heard.add((rtu.rtu.number, block.address))
+
+
+class _Unstamped:
+    def __init__(self, plan: Plan, layout: ListedMap, link: ModbusLink, first_port: int) -> None:
+        self.layout, self.links = layout, [link, ModbusLink(link.host, first_port)]
+        self._reads, self._every = Reads(layout.fields, blocks.BLOCK_REGISTERS), plan.scan_every
+
+    async def fetch(self, tick: Tick, reception: Reception) -> None:
+        """A user's map has no stamp, so the simulator is then asked if the scan still holds."""
+        rtu, (link, to_control), values = self.layout, self.links, dict[Field, Value]()
+        await self._reads.fetch(
+            lambda function, span: link.read(rtu.unit, function, span.start, len(span)), values
+        )
+        now = await control.read_status(to_control) if tick.status.realtime else tick.status
+        if now.token == tick.status.token and now.step < tick.step + self._every:
+            take_numbers(rtu, [values[field].number for field in rtu.fields], reception)
+
+
+def take_numbers(rtu: ListedMap, numbers: Sequence[float], reception: Reception) -> None:
+    pairs = zip(rtu.points, numbers, strict=True)
+    values = [own.to_signal(number)[0] for own, number in pairs]
+    reception.take(rtu.signals, np.array(values))
 
 
 async def _connect(link: ModbusLink) -> None:

@@ -4,9 +4,9 @@ import numpy as np
 
 from estimator.estimate import Estimate
 from grid.errors import InputError
-from gridloop.wire.modbus.register_map import UNITS_PER_PORT
 from protocols.modbus import blocks
 from protocols.modbus import server as modbus
+from scenarios.grouping import UNITS_PER_PORT
 from scenarios.plan import Plan
 
 _POINTS_PER_UNIT = 20_000
@@ -27,7 +27,7 @@ def estimate_points(plan: Plan) -> dict[int, list[str]]:
 class _Unit(modbus.Device):
     registers = b""
 
-    async def read(self, table: int, address: int, count: int) -> list[int]:
+    async def read(self, table: int, address: int, count: int, client: str) -> list[int]:
         if table != modbus.INPUT:
             raise modbus.BadAddress
         if not self.registers:

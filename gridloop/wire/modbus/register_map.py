@@ -7,9 +7,8 @@ import numpy as np
 from grid.errors import InputError
 from gridloop.wire.signals import points_of, setpoints_of
 from protocols.modbus import blocks
+from scenarios.grouping import UNITS_PER_PORT
 from scenarios.plan import Plan, Rtu
-
-UNITS_PER_PORT = 247
 
 
 class RtuMap:

@@ -2,58 +2,42 @@
 
 import asyncio
 import struct
+from abc import ABC, abstractmethod
 
 from grid.arrays import Floats
 from grid.errors import InputError
 from gridloop.wire.links import HEALTHY
+from gridloop.wire.modbus.laid_out import Image, ListedMap
 from gridloop.wire.modbus.register_map import RtuMap
 from gridloop.wire.signals import switching_event
 from protocols.modbus import blocks
 from protocols.modbus import server as modbus
-from simulator.plant import Plant
+from scenarios.schema.disturbances import Event
+from simulator.plant import CommandRefused, Plant
 
 
-class RtuDevice(modbus.Device):
-    def __init__(self, layout: RtuMap, plant: Plant, realtime: bool) -> None:
-        self.layout, self._plant, self._realtime = layout, plant, realtime
-        self._registers, self.passage = b"", HEALTHY
+class RtuDevice(modbus.Device, ABC):
+    """A delayed reply holds what was true when it was asked for."""
 
-    def show(self, stamp: blocks.Stamp, signals: Floats) -> None:
-        if not (self.passage.frozen and self._registers):
-            self._registers = blocks.pack(stamp, signals[self.layout.signals] / self.layout.scale)
+    def __init__(self, name: str, plant: Plant, realtime: bool) -> None:
+        self.name, self.plant, self._realtime = name, plant, realtime
+        self.passage = HEALTHY
 
-    async def read(self, table: int, address: int, count: int) -> list[int]:
-        registers = self._registers  # a delayed reply holds what was true when it was asked for
-        await self._cross_link()
-        if table == modbus.INPUT:
-            if not registers and self.layout.points:
-                raise modbus.Unreachable
-            return modbus.registers(registers, address, count)
-        if table == modbus.COILS:
-            return self._plant.topology.closed[self._breakers(address, count)].tolist()
-        values = [setpoint.value_in(self._plant) for setpoint in self.layout.setpoints]
-        return modbus.registers(struct.pack(f">{len(values)}f", *values), address, count)
+    @abstractmethod
+    def show(self, stamp: blocks.Stamp, signals: Floats) -> None: ...
+
+    @abstractmethod
+    def events(self, table: int, address: int, values: list[int]) -> list[Event]:
+        """What a write means."""
 
     async def write(self, table: int, address: int, values: list[int], client: str) -> None:
-        await self._cross_link()
-        if not (self.layout.rtu.breaker_controls or self.layout.setpoints):
-            raise modbus.Refusal
-        if table == modbus.COILS:
-            branches = self._breakers(address, len(values))
-            events = list(map(switching_event, branches, map(bool, values)))
-        else:
-            setpoints = self.layout.setpoints[address // 2 :][: len(values) // 2]
-            if address % 2 or 2 * len(setpoints) != len(values):  # half a float means nothing
-                raise modbus.BadAddress
-            numbers = struct.unpack(f">{len(setpoints)}f", struct.pack(f">{len(values)}H", *values))
-            try:
-                events = [own.event(n) for own, n in zip(setpoints, numbers, strict=True)]
-            except InputError:
-                raise modbus.BadValue from None
-        for event in events:
-            self._plant.command(event, client)
+        await self.cross_link()
+        try:
+            self.plant.command(self.events(table, address, values), client)
+        except CommandRefused:
+            raise modbus.Failure from None
 
-    async def _cross_link(self) -> None:
+    async def cross_link(self) -> None:
         """Lockstep cannot wait out a silence, so there a lost reply is a refusal."""
         passage = self.passage
         if passage.hangs_up:
@@ -63,8 +47,85 @@ class RtuDevice(modbus.Device):
         if passage.delay_s:
             await asyncio.sleep(passage.delay_s)
 
+
+class StampedRtu(RtuDevice):
+    def __init__(self, layout: RtuMap, plant: Plant, realtime: bool) -> None:
+        super().__init__(layout.rtu.name, plant, realtime)
+        self._layout, self._registers = layout, b""
+
+    def show(self, stamp: blocks.Stamp, signals: Floats) -> None:
+        if not (self.passage.frozen and self._registers):
+            self._registers = blocks.pack(stamp, signals[self._layout.signals] / self._layout.scale)
+
+    async def read(self, table: int, address: int, count: int, client: str) -> list[int]:
+        registers = self._registers
+        await self.cross_link()
+        if table == modbus.INPUT:
+            if not registers and self._layout.points:
+                raise modbus.Unreachable
+            return modbus.registers(registers, address, count)
+        if table == modbus.COILS:
+            return self.plant.topology.closed[self._breakers(address, count)].tolist()
+        values = [setpoint.value_in(self.plant) for setpoint in self._layout.setpoints]
+        return modbus.registers(struct.pack(f">{len(values)}f", *values), address, count)
+
+    def events(self, table: int, address: int, values: list[int]) -> list[Event]:
+        if not (self._layout.rtu.breaker_controls or self._layout.setpoints):
+            raise modbus.Refusal
+        if table == modbus.COILS:
+            branches = self._breakers(address, len(values))
+            return list(map(switching_event, branches, map(bool, values)))
+        setpoints = self._layout.setpoints[address // 2 :][: len(values) // 2]
+        if address % 2 or 2 * len(setpoints) != len(values):  # half a float means nothing
+            raise modbus.BadAddress
+        numbers = struct.unpack(f">{len(setpoints)}f", struct.pack(f">{len(values)}H", *values))
+        try:
+            return [own.event(number) for own, number in zip(setpoints, numbers, strict=True)]
+        except InputError:
+            raise modbus.BadValue from None
+
     def _breakers(self, address: int, count: int) -> list[int]:
-        branches = self.layout.rtu.breaker_controls[address : address + count]
+        branches = self._layout.rtu.breaker_controls[address : address + count]
         if len(branches) != count:
             raise modbus.BadAddress
         return branches
+
+
+class ListedRtu(RtuDevice):
+    """A breaker's coil can be written, if the scenario's controls have that breaker."""
+
+    def __init__(self, layout: ListedMap, plant: Plant, realtime: bool) -> None:
+        super().__init__(layout.rtu.name, plant, realtime)
+        self._image = Image(layout)
+        self.tables = tuple(self._image.spans)
+        self._coils = {
+            own.field.address: (own, source.branch)
+            for own in layout.points
+            if own.field.function == modbus.COILS
+            and not isinstance(source := own.point.source, int)
+            and source.branch in layout.rtu.breaker_controls
+        }
+
+    def show(self, stamp: blocks.Stamp, signals: Floats) -> None:
+        if not (self.passage.frozen and self._image.tables):
+            self._image.show(signals)
+
+    async def read(self, table: int, address: int, count: int, client: str) -> list[int]:
+        tables, first = self._image.tables, self._image.spans[table].start
+        await self.cross_link()
+        if not tables:
+            raise modbus.Unreachable
+        if address < first:
+            raise modbus.BadAddress
+        return modbus.registers(tables[table], address - first, count)
+
+    def events(self, table: int, address: int, values: list[int]) -> list[Event]:
+        if table != modbus.COILS or not self._coils:
+            raise modbus.Refusal
+        if any(address + position not in self._coils for position in range(len(values))):
+            raise modbus.BadAddress
+        return [
+            switching_event(branch, own.to_signal(value)[0] == 1)
+            for place, value in enumerate(values, address)
+            for own, branch in [self._coils[place]]
+        ]

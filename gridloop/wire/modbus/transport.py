@@ -1,59 +1,96 @@
 """Modbus as a transport."""
 
+import logging
 import socket
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial
+from functools import cached_property, partial
 
+from grid.arrays import Floats
 from gridloop.wire.links import Links
+from gridloop.wire.modbus.laid_out import Image, ListedMap
 from gridloop.wire.modbus.outside import OutsidePoller
 from gridloop.wire.modbus.point_table import modbus_rows
-from gridloop.wire.modbus.polling import RtuPoller
+from gridloop.wire.modbus.polling import RtuPoller, take_numbers
+from gridloop.wire.modbus.probing import probe_servers
 from gridloop.wire.modbus.register_map import RtuMap
-from gridloop.wire.modbus.rtus import RtuDevice
+from gridloop.wire.modbus.rtus import ListedRtu, RtuDevice, StampedRtu
 from gridloop.wire.reception import Reception
 from gridloop.wire.signals import signals_of
-from gridloop.wire.transport import Collector, Emulator, Row, Stage, Transport
+from gridloop.wire.transport import Collector, Emulator, Probed, Row, Stage, Transport
 from protocols.modbus import control
 from protocols.modbus.blocks import Stamp, as_float32
 from protocols.modbus.server import Device, ModbusServer
-from scenarios.plan import Plan
+from protocols.ports import PortError, bind_ports
+from scenarios.plan import Address, Plan
 from simulator.sample import Sample
+
+logger = logging.getLogger(__name__)
 
 
 class Modbus(Transport):
+    """The first address of a user's list shares the first port. Each other has a further one."""
+
     def __init__(self, plan: Plan) -> None:
         super().__init__(plan)
-        self._rtus = [RtuMap(plan, rtu) for rtu in plan.rtus]
-        self._reporting = [rtu for rtu in self._rtus if rtu.points]
+        self._stamped = [RtuMap(plan, rtu) for rtu in plan.rtus if not rtu.listed]
+        self._ports = 1 + max((rtu.port_offset for rtu in self._stamped), default=0)
+        self._offsets: dict[Address, int] = {}
+        listed = sorted((r for r in plan.rtus if r.listed), key=lambda rtu: rtu.listed[0].line)
+        for rtu in listed:
+            if (address := rtu.address) not in self._offsets:
+                units = [own.listed[0].unit for own in listed if own.address == address]
+                shares = not self._offsets and control.UNIT not in units
+                self._offsets[address] = 0 if shares else self._ports
+                self._ports += not shares
+        self._listed = [ListedMap(plan, rtu, self._offsets[rtu.address]) for rtu in listed]
 
     @property
     def ports(self) -> list[str]:
-        return ["tcp"] * (1 + max((rtu.port_offset for rtu in self._rtus), default=0))
+        return ["tcp"] * self._ports
 
     @property
     def layout(self) -> object:
-        return [(rtu.rtu.number, rtu.points) for rtu in self._rtus]
+        return [(rtu.rtu.number, rtu.points) for rtu in self._stamped] + [
+            (rtu.port_offset, rtu.unit, [(p.name, p.field, p.scale, p.offset) for p in rtu.points])
+            for rtu in self._listed
+        ]
 
     async def serve(self, stage: Stage, sockets: Sequence[socket.socket]) -> Emulator:
-        devices = [RtuDevice(rtu, stage.plant, self.plan.timing.realtime) for rtu in self._rtus]
+        devices, realtime = list[RtuDevice](), self.plan.timing.realtime
         units: list[dict[int, Device]] = [{control.UNIT: stage.control} for _ in sockets]
-        for device in devices:
-            units[device.layout.port_offset][device.layout.unit] = device
-        for sock, own in zip(sockets, units, strict=True):
-            await stage.servers.enter_async_context(ModbusServer(sock, own))
+        for stamped in self._stamped:
+            devices.append(StampedRtu(stamped, stage.plant, realtime))
+            units[stamped.port_offset][stamped.unit] = devices[-1]
+        by_address: dict[Address, dict[int, Device]] = {address: {} for address in self._offsets}
+        for rtu in self._listed:
+            devices.append(ListedRtu(rtu, stage.plant, realtime))
+            units[rtu.port_offset][rtu.unit] = by_address[rtu.rtu.address][rtu.unit] = devices[-1]
+        servers = list(map(ModbusServer, sockets, units))
+        for address, own in by_address.items():
+            if sock := _listed_socket(address, sockets[self._offsets[address]]):
+                servers.append(ModbusServer(sock, own))
+        for server in servers:
+            await stage.servers.enter_async_context(server)
         return _Rtus(self.plan, devices)
 
     def simulated(self, host: str, port: int, status: control.Status) -> Collector | None:
-        return RtuPoller(self.plan, self._reporting, host, port) if self._reporting else None
+        rtus: list[RtuMap | ListedMap] = [
+            *(rtu for rtu in self._stamped if rtu.points),
+            *self._listed,
+        ]
+        return RtuPoller(self.plan, rtus, host, port) if rtus else None
 
-    def outside(self, status: control.Status) -> Collector | None:
-        return OutsidePoller(self.plan, status.period_s) if self.plan.outside_points else None
+    def outside(self, period_s: float) -> Collector | None:
+        return OutsidePoller(self.plan, period_s) if self.plan.outside_servers else None
+
+    async def probe(self, expected: Floats) -> list[Probed]:
+        return await probe_servers(self.plan, expected)
 
     def hand_over(self, sample: Sample, reception: Reception) -> None:
         if not self.plan.scans_rtus(sample.step):
             return
         signals, links = signals_of(self.plan, sample), Links(self.plan, realtime=False)
-        for rtu in self._reporting:
+        for rtu in filter(lambda rtu: rtu.points, self._stamped):
             passage = links.passage(sample, rtu.rtu.name)
             if passage.lost:
                 reception.lack(rtu.rtu.name, rtu.signals, "missing")
@@ -62,9 +99,33 @@ class Modbus(Transport):
             else:
                 numbers = as_float32(signals[rtu.signals] / rtu.scale).astype(float)
                 reception.take(rtu.signals, numbers * rtu.scale)
+        for listed, image in zip(self._listed, self._images, strict=True):
+            passage = links.passage(sample, listed.rtu.name)
+            if not (passage.frozen and image.tables):
+                image.show(signals)
+            if passage.lost:
+                reception.lack(listed.rtu.name, listed.signals, "missing")
+            else:
+                take_numbers(listed, image.numbers(), reception)
+
+    @cached_property
+    def _images(self) -> list[Image]:
+        return list(map(Image, self._listed))
 
     def rows(self, port: int) -> Iterator[Row]:
-        return modbus_rows(self.plan, self._rtus, port)
+        return modbus_rows(self.plan, self._stamped, self._listed, port)
+
+
+def _listed_socket(address: Address, own: socket.socket) -> socket.socket | None:
+    """A master that was set up from the list expects the list's port, so that is opened too."""
+    (host, port), wanted = own.getsockname()[:2], address[1]
+    if wanted in (0, port):
+        return None
+    try:
+        return bind_ports(host, wanted, ["tcp"])[0]
+    except PortError as error:
+        logger.warning("%s; the list's units for it are on port %d alone", error, port)
+        return None
 
 
 class _Rtus(Emulator):
@@ -77,6 +138,6 @@ class _Rtus(Emulator):
     def _publish(self, sample: Sample, stamp: Stamp) -> None:
         signals = signals_of(self._plan, sample) if self._plan.scans_rtus(sample.step) else None
         for device in self._devices:
-            device.passage = self._links.passage(sample, device.layout.rtu.name)
+            device.passage = self._links.passage(sample, device.name)
             if signals is not None:
                 device.show(stamp, signals)

@@ -1,0 +1,97 @@
+"""The registers of an emulated RTU that a user's point list lays out."""
+
+import logging
+import math
+from collections import defaultdict
+
+import numpy as np
+
+from grid.arrays import Floats
+from gridloop.wire.modbus.listed import Listed
+from protocols.modbus.numbers import LARGEST_EXPONENT, Field
+from scenarios.plan import Plan, Rtu
+
+logger = logging.getLogger(__name__)
+
+_HEADROOM = 4  # of a new scale factor, so that it seldom changes
+
+
+class ListedMap:
+    def __init__(self, plan: Plan, rtu: Rtu, port_offset: int) -> None:
+        self.rtu, self.port_offset, self.unit = rtu, port_offset, rtu.listed[0].unit
+        self.points = [Listed(plan, point) for point in rtu.listed]
+        self.signals = np.array([own.signal for own in self.points])
+        self.fields = [own.field for own in self.points]
+
+
+class Image:
+    """What its tables hold. Each runs from its first listed address to its last, with 0 between."""
+
+    def __init__(self, layout: ListedMap) -> None:
+        self._layout, self._overflowed = layout, set[str]()
+        self._sharing: dict[Field, list[Listed]] = defaultdict(list)  # by scale factor
+        for own in layout.points:
+            if own.field.scale_factor is not None:
+                self._sharing[own.field.scale_factor].append(own)
+        self._exponents = dict.fromkeys(self._sharing, -LARGEST_EXPONENT - 1)
+        self.spans: dict[int, range] = {}  # by function
+        for field in (*layout.fields, *self._sharing):
+            span = self.spans.get(field.function, field.span)
+            first, stop = min(span.start, field.span.start), max(span.stop, field.span.stop)
+            self.spans[field.function] = range(first, stop)
+        self.tables: dict[int, bytes] = {}  # replaced whole; a bit is a register of 0 or 1
+
+    def show(self, signals: Floats) -> None:
+        tables = {function: bytearray(2 * len(span)) for function, span in self.spans.items()}
+
+        def put(field: Field, data: bytes) -> None:
+            first = 2 * (field.address - self.spans[field.function].start)
+            for position, byte in enumerate(data, first):
+                tables[field.function][position] |= byte
+
+        for factor, points in self._sharing.items():
+            self._exponents[factor] = exponent = self._exponent(factor, points, signals)
+            put(factor, factor.encode(exponent) or b"")
+        for own in self._layout.points:
+            factor_of = own.field.scale_factor
+            exponent = 0 if factor_of is None else self._exponents[factor_of]
+            number = own.to_number(float(signals[own.signal])) / 10**exponent
+            put(own.field, own.field.encode(number) or self._overflow(own, number))
+        self.tables = {function: bytes(table) for function, table in tables.items()}
+
+    def numbers(self) -> list[float]:
+        """By point, as a client reads them."""
+
+        def read(field: Field) -> float:
+            first = self.spans[field.function].start
+            return field.decode(field.within(first, self.tables[field.function]))
+
+        return [
+            read(field) * 10 ** (0 if field.scale_factor is None else read(field.scale_factor))
+            for field in self._layout.fields
+        ]
+
+    def _exponent(self, factor: Field, points: list[Listed], signals: Floats) -> int:
+        """It starts as low as its points allow, and rises when one of them no longer fits."""
+
+        def fits(exponent: int, headroom: float) -> bool:
+            sizes = (abs(own.to_number(float(signals[own.signal]))) for own in points)
+            return all(
+                own.field.encode(headroom * size / 10**exponent)
+                for own, size in zip(points, sizes, strict=True)
+            )
+
+        if (now := self._exponents[factor]) >= -LARGEST_EXPONENT and fits(now, 1):
+            return now
+        higher = range(now + 1, LARGEST_EXPONENT)
+        return next(
+            (exponent for exponent in higher if fits(exponent, _HEADROOM)), LARGEST_EXPONENT
+        )
+
+    def _overflow(self, own: Listed, number: float) -> bytes:
+        if own.name not in self._overflowed and math.isfinite(number):
+            self._overflowed.add(own.name)
+            sent = "no value" if own.field.no_value or "float" in own.field.format else "its limit"
+            words = "%s: %s would be %.6g, which %s cannot hold, so %s is sent; change its scale"
+            logger.warning(words, self._layout.rtu.name, own.label, number, own.field.format, sent)
+        return own.field.encode_absent(number)

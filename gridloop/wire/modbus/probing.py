@@ -1,0 +1,127 @@
+"""Reads each outside Modbus point once. For one that is far off, it tries the usual mistakes."""
+
+import asyncio
+import math
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import replace
+
+from grid.arrays import Floats
+from gridloop.wire.modbus.listed import Listed
+from gridloop.wire.modbus.outside import Meter, explain_silence, link_to, meters_at
+from gridloop.wire.probing import FAR_OFF, Expectation
+from gridloop.wire.transport import Probed
+from protocols.modbus.gateway import SILENT, Gateway, Unit
+from protocols.modbus.numbers import Field
+from protocols.modbus.reads import Reads, Value
+from scenarios.plan import OutsideServer, Plan
+from scenarios.point_list import FORMATS, ORDERS
+
+_WAIT_S, _WAIT_A_POINT_S = 2.0, 0.05  # for each unit
+_UNREAD = Value(b"", math.nan)
+
+
+async def probe_servers(plan: Plan, expected: Floats) -> list[Probed]:
+    found = await asyncio.gather(*(_probe(plan, own, expected) for own in plan.outside_servers))
+    return [row for rows in found for row in rows]
+
+
+async def _probe(plan: Plan, server: OutsideServer, expected: Floats) -> list[Probed]:
+    rows, meters, unreachable = [], meters_at(plan, server), ""
+    with closing(link_to(server)) as link:
+        for meter in meters:
+            wait_s = max(_WAIT_S, plan.timeout_s or 0) + _WAIT_A_POINT_S * len(meter.points)
+            if not unreachable:
+                await (gateway := Gateway(link, [meter])).poll(wait_s)
+                unreachable = gateway.trouble
+            trouble = unreachable or meter.trouble
+            trouble = explain_silence(server, meters, wait_s) if trouble == SILENT else trouble
+            doubtful = _doubtful(plan, meter, expected)
+            nearby = [field for own in doubtful for _, field in _misplacements(own)]
+            others = Unit(meter.number, Reads(nearby, server.max_registers))
+            if nearby:
+                await Gateway(link, [others]).poll(2 * wait_s)
+            hints = _hints(doubtful, meter.values, others.values)
+            rows += [_row(meter, own, expected[own.signal], trouble, hints) for own in meter.points]
+    return rows
+
+
+def _doubtful(plan: Plan, meter: Meter, expected: Floats) -> dict[Listed, Expectation]:
+    answered = (own for own in meter.points if not own.switch and own.field in meter.values)
+    return {
+        own: expectation
+        for own in answered
+        for expectation in [Expectation(plan.meters[own.signal], expected[own.signal])]
+        if expectation.misfit(own.to_signal(meter.values[own.field].number)[0]) > 1
+    }
+
+
+def _misplacements(own: Listed) -> Iterator[tuple[str, Field]]:
+    field = own.field
+
+    def moved(shift: int, function: int = field.function) -> Field:
+        factor = field.scale_address and field.scale_address + shift
+        return replace(
+            field, function=function, address=field.address + shift, scale_address=factor
+        )
+
+    if field.address > 0:
+        yield "the address less 1", moved(-1)
+    if max(field.span.stop, (field.scale_address or 0) + 1) <= 0xFFFF:
+        yield "the address plus 1", moved(1)
+    yield f"function {7 - field.function}", moved(0, 7 - field.function)
+    for first, function in ((30_001, 4), (40_001, 3)):
+        if first <= min(field.address, field.scale_address or 0xFFFF) < first + 9999:
+            yield 'addressing = "modicon"', moved(-first, function)
+
+
+def _misreadings(own: Listed, value: Value) -> Iterator[tuple[str, float]]:
+    """The numbers that its registers hold by another byte order or format."""
+    field = own.field
+    plain = field.decode(value.data)
+    factor = value.number / plain if field.scale_factor and plain else 1
+    orders = ORDERS if len(field.span) > 1 else ("abcd", "badc")
+    for order in (order for order in orders if order != field.order):
+        yield f"order {order}", factor * replace(field, order=order).decode(value.data)
+    for format, size in FORMATS.items():
+        if size == len(field.span) and format not in (field.format, "bit"):
+            yield f"format {format}", factor * replace(field, format=format).decode(value.data)
+
+
+def _hints(
+    doubtful: dict[Listed, Expectation], values: dict[Field, Value], nearby: dict[Field, Value]
+) -> dict[Listed, str]:
+    """The mends that fit. One mistake tends to run through a device, so the commonest is first."""
+    fitting: dict[Listed, dict[str, float]] = {}
+    for own, expectation in doubtful.items():
+        value = values[own.field]
+        numbers = [(words, nearby.get(f, _UNREAD).number) for words, f in _misplacements(own)]
+        numbers += _misreadings(own, value) if value.data else ()
+        mends = [(words, own.to_signal(number)[0]) for words, number in numbers]
+        mends += expectation.rescalings(own.to_signal(value.number)[0])
+        misfits = {words: expectation.misfit(mended) for words, mended in mends}
+        fitting[own] = {words: misfit for words, misfit in misfits.items() if misfit <= 1}
+    votes = Counter(words for own, fits in fitting.items() if doubtful[own].tells for words in fits)
+    hints = {}
+    for own, fits in fitting.items():
+        ranked = sorted((w for w in fits if votes[w]), key=lambda w: (-votes[w], fits[w]))
+        best = [words for words in ranked if votes[words] == votes[ranked[0]]][:2]
+        hints[own] = f"it would fit with {', or with '.join(best)}" if best else ""
+    return hints
+
+
+def _row(
+    meter: Meter, own: Listed, expected: float, trouble: str, hints: dict[Listed, str]
+) -> Probed:
+    point, value = own.point, meter.values.get(own.field) or Value(b"", math.nan, trouble)
+    signal, cause = (math.nan, value.cause) if value.cause else own.to_signal(value.number)
+    if own in hints:
+        cause = "; ".join(filter(None, (cause or FAR_OFF, hints[own])))
+    elif own.switch == "breaker" and not cause and signal != expected:
+        state = "closed" if expected else "open"
+        cause = f"the case has it {state}; scale -1 and offset 1 would turn the point round"
+    raw = value.data.hex(" ", 2) + f" = {value.number:.7g}" * math.isfinite(value.number)
+    values = value.number * point.scale + point.offset, expected / point.to_pu
+    unit = point.value_unit or ("" if own.switch else "pu" if point.to_pu == 1 else "deg")
+    return Probed(meter.name, own.name, point.written, raw, *values, unit, cause)

@@ -1,0 +1,165 @@
+"""Polls the units that share one connection, so that a failing one costs the others least.
+
+Behind a gateway there is one serial line, and the gateway keeps it while it waits for a dead unit.
+So units that have failed are asked last, and a silence that follows another's is held against
+nobody.
+"""
+
+import asyncio
+import math
+import time
+from collections import deque
+from collections.abc import Sequence
+from functools import partial
+from itertools import count
+
+from protocols.modbus.client import LINE_HELD_S, LinkDown, ModbusLink, Refused, Unreachable
+from protocols.modbus.numbers import Field
+from protocols.modbus.reads import UNIT_EXCEPTIONS, Reads, Value
+
+SILENT, NO_TIME = "no answer", "there is no time left for it in the poll"
+_BUSY, _DEVICE_FAILURE = (5, 6), 4
+_PAUSES_S = (0.0, 0.01, 0.02, 0.04, 0.08)  # before each further try of a request
+_DEAD_AFTER = 2  # failed polls in a row
+_SLACK_S = 0.02  # for a new connection, and for this machine's own delays
+# Between tries of a dead unit: at first, at most if no unit lives, at most if others do, and
+# at least and at most if the tries cost them a reading.
+_FIRST_REST_S, _LONE_REST_S, _LONGEST_REST_S, _COSTLY_REST_S = 0.5, 2.0, 10.0, (15.0, 60.0)
+
+
+class Unit:
+    """After a poll it has its `values`, and the `trouble` that kept any from it."""
+
+    def __init__(self, number: int, reads: Reads) -> None:
+        self.number, self.reads = number, reads
+        self.values: dict[Field, Value] = {}
+        self.trouble = ""
+        self.failures, self.asked_at, self.heard_at = 0, 0.0, 0.0
+        self.rest_s, self.rests_until = 0.0, 0.0
+        self.durations_s: deque[float] = deque(maxlen=3)
+
+    @property
+    def usual_s(self) -> float:
+        return min(self.durations_s, default=0.0)
+
+    def rest(self, seconds: float) -> None:
+        self.rest_s, self.rests_until = seconds, time.monotonic() + seconds
+
+
+class Gateway:
+    """After a poll, `trouble` says why no connection could be made."""
+
+    def __init__(self, link: ModbusLink, units: Sequence[Unit]) -> None:
+        self.link, self.units, self.trouble = link, units, ""
+        self._holder: Unit | None = None  # the silent unit that may have the line
+        self._held_until = 0.0
+
+    async def poll(self, timeout_s: float) -> None:
+        deadline = time.monotonic() + timeout_s
+        for unit in self.units:
+            unit.values = {}
+        waiting = [unit for unit in self.units if unit.rests_until <= time.monotonic()]
+        waiting.sort(key=lambda unit: (min(unit.failures, _DEAD_AFTER), unit.asked_at))
+        for position, unit in enumerate(waiting):
+            left_s = deadline - time.monotonic()
+            if position and left_s <= unit.usual_s:
+                unit.trouble = unit.trouble if unit.failures else NO_TIME
+            elif not (unit.failures and self._line_is_held and self._has_healthy_unit):
+                try:
+                    await self._visit(unit, _patience_s(unit, waiting[position + 1 :], left_s))
+                except Unreachable as error:
+                    self.trouble = str(error)
+                    return
+
+    @property
+    def _line_is_held(self) -> bool:
+        return time.monotonic() < self._held_until
+
+    @property
+    def _has_healthy_unit(self) -> bool:
+        return any(not unit.failures for unit in self.units)
+
+    async def _visit(self, unit: Unit, patience_s: float) -> None:
+        unit.asked_at, unit.trouble = time.monotonic(), ""
+        try:
+            async with asyncio.timeout(patience_s):
+                await unit.reads.fetch(partial(self._ask, unit), unit.values)
+        except TimeoutError:
+            self._after_silence(unit, patience_s)
+        except Unreachable:
+            raise
+        except (LinkDown, Refused) as error:
+            self.trouble, unit.trouble = "", str(error)
+            self._blame(unit)
+        else:
+            unit.durations_s.append(time.monotonic() - unit.asked_at)
+
+    async def _ask(self, unit: Unit, function: int, span: range) -> bytes:
+        """Tries again while the unit is busy, and a few times if the connection closes."""
+        for attempt in count():
+            self.link.retry_now()
+            try:
+                data = await self.link.read(unit.number, function, span.start, len(span))
+            except LinkDown as error:
+                if attempt >= len(_PAUSES_S) or (self.trouble and isinstance(error, Unreachable)):
+                    raise
+            except Refused as error:
+                self._held_until, self.trouble = 0.0, ""
+                if error.code in _BUSY:
+                    unit.trouble = f"it stays busy: {error}"
+                elif attempt or error.code != _DEVICE_FAILURE:
+                    if error.code not in UNIT_EXCEPTIONS:
+                        self._hear(unit)
+                    raise
+            else:
+                break
+            await asyncio.sleep(_PAUSES_S[min(attempt, len(_PAUSES_S) - 1)])
+        self._hear(unit)
+        return data
+
+    def _hear(self, unit: Unit) -> None:
+        if not self._has_healthy_unit:  # the gateway itself is back
+            for other in self.units:
+                other.failures = min(other.failures, 1)
+                other.rest(0)
+        unit.failures, unit.heard_at, unit.trouble = 0, time.monotonic(), ""
+        unit.rest(0)
+        self._held_until, self.trouble = 0.0, ""
+
+    def _after_silence(self, unit: Unit, patience_s: float) -> None:
+        if self.link.connecting:
+            for own in self.units:
+                self._blame(own)
+            raise Unreachable(f"cannot connect: {SILENT}")
+        self.trouble = ""
+        if unit.trouble:  # it was busy, and so is alive
+            return
+        if patience_s < 2 * unit.usual_s and not unit.failures:
+            unit.trouble = NO_TIME
+        elif self._line_is_held and self._holder not in (None, unit) and not unit.failures:
+            unit.trouble = SILENT
+            if (holder := self._holder) is not None and holder.failures >= _DEAD_AFTER:
+                least_s, most_s = _COSTLY_REST_S
+                holder.rest(min(max(holder.rest_s, least_s), most_s))
+        else:
+            unit.trouble = SILENT
+            self._holder, self._held_until = unit, unit.asked_at + LINE_HELD_S
+            self._blame(unit)
+
+    def _blame(self, unit: Unit) -> None:
+        unit.failures += unit.heard_at < unit.asked_at or self.link.connecting
+        if unit.failures >= _DEAD_AFTER:
+            costly = unit.rest_s >= _COSTLY_REST_S[0]
+            most_s = _COSTLY_REST_S[1] if costly else _LONGEST_REST_S
+            most_s = most_s if self._has_healthy_unit else _LONE_REST_S
+            unit.rest(min(max(2 * unit.rest_s, _FIRST_REST_S), most_s))
+
+
+def _patience_s(unit: Unit, later: list[Unit], left_s: float) -> float:
+    """What the healthy units after it do not need, and at least twice what it usually does."""
+    healthy = [own for own in later if not own.failures]
+    needed_s = sum(1.5 * own.usual_s if own.durations_s else math.inf for own in healthy)
+    spare_s = left_s - needed_s - _SLACK_S * bool(healthy)
+    if math.isinf(needed_s) or not unit.durations_s:
+        spare_s = max(spare_s, left_s / 2)
+    return min(max(spare_s, 2 * unit.usual_s + _SLACK_S), left_s)
