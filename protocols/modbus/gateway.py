@@ -6,7 +6,6 @@ nobody.
 """
 
 import asyncio
-import math
 import time
 from collections import deque
 from collections.abc import Sequence
@@ -22,9 +21,9 @@ _BUSY, _DEVICE_FAILURE = (5, 6), 4
 _PAUSES_S = (0.0, 0.01, 0.02, 0.04, 0.08)  # before each further try of a request
 _DEAD_AFTER = 2  # failed polls in a row
 _SLACK_S = 0.02  # for a new connection, and for this machine's own delays
-# Between tries of a dead unit: at first, at most if no unit lives, at most if others do, and
-# at least and at most if the tries cost them a reading.
-_FIRST_REST_S, _LONE_REST_S, _LONGEST_REST_S, _COSTLY_REST_S = 0.5, 2.0, 10.0, (15.0, 60.0)
+# The first and the longest rest between tries of a dead unit: if no unit lives, if others do, and
+# if the tries cost those their readings.
+_LONE_REST_S, _REST_S, _COSTLY_REST_S = (0.25, 2.0), (1.0, 10.0), (15.0, 60.0)
 
 
 class Unit:
@@ -37,10 +36,6 @@ class Unit:
         self.failures, self.asked_at, self.heard_at = 0, 0.0, 0.0
         self.rest_s, self.rests_until = 0.0, 0.0
         self.durations_s: deque[float] = deque(maxlen=3)
-
-    @property
-    def usual_s(self) -> float:
-        return min(self.durations_s, default=0.0)
 
     def rest(self, seconds: float) -> None:
         self.rest_s, self.rests_until = seconds, time.monotonic() + seconds
@@ -55,21 +50,43 @@ class Gateway:
         self._held_until = 0.0
 
     async def poll(self, timeout_s: float) -> None:
-        deadline = time.monotonic() + timeout_s
+        deadline, overran = time.monotonic() + timeout_s, False
         for unit in self.units:
             unit.values = {}
         waiting = [unit for unit in self.units if unit.rests_until <= time.monotonic()]
         waiting.sort(key=lambda unit: (min(unit.failures, _DEAD_AFTER), unit.asked_at))
         for position, unit in enumerate(waiting):
-            left_s = deadline - time.monotonic()
-            if position and left_s <= unit.usual_s:
-                unit.trouble = unit.trouble if unit.failures else NO_TIME
-            elif not (unit.failures and self._line_is_held and self._has_healthy_unit):
-                try:
-                    await self._visit(unit, _patience_s(unit, waiting[position + 1 :], left_s))
-                except Unreachable as error:
-                    self.trouble = str(error)
-                    return
+            left_s, usual_s = deadline - time.monotonic(), self._usual_s(unit)
+            fair_s = 2 * usual_s + _SLACK_S
+            if not unit.failures:
+                if position and left_s <= usual_s:
+                    unit.trouble = NO_TIME
+                    continue
+                patience_s = min(
+                    max(self._spare_s(waiting[position + 1 :], left_s), fair_s), left_s
+                )
+            elif overran or (self._line_is_held and self._has_healthy_unit):
+                continue
+            else:  # one may overrun, or a poll that is always full would never let it recover
+                patience_s, overran = max(left_s, min(fair_s, timeout_s)), fair_s > left_s
+            try:
+                await self._visit(unit, patience_s, fair=patience_s >= 2 * usual_s)
+            except Unreachable as error:
+                self.trouble = str(error)
+                return
+
+    def _usual_s(self, unit: Unit) -> float:
+        """How long it takes to read. One that has never answered is taken to be like the others."""
+        if unit.durations_s:
+            return min(unit.durations_s)
+        return min((min(own.durations_s) for own in self.units if own.durations_s), default=0.0)
+
+    def _spare_s(self, later: list[Unit], left_s: float) -> float:
+        """What the healthy ones among the later units do not need; half, until that is known."""
+        healthy = [own for own in later if not own.failures]
+        if healthy and not any(own.durations_s for own in self.units):
+            return left_s / 2
+        return left_s - 1.5 * sum(map(self._usual_s, healthy)) - _SLACK_S * bool(healthy)
 
     @property
     def _line_is_held(self) -> bool:
@@ -79,13 +96,14 @@ class Gateway:
     def _has_healthy_unit(self) -> bool:
         return any(not unit.failures for unit in self.units)
 
-    async def _visit(self, unit: Unit, patience_s: float) -> None:
+    async def _visit(self, unit: Unit, patience_s: float, fair: bool) -> None:
+        """`fair` says whether that is time enough to hold a silence against it."""
         unit.asked_at, unit.trouble = time.monotonic(), ""
         try:
             async with asyncio.timeout(patience_s):
                 await unit.reads.fetch(partial(self._ask, unit), unit.values)
         except TimeoutError:
-            self._after_silence(unit, patience_s)
+            self._after_silence(unit, fair)
         except Unreachable:
             raise
         except (LinkDown, Refused) as error:
@@ -126,7 +144,7 @@ class Gateway:
         unit.rest(0)
         self._held_until, self.trouble = 0.0, ""
 
-    def _after_silence(self, unit: Unit, patience_s: float) -> None:
+    def _after_silence(self, unit: Unit, fair: bool) -> None:
         if self.link.connecting:
             for own in self.units:
                 self._blame(own)
@@ -134,7 +152,7 @@ class Gateway:
         self.trouble = ""
         if unit.trouble:  # it was busy, and so is alive
             return
-        if patience_s < 2 * unit.usual_s and not unit.failures:
+        if not (fair or unit.failures):
             unit.trouble = NO_TIME
         elif self._line_is_held and self._holder not in (None, unit) and not unit.failures:
             unit.trouble = SILENT
@@ -149,17 +167,6 @@ class Gateway:
     def _blame(self, unit: Unit) -> None:
         unit.failures += unit.heard_at < unit.asked_at or self.link.connecting
         if unit.failures >= _DEAD_AFTER:
-            costly = unit.rest_s >= _COSTLY_REST_S[0]
-            most_s = _COSTLY_REST_S[1] if costly else _LONGEST_REST_S
-            most_s = most_s if self._has_healthy_unit else _LONE_REST_S
-            unit.rest(min(max(2 * unit.rest_s, _FIRST_REST_S), most_s))
-
-
-def _patience_s(unit: Unit, later: list[Unit], left_s: float) -> float:
-    """What the healthy units after it do not need, and at least twice what it usually does."""
-    healthy = [own for own in later if not own.failures]
-    needed_s = sum(1.5 * own.usual_s if own.durations_s else math.inf for own in healthy)
-    spare_s = left_s - needed_s - _SLACK_S * bool(healthy)
-    if math.isinf(needed_s) or not unit.durations_s:
-        spare_s = max(spare_s, left_s / 2)
-    return min(max(spare_s, 2 * unit.usual_s + _SLACK_S), left_s)
+            limits = _COSTLY_REST_S if unit.rest_s >= _COSTLY_REST_S[0] else _REST_S
+            first_s, longest_s = limits if self._has_healthy_unit else _LONE_REST_S
+            unit.rest(min(max(2 * unit.rest_s, first_s), longest_s))

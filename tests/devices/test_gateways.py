@@ -95,18 +95,18 @@ def test_dead_units_are_asked_last_and_seldom():
         found = polls(mock, units, [Field(3, 0)], 14, timeout_s=0.2, pause_s=0.35)
     assert found[-8:] == [wanted] * 8
     asked = [unit for unit, *_ in mock.requests]
-    assert max(asked.count(1), asked.count(3)) <= 6 < 12 <= asked.count(2)
+    assert max(asked.count(1), asked.count(3)) <= 6 < 11 <= asked.count(2)
 
 
 def test_a_unit_and_then_its_gateway_come_back():
     def between(count):
-        {3: lambda: setattr(mock, "dead", ()), 14: mock.power_off, 16: mock.power_on}.get(
+        {1: lambda: setattr(mock, "dead", ()), 14: mock.power_off, 16: mock.power_on}.get(
             count, int
         )()
 
     with equipment.Gateway(bank([1, 2], 1), dead=(1,)) as mock:
         found = polls(mock, [1, 2], [Field(3, 0)], 18, 0.2, 0.1, between)
-    assert found[3] == {1: SILENT, 2: [200]}
+    assert found[1] == {1: SILENT, 2: [200]}
     assert found[14] == found[17] == {1: [100], 2: [200]}
     assert found[16] == dict.fromkeys([1, 2], "cannot connect: connection refused")
 

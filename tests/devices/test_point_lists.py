@@ -11,20 +11,20 @@ from tests.equipment import Gateway, words
 
 
 def test_a_list_as_a_manual_gives_it(lab):
-    rows = """address;format;order;scale;offset;scale_address;no_value;bit;value_unit;kind;bus;branch;sigma;name
-40001;U16;;;;40002;;;V;vm;1;;300;factor
-400003;int64;CDAB;0,001;;;;;W;p;;1;1e6;energy
-30001;float64;dcba;;;;;;kV;vm;2;;0,3;double
-30005;int16;;;;;;;MW;p;;2;1;signed
-30006;uint32;;;;;;;kV;vm;3;;1;unsigned
-30008;int16;;;;;0x7FFF;;MW;p;;3;1;listed
-30009;uint16;;0,0017;;;none;;kV;vm;4;;1;full
-30010;int16;;;;;;;MW;p;;4;1;absent
-00001;;;;;;;;;breaker;;5;;
-10003;;;-1;1;;;;;breaker;;6;;
-40007;;;;;;;9;;breaker;;7;;
-40008;uint16;;;-1;;;;;breaker;;11;;
-40009;int16;;0,0125;1;;;;;tap;;8;;"""
+    rows = """address;format;order;scale;offset;scale_address;no_value;bit;value_unit;kind;bus;branch;end;sigma;name
+40001;U16;;;;40002;;;V;vm;1;;;300;factor
+400003;int64;CDAB;0,001;;;;;W;p;;1;from;1e6;energy
+30001;float64;dcba;;;;;;kV;vm;2;;;0,3;double
+30005;int16;;;;;;;MW;p;;2;from;1;signed
+30006;uint32;;;;;;;kV;vm;3;;;1;unsigned
+30008;int16;;;;;0x7FFF;;MW;p;;3;from;1;listed
+30009;uint16;;0,0017;;;none;;kV;vm;4;;;1;full
+30010;int16;;;;;;;MW;p;;4;from;1;absent
+00001;;;;;;;;;breaker;;5;;;
+10003;;;-1;1;;;;;breaker;;6;;;
+40007;;;;;;;9;;breaker;;7;;;
+40008;uint16;;;-1;;;;;breaker;;11;;;
+40009;int16;;0,0125;1;;;;;tap;;8;;;"""
     with Gateway() as mock:
         mock.put(1, 3, 0, [11_660, 1, *words("q", 156_900_000_000)[::-1], 0xFDFF, 3, 0xFFFC])
         swapped = [(own & 0xFF) << 8 | own >> 8 for own in words("d", 114.95)[::-1]]
@@ -115,14 +115,14 @@ def test_the_probe_names_each_mistake(lab):
         5: ("float32", lambda x: [0x7777, *words("2f", *x)], "the address plus 1"),
         6: ("int32", lambda x: words("2f", *x), "format float32"),
     }
-    rows = ["port,unit,address,format,value_unit,kind,bus,branch,sigma,name"]
+    rows = ["port,unit,address,format,value_unit,kind,bus,branch,end,sigma,name"]
     with Gateway() as mock:
         for unit, (format, registers, _) in listed.items():
             mock.put(unit, 4, 10, registers((1.07 * lab.mw[unit - 1], 0.99 * lab.kv[unit - 1])))
-            rows.append(f"{mock.port},{unit},10,{format},MW,p,,{unit},1,p{unit}")
-            rows.append(f"{mock.port},{unit},12,{format},kV,vm,{unit},,0.3,v{unit}")
+            rows.append(f"{mock.port},{unit},10,{format},MW,p,,{unit},from,1,p{unit}")
+            rows.append(f"{mock.port},{unit},12,{format},kV,vm,{unit},,,0.3,v{unit}")
         mock.put(7, 3, 0, words("f", lab.kv[6]))
-        rows.append(f"{mock.port},7,40001,float32,kV,vm,7,,0.3,v7")
+        rows.append(f"{mock.port},7,40001,float32,kV,vm,7,,,0.3,v7")
         lab.shell.write("list.csv", "\n".join(rows))
         text = 'meters = [{kinds=["vm", "va"], buses="all", sigma=0.01}]\ndevices = [{points="list.csv", host="127.0.0.1"}]'
         done = lab.shell.run("check", lab.scenario(1, 1, text), "--probe", status=1)
@@ -135,19 +135,19 @@ def test_the_probe_names_each_mistake(lab):
     assert "{:04x} {:04x}".format(*words("f", 0.99 * lab.kv[0])) in lines["v1"]
     for unit, (*_, hint) in listed.items():
         for line in (lines[f"p{unit}"], lines[f"v{unit}"]):
-            assert f"it would fit with {hint}" in line if hint else "far from" not in line
+            assert hint in line.partition("it would fit with")[2] if hint else "far from" not in line
     assert lines["v7"].endswith('it would fit with addressing = "modicon"')
     assert "points gave no value" in done.stderr
 
 
-MAP = """port,unit,function,address,format,order,scale,scale_address,value_unit,kind,bus,branch,sigma
-{port},3,3,100,uint16,,0.01,,kV,vm,1,,0.2
-{port},3,3,101,int16,,0.01,,MW,p,,1,0.5
-{port},3,3,103,int16,badc,0.01,,Mvar,q,,1,0.5
-{port},3,3,104,int16,,,106,kW,p,,2,500
-{port},3,3,105,int16,,0.001,,MW,p,,3,0.5
-{port},3,1,7,,,,,,breaker,,4,
-{port},255,4,0,int32,cdab,0.001,,kV,vm,2,,0.2"""
+MAP = """port,unit,function,address,format,order,scale,scale_address,value_unit,kind,bus,branch,end,sigma
+{port},3,3,100,uint16,,0.01,,kV,vm,1,,,0.2
+{port},3,3,101,int16,,0.01,,MW,p,,1,from,0.5
+{port},3,3,103,int16,badc,0.01,,Mvar,q,,1,from,0.5
+{port},3,3,104,int16,,,106,kW,p,,2,from,500
+{port},3,3,105,int16,,0.001,,MW,p,,3,from,0.5
+{port},3,1,7,,,,,,breaker,,4,,
+{port},255,4,0,int32,cdab,0.001,,kV,vm,2,,,0.2"""
 SIMULATED = """rtus.points = "map.csv"
 dynamics = {model = "loads", shape = "flat", load_sigma = 0}
 controls.breakers = [4]
@@ -198,4 +198,4 @@ links = [{kind = "frozen", rtus = [3], start = 4, stop = 6}, {kind = "outage", r
     assert flows[0][0] == pytest.approx(round(flows[0][0]), abs=1e-6)
     assert shell.sql("SELECT step, branch FROM switching WHERE run_id = 1") == [(2, 4)]
     rows = {row["meter"]: row for row in table(shell.run("points", "lab.toml").stdout)}
-    assert [rows["vm_bus2"][key] for key in ("port", "unit", "order")] == ["5020", "255", "cdab"]
+    assert [rows["vm_bus2"][key] for key in ("port", "unit", "order")] == ["5021", "255", "cdab"]
