@@ -2,15 +2,20 @@ PYTHON ?= python3
 BIN := .venv/bin
 TOOLS := chromium docker-compose mbpoll octave postgresql sqlite3 tshark
 
-.PHONY: run test lint benchmarks tools
+.PHONY: run test lint compiled benchmarks tools
+MAKEFLAGS += --jobs=2
 
 run: .venv/installed
 	$(BIN)/gridloop run paper
 
-# The tests start hundreds of processes, which need not each compile the source.
-test: tools lint
-	$(BIN)/python -m compileall -q estimator grid gridloop protocols scenarios simulator store
+test: tools lint compiled
 	$(BIN)/pytest -n 2 --dist worksteal
+
+# The tests start hundreds of processes, which need not each compile the source and the kernels.
+compiled: .venv/installed-dev
+	$(BIN)/python -m compileall -q estimator grid gridloop protocols scenarios simulator store
+	$(BIN)/python -c "import gridloop; case = gridloop.read_case('case6ww'); \
+	    gridloop.make_estimator('sdr-mhe', case, [gridloop.Meter('vm', 0.01, bus=1)])"
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -42,5 +47,6 @@ $(BIN)/python:
 	touch $@
 
 .venv/installed-dev: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	$(BIN)/python -m pip install --quiet --no-compile --editable '.[dev]'
+	-$(BIN)/python -W ignore -m compileall -qq -j 0 .venv/lib
 	touch $@ .venv/installed

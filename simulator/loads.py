@@ -50,6 +50,7 @@ class LoadDynamics:
         self._weather = Wander(stream(seed, "weather"), len(settings.renewables), rho, 0.5)
         self._weather_sigma = WEATHER_SIGMA * math.sqrt(1 - rho**2)
 
+        shapes.load_factors(0)  # loads the curves now, and not during the first step
         self._load_factor = np.ones(case.n_bus)
         self.running = case.generators.running.copy()
         self.vm_setpoint = case.generators.vm_setpoint.copy()

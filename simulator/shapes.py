@@ -1,9 +1,10 @@
 """Built-in daily shapes. They are typical, not measured, and peak at the case's own load."""
 
 import math
+from collections.abc import Callable
+from functools import cache
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator
 
 # At 0, 2, 4, ... 22 o'clock.
 _LOAD = {
@@ -14,12 +15,17 @@ _LOAD = {
 }
 LOAD_SHAPES = tuple(_LOAD)
 
-_CURVES = PchipInterpolator(np.arange(-24, 48, 2), np.tile(list(_LOAD.values()), 3), axis=1)
+
+@cache
+def _curves() -> Callable[[float], np.ndarray]:
+    from scipy.interpolate import PchipInterpolator  # slow to load, and most processes need none
+
+    return PchipInterpolator(np.arange(-24, 48, 2), np.tile(list(_LOAD.values()), 3), axis=1)
 
 
 def load_factors(hour: float) -> np.ndarray:
     """One factor for each of `LOAD_SHAPES`."""
-    return _CURVES(hour % 24)
+    return _curves()(hour % 24)
 
 
 def solar_factor(hour: float) -> float:

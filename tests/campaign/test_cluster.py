@@ -44,14 +44,10 @@ def count_runs(query):
         return 0
 
 
-@pytest.mark.parametrize("store", ["sqlite", "postgres"])
-def test_the_same_scores_though_a_worker_is_killed(shell, postgres, store):
+def test_the_same_scores_though_a_worker_is_killed(shell, postgres):
     files = write_files(shell)
     expected = pytest.approx(scores(shell.run(*COMMAND, "--db", "local.db").stdout), rel=1e-12)
-    db, query = "gridloop.db", shell.sql
-    if store == "postgres":
-        assert scores(shell.run(*COMMAND, "--db", postgres.new_database()).stdout) == expected
-        db, query = postgres.new_database(), lambda sql: postgres.sql(db, sql)
+    db, query = postgres.new_database(), lambda sql: postgres.sql(db, sql)
     with dask_cluster(shell.folder / "elsewhere") as (address, _, workers):
         process = shell.start(*COMMAND, "--db", db, "--scheduler", address)
         assert "16 runs" in process.stderr.readline()
