@@ -182,7 +182,7 @@ def _format(row: Row, function: int) -> str:
     if is_bit and FORMATS[format] > 1:
         raise InputError(f"a bit is no {format}; leave format empty")
     if (is_bit or format == "bit") and row.text("kind").lower() != "breaker":
-        raise InputError("only a breaker can be a bit; functions 1 and 2 read bits")
+        raise InputError(f"kind is {row.text('kind')!r}, and only a breaker can be a bit")
     return "bit" if is_bit else format
 
 

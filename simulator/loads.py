@@ -110,11 +110,12 @@ class LoadDynamics:
         trial.vm_setpoint, trial.p_setpoint = self.vm_setpoint.copy(), self.p_setpoint.copy()
         for event in events:
             trial.apply(event)
-        try:
-            trial._solve(topology, self.running)
-        except PowerFlowError:
-            trial.black_out(topology)
-            return not self._dark.any() or bool((trial._dark & ~self._dark).any())
+        with np.errstate(all="ignore"):  # a client may ask for any power at all
+            try:
+                trial._solve(topology, self.running)
+            except PowerFlowError:
+                trial.black_out(topology)
+                return not self._dark.any() or bool((trial._dark & ~self._dark).any())
         return False
 
     def _solve(self, topology: Topology, running: Bools) -> Complexes:

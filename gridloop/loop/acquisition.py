@@ -31,7 +31,7 @@ class Acquisition:
         self._plan, self._clock, self._collectors = plan, clock, collectors
         self._status, self._polled = status, done
         self._open: deque[tuple[Tick, Reception, list[Collector]]] = deque()
-        self._next_tick_s = math.inf
+        self._next_tick_s, self._polls_are_quick = math.inf, True
         self._handed_over_s: float | None = None
         self._busy_s: deque[float] = deque([0.0], maxlen=15)
 
@@ -39,7 +39,8 @@ class Acquisition:
         """The oldest step that is worth estimating, once it is complete. None after the last."""
         if self._handed_over_s is not None:
             self._busy_s.append(time.monotonic() - self._handed_over_s)
-        if self._open and time.monotonic() >= self._next_tick_s:
+        # A poll that is due comes first, unless polls are so slow that estimates would starve.
+        if self._open and time.monotonic() >= self._next_tick_s and self._polls_are_quick:
             await self._poll()
         while self._open or not self._has_ended:
             self._skip_overdue()
@@ -65,12 +66,14 @@ class Acquisition:
             # A simulator's clock need not agree with ours, but its step is within a period of now.
             age_s = time.time() - status.time_us(status.step) / 1e6
             newest_s = time.monotonic() - min(max(age_s, 0), status.period_s) * status.realtime
+            began_s = time.monotonic()
             for step in self._steps_to_poll():
                 tick = Tick(step, status, newest_s - (status.step - step) * status.period_s)
                 reception = Reception(self._plan, step)
                 await within(None, (own.poll(tick, reception) for own in self._collectors))
                 self._open.append((tick, reception, list(self._collectors)))
                 self._polled = step
+            self._polls_are_quick = time.monotonic() - began_s < status.period_s / 2
             self._next_tick_s = newest_s + (self._polled + 1 - status.step) * status.period_s
         if self._has_ended or not status.realtime:
             self._next_tick_s = math.inf

@@ -94,7 +94,7 @@ class _Estimation:
                         token = status.token
                         self._prepare(_timing(status))
                     simulated = self._wiring.simulated(addresses.host, addresses.port, status)
-                    async with _opened(simulated + self._wiring.outside(status.period_s)) as own:
+                    async with _opened(simulated + self._wiring.outside(_timing(status))) as own:
                         return await self._follow(clock, status, own)
                 except SimulatorLost as error:
                     logger.warning("lost the simulator (%s); waiting for it", error)
@@ -120,7 +120,7 @@ class _Estimation:
     async def follow_wall_clock(self) -> None:
         timing = self._plan.timing
         self._prepare(timing)
-        async with _opened(self._wiring.outside(timing.period_s)) as collectors:
+        async with _opened(self._wiring.outside(timing)) as collectors:
             clock = WallClock(timing)
             await self._follow(clock, clock.status, collectors)
 

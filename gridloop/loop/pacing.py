@@ -8,6 +8,7 @@ from dataclasses import replace
 
 from grid.errors import InputError
 from gridloop.loop.recording import new_token
+from gridloop.loop.timebase import Timebase
 from gridloop.wire.transport import PATIENCE_S, SimulatorLost
 from protocols.modbus import control
 from protocols.modbus.client import LinkDown, ModbusLink, Refused
@@ -93,12 +94,12 @@ class WallClock:
 
     def __init__(self, timing: Timing) -> None:
         origin = math.ceil(time.time() + 0.3)
-        self._start = time.monotonic() + origin - time.time()
+        self._timebase = Timebase(origin)
         pace = timing.steps, origin * 1_000_000, timing.period_s
         self.status = Status(State.RUNNING, True, -1, *pace, 0, new_token(), 0)
 
     async def after(self, step: int) -> Status:
         period_s = self.status.period_s
-        await asyncio.sleep(self._start + (step + 1) * period_s - time.monotonic())
-        now = max(int((time.monotonic() - self._start) / period_s), step + 1)
+        await asyncio.sleep((step + 1) * period_s - self._timebase.elapsed_s())
+        now = max(int(self._timebase.elapsed_s() / period_s), step + 1)
         return replace(self.status, step=min(now, self.status.steps - 1))

@@ -11,6 +11,7 @@ from functools import partial
 
 from gridloop.errors import RunError
 from gridloop.loop.recording import describe_fully, new_token, recorded, truth_rows
+from gridloop.loop.timebase import Timebase
 from gridloop.wire.control import ControlDevice
 from gridloop.wire.listening import listen
 from gridloop.wire.orders import obey
@@ -105,16 +106,16 @@ class _Simulation:
             await self.control.joined.wait()
         now, period_s = time.time(), self._timing.period_s
         origin = math.ceil(now + 0.2) if self._wiring.counts_from_second else round(now + 0.1, 3)
-        start, lead_s = time.monotonic() + origin - now, math.inf
+        elapsed_s, lead_s = Timebase(origin).elapsed_s, math.inf
         self.control.announce(origin_us=round(origin * 1e6))
         for step in range(self._timing.steps):
             # The step is worked out just before its tick, so that a client's write still counts.
-            due = start + step * period_s
-            await asyncio.sleep(due - lead_s - time.monotonic())
-            began = time.monotonic()
+            due = step * period_s
+            await asyncio.sleep(due - lead_s - elapsed_s())
+            began = elapsed_s()
             sample = self._plant.advance()
             publish = self._prepare(sample)
-            ready = time.monotonic()
+            ready = elapsed_s()
             lead_s = max(1.5 * (ready - began), min(0.1 + 3 * (ready - began), period_s / 2))
             await asyncio.sleep(due - ready)
             publish()

@@ -10,7 +10,7 @@ from grid.arrays import Floats
 from gridloop.wire.control import ControlDevice
 from gridloop.wire.reception import Reception
 from protocols.modbus.control import Status
-from scenarios.plan import Plan
+from scenarios.plan import Plan, Timing
 from simulator.plant import Plant
 from simulator.sample import Sample
 
@@ -111,7 +111,7 @@ class Transport(ABC):
         """For its emulated devices, whose first port is `port`. None if there are none."""
 
     @abstractmethod
-    def outside(self, period_s: float) -> Collector | None:
+    def outside(self, timing: Timing) -> Collector | None:
         """For its devices that are not simulated. None if there are none."""
 
     @abstractmethod

@@ -10,7 +10,7 @@ from gridloop.wire.modbus.transport import Modbus
 from gridloop.wire.probing import expected_signals
 from gridloop.wire.transport import Collector, Emulator, Probed, Row, Stage, Transport
 from protocols.modbus.control import Status
-from scenarios.plan import Plan
+from scenarios.plan import Plan, Timing
 
 # In the order of their ports. Modbus is first, since the run's own unit is on the first port.
 TRANSPORTS: dict[str, type[Transport]] = {"modbus": Modbus, "c37118": C37118}
@@ -49,8 +49,8 @@ class Wiring:
         found = (own.simulated(host, port + first, status) for own, first in self._first.items())
         return list(filter(None, found))
 
-    def outside(self, period_s: float) -> list[Collector]:
-        return list(filter(None, (transport.outside(period_s) for transport in self._first)))
+    def outside(self, timing: Timing) -> list[Collector]:
+        return list(filter(None, (transport.outside(timing) for transport in self._first)))
 
     async def probe(self) -> list[Probed]:
         expected = expected_signals(self.plan)

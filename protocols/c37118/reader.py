@@ -3,8 +3,11 @@
 STAT bit 10 tells of a change. By the standard of 2005 it is set for a minute after one, and by
 that of 2011 for a minute before. So at either edge, data waits for the next configuration. Frames
 with the bit set may lie on either side of the change, and are kept only if nothing did change.
+A device may even hand out its coming configuration during the notice. That shows in the data, which
+then goes on smoothly by the old one, and it is dropped until the bit falls.
 """
 
+import cmath
 import math
 from collections import defaultdict, deque
 from contextlib import suppress
@@ -29,6 +32,8 @@ class StreamReader:
         self._latest_us = self._edge_us = 0
         self._requests = self._outdated_requests = 0
         self._dropped = 0
+        self._delivered: Data | None = None  # the latest
+        self._replaced: DataCodec | None = None  # until the data shows that it is out of use
 
     @property
     def configuration(self) -> Configuration | None:
@@ -86,15 +91,27 @@ class StreamReader:
         self._misfit = data is None
         if self._in_doubt and len(self._held) < _HELD_FRAMES:
             self._held.append(frame)
-        elif self._in_doubt or data is None:
+        elif self._in_doubt or data is None or (changing and self._is_premature(frame, data)):
             self._dropped += 1
         else:
+            self._delivered, self._replaced = data, None
             return [data]
         return []
 
+    def _is_premature(self, frame: Frame, data: Data) -> bool:
+        if self._replaced is None or self._delivered is None:
+            return False
+        try:
+            by_old = self._replaced.decode(frame)
+        except FrameError:
+            return False
+        if premature := _change(self._delivered, by_old) < _change(self._delivered, data) / 2:
+            self._delivered = by_old
+        return premature
+
     def _configure(self, found: Configuration) -> list[Data]:
         if self._codec is None or found != self._codec.configuration:
-            self._codec, self._just_changed = DataCodec(found), True
+            self._replaced, self._codec, self._just_changed = self._codec, DataCodec(found), True
             if self._changing:
                 self._drop_held()
         if self._outdated_requests:
@@ -114,6 +131,22 @@ class StreamReader:
     def _drop_held(self) -> None:
         self._dropped += len(self._held)
         self._held.clear()
+
+
+def _change(before: Data, after: Data) -> float:
+    """The largest relative change of a channel, apart from the turn that they all share."""
+    old, new = (
+        {
+            (station.name, channel.name): phasor
+            for station, reading in zip(own.configuration.stations, own.readings, strict=True)
+            for channel, phasor in zip(station.phasors, reading.phasors, strict=True)
+            if phasor and cmath.isfinite(phasor)
+        }
+        for own in (before, after)
+    )
+    ratios = [new[name] / old[name] for name in old.keys() & new.keys()]
+    turn = cmath.rect(1, cmath.phase(sum(ratio / abs(ratio) for ratio in ratios)))
+    return max((abs(ratio - turn) for ratio in ratios), default=0.0)
 
 
 class CaptureReader:

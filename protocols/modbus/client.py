@@ -3,7 +3,7 @@
 A late reply must never pass for a newer one. Some servers give it the newer request's
 transaction id, so a request that is given up on takes its connection with it. A serial device
 server has no ids, and sends the reply down whichever connection is open. There, the unit is not
-asked again until its reply has come, another unit has had the line, or `LINE_HELD_S` has passed.
+asked again until its reply has come, or `LINE_HELD_S` has passed.
 """
 
 import asyncio
@@ -76,7 +76,7 @@ class ModbusLink:
     async def exchange(self, unit: int, pdu: bytes) -> bytes:
         """The reply after its function code."""
         connection = await self.connect()
-        if self._owed:
+        if self.awaits_late_reply(unit):
             await self._await_late_reply(connection, unit)
         self._transaction = self._transaction % 0xFFFF + 1
         connection.send(self._transaction, unit, pdu)
@@ -90,7 +90,6 @@ class ModbusLink:
             if self.rtu_framing:
                 connection.suspect, self._owed[unit] = True, sent + LINE_HELD_S
             raise
-        self._owed.clear()
         connection.suspect = False
         if reply.pdu[0] == pdu[0] | 0x80:
             raise Refused(reply.pdu[1])
@@ -116,6 +115,11 @@ class ModbusLink:
         self._connection, self.connecting = connection, False
         self._backoff_s, self._next_attempt = FIRST_BACKOFF_S, 0.0
         return connection
+
+    def awaits_late_reply(self, unit: int) -> bool:
+        for reply in self._connection.take_replies() if self._connection and self._owed else ():
+            self._owed.pop(reply.unit, None)
+        return time.monotonic() < self._owed.get(unit, 0)
 
     def retry_now(self) -> None:
         """Ends the wait between attempts to connect."""
@@ -169,6 +173,10 @@ class _Connection(asyncio.Protocol):
         """What came unasked before it is no reply to it."""
         self._replies.clear()
         self._transport.write(self._framing.encode(transaction, unit, pdu))
+
+    def take_replies(self) -> list[Reply]:
+        replies, self._replies = self._replies, []
+        return replies
 
     async def reply(self) -> Reply:
         while not self._replies:

@@ -17,9 +17,10 @@ from protocols.modbus.numbers import Field
 from protocols.modbus.reads import UNIT_EXCEPTIONS, Reads, Value
 
 SILENT, NO_TIME = "no answer", "there is no time left for it in the poll"
-_BUSY, _DEVICE_FAILURE = (5, 6), 4
+_BUSY = 5, 6
 _PAUSES_S = (0.0, 0.01, 0.02, 0.04, 0.08)  # before each further try of a request
 _DEAD_AFTER = 2  # failed polls in a row
+_FAIR = 1.3  # times a unit's usual time, after which its silence counts against it
 _SLACK_S = 0.02  # for a new connection, and for this machine's own delays
 # The first and the longest rest between tries of a dead unit: if no unit lives, if others do, and
 # if the tries cost those their readings.
@@ -58,6 +59,8 @@ class Gateway:
         for position, unit in enumerate(waiting):
             left_s, usual_s = deadline - time.monotonic(), self._usual_s(unit)
             fair_s = 2 * usual_s + _SLACK_S
+            if self.link.awaits_late_reply(unit.number) and len(self.units) > 1:
+                continue
             if not unit.failures:
                 if position and left_s <= usual_s:
                     unit.trouble = NO_TIME
@@ -70,10 +73,16 @@ class Gateway:
             else:  # one may overrun, or a poll that is always full would never let it recover
                 patience_s, overran = max(left_s, min(fair_s, timeout_s)), fair_s > left_s
             try:
-                await self._visit(unit, patience_s, fair=patience_s >= 2 * usual_s)
+                await self._visit(unit, patience_s, fair=patience_s >= _FAIR * usual_s)
             except Unreachable as error:
                 self.trouble = str(error)
                 return
+
+    @property
+    def usual_poll_s(self) -> float:
+        """Of the healthy units that have been read a few times."""
+        timed = (own.durations_s for own in self.units if not own.failures)
+        return sum(min(own) for own in timed if len(own) == own.maxlen)
 
     def _usual_s(self, unit: Unit) -> float:
         """How long it takes to read. One that has never answered is taken to be like the others."""
@@ -108,12 +117,13 @@ class Gateway:
             raise
         except (LinkDown, Refused) as error:
             self.trouble, unit.trouble = "", str(error)
-            self._blame(unit)
+            if not self._is_excused(unit):  # a gateway may turn us away while it waits
+                self._blame(unit)
         else:
             unit.durations_s.append(time.monotonic() - unit.asked_at)
 
     async def _ask(self, unit: Unit, function: int, span: range) -> bytes:
-        """Tries again while the unit is busy, and a few times if the connection closes."""
+        """Tries again while it is busy, a few times if the connection closes, once if refused."""
         for attempt in count():
             self.link.retry_now()
             try:
@@ -125,9 +135,10 @@ class Gateway:
                 self._held_until, self.trouble = 0.0, ""
                 if error.code in _BUSY:
                     unit.trouble = f"it stays busy: {error}"
-                elif attempt or error.code != _DEVICE_FAILURE:
-                    if error.code not in UNIT_EXCEPTIONS:
-                        self._hear(unit)
+                elif error.code in UNIT_EXCEPTIONS:
+                    raise
+                elif attempt:
+                    self._hear(unit)
                     raise
             else:
                 break
@@ -152,17 +163,22 @@ class Gateway:
         self.trouble = ""
         if unit.trouble:  # it was busy, and so is alive
             return
-        if not (fair or unit.failures):
-            unit.trouble = NO_TIME
-        elif self._line_is_held and self._holder not in (None, unit) and not unit.failures:
-            unit.trouble = SILENT
-            if (holder := self._holder) is not None and holder.failures >= _DEAD_AFTER:
-                least_s, most_s = _COSTLY_REST_S
-                holder.rest(min(max(holder.rest_s, least_s), most_s))
-        else:
-            unit.trouble = SILENT
+        unit.trouble = SILENT if fair or unit.failures else NO_TIME
+        if not self._is_excused(unit):
             self._holder, self._held_until = unit, unit.asked_at + LINE_HELD_S
-            self._blame(unit)
+            if unit.trouble == SILENT:
+                self._blame(unit)
+            else:
+                unit.asked_at = 0.0  # so that it is first in the next poll
+
+    def _is_excused(self, unit: Unit) -> bool:
+        """Whether another unit has the line. That one's tries are then known to cost readings."""
+        holder = self._holder
+        if holder is None or holder is unit or unit.failures or not self._line_is_held:
+            return False
+        if holder.failures >= _DEAD_AFTER:
+            holder.rest(max(holder.rest_s, _COSTLY_REST_S[0]))
+        return True
 
     def _blame(self, unit: Unit) -> None:
         unit.failures += unit.heard_at < unit.asked_at or self.link.connecting

@@ -1,5 +1,6 @@
 """The fewest reads that fetch a unit's fields, adapted to what the unit refuses."""
 
+import asyncio
 import math
 import time
 from collections.abc import Awaitable, Callable, Iterable
@@ -31,65 +32,88 @@ class _Read:
     refusal: str = ""
     rest_s: float = 0.0
     rests_until: float = 0.0
+    silences: int = 0  # before its first answer
+    answered: bool = False
+
+    def give_up(self, cause: str) -> None:
+        self.refusal, self.rests_until = cause, time.monotonic() + self.rest_s
+        self.rest_s = min(max(2 * self.rest_s, _FIRST_REST_S), _LONGEST_REST_S)
 
 
 class Reads:
-    """A refused read is halved until the fields at fault stand alone. Those are tried seldom."""
+    """A refused read is halved until the fields at fault stand alone. Those are tried seldom.
+
+    So is one that has never been answered, since some devices refuse by silence.
+    """
 
     def __init__(self, fields: Iterable[Field], most_registers: int) -> None:
         self._fields, self._most = list(dict.fromkeys(fields)), most_registers
         self._reads = self._merged(self._fields, with_factors=True)
+        self._reply_s: float | None = None  # how long the latest answer took
 
     async def fetch(self, ask: Ask, values: dict[Field, Value]) -> None:
-        """Fills `values` as it goes, so what came before an interruption is kept.
+        """Fills `values` as it goes, so what came before an interruption is kept."""
+        doubtful = [read for read in self._reads if read.refusal or read.silences]
+        for read in filter(lambda read: read.refusal, doubtful):
+            values |= dict.fromkeys(read.fields, Value(b"", math.nan, read.refusal))
+        await self._fetch([read for read in self._reads if read not in doubtful], ask, values)
+        due = [read for read in doubtful if time.monotonic() >= read.rests_until]
+        await self._fetch(list(due), ask, values)
+        if any(not (read.refusal or read.silences) for read in due):
+            # It may have refused everything for a while.
+            self._reads = self._merged(self._fields, with_factors=True)
 
-        A scale factor may change with its value. If one read cannot hold both, the factor is
+    async def _fetch(self, waiting: list[_Read], ask: Ask, values: dict[Field, Value]) -> None:
+        """A scale factor may change with its value. If one read cannot hold both, the factor is
         read before and after.
         """
         factors: dict[Field, Value] = {}
         unconfirmed: dict[Field, Value] = {}
-        waiting, recovered = sorted(self._reads, key=lambda read: bool(read.refusal)), False
         while waiting:
             read = waiting.pop(0)
-            # Last from now on, so that a read which is never answered starves no other.
+            # Last from now on, so that reads take turns where there is no time for all.
             self._reads.append(self._reads.pop(self._reads.index(read)))
-            if time.monotonic() >= read.rests_until:
-                for factor in filter(None, (field.scale_factor for field in read.fields)):
-                    if factor.address not in read.span and factor not in factors:
-                        factors[factor] = await _alone(ask, factor)
-                try:
-                    data = await ask(read.fields[0].function, read.span)
-                except Refused as error:
-                    if parts := self._after_refusal(read, error):
-                        waiting[:0] = parts
-                        continue
+            for factor in filter(None, (field.scale_factor for field in read.fields)):
+                if factor.address not in read.span and factor not in factors:
+                    factors[factor] = await _alone(ask, factor)
+            try:
+                _take(read, await self._ask(ask, read), values, unconfirmed)
+            except Refused as error:
+                if error.code in UNIT_EXCEPTIONS:
+                    raise
+                if error.code != _ILLEGAL_FUNCTION and (parts := self._split(read)):
+                    waiting[:0] = parts
                 else:
-                    recovered, read.refusal = recovered or bool(read.refusal), ""
-                    _take(read, data, values, unconfirmed)
-                    continue
-            values |= dict.fromkeys(read.fields, Value(b"", math.nan, read.refusal))
+                    read.give_up(str(error))
+                    values |= dict.fromkeys(read.fields, Value(b"", math.nan, read.refusal))
         for factor, before in factors.items():
             if (await _alone(ask, factor)).data != before.data:
                 factors[factor] = Value(b"", math.nan, "it changed between reads")
         for field, value in unconfirmed.items():
             values[field] = _scaled(value, factors[field.scale_factor or field])
-        if recovered:  # it may have refused everything for a while
-            self._reads = self._merged(self._fields, with_factors=True)
 
-    def _after_refusal(self, read: _Read, error: Refused) -> list[_Read]:
-        """The smaller reads that replace it, if there are any."""
-        if error.code in UNIT_EXCEPTIONS:
-            raise error
+    async def _ask(self, ask: Ask, read: _Read) -> bytes:
+        began = time.monotonic()
+        try:
+            data = await ask(read.fields[0].function, read.span)
+        except asyncio.CancelledError:
+            if not read.answered and time.monotonic() - began > 3 * (self._reply_s or 0.02):
+                read.silences += 1
+                if read.silences > 1 and not self._split(read) and self._reply_s is not None:
+                    read.give_up("no answer")
+            raise
+        self._reply_s = time.monotonic() - began
+        read.refusal, read.silences, read.answered = "", 0, True
+        return data
+
+    def _split(self, read: _Read) -> list[_Read]:
+        """Replaces the read that was made last by smaller ones, if there are any."""
         parts, half = self._merged(read.fields, with_factors=False), len(read.fields) // 2
         if parts[0].span == read.span:
             halves = (read.fields[:half], read.fields[half:]) if half else ()
             parts = [part for own in halves for part in self._merged(own, with_factors=False)]
-        if parts and error.code != _ILLEGAL_FUNCTION:
-            self._reads[-1:] = parts
-            return parts
-        read.refusal, read.rests_until = str(error), time.monotonic() + read.rest_s
-        read.rest_s = min(max(2 * read.rest_s, _FIRST_REST_S), _LONGEST_REST_S)
-        return []
+        self._reads[-1:] = parts or [read]
+        return parts
 
     def _merged(self, fields: list[Field], with_factors: bool) -> list[_Read]:
         """Devices refuse unmapped addresses, so a hole is bridged only to reach a scale factor."""

@@ -98,6 +98,37 @@ def test_dead_units_are_asked_last_and_seldom():
     assert max(asked.count(1), asked.count(3)) <= 6 < 11 <= asked.count(2)
 
 
+@pytest.mark.parametrize(
+    "quirks",
+    [{"reply_s": 0.07, "dead_wait_s": 0.5}, {"most_connections": 1, "dead_wait_s": 0.5}],
+    ids=str,
+)
+def test_a_unit_that_dies_soon_costs_the_others_nothing(quirks):
+    """The gateway waits for it into the next poll."""
+    with equipment.Gateway(bank([1, 2, 3], 1), **quirks) as mock:
+        found = polls(
+            mock, [1, 2, 3], [Field(3, 0)], 11, 0.27, 0.35, lambda _: setattr(mock, "dead", (3,))
+        )
+    assert found[-3:] == [{1: [100], 2: [200], 3: SILENT}] * 3
+
+
+def test_a_point_that_is_refused_by_silence_costs_only_itself():
+    class Mute(equipment.Gateway):
+        def _answer(self, *request):
+            return None if (pdu := super()._answer(*request))[0] & 0x80 else pdu
+
+    with Mute(bank([1], 3)) as mock:
+        found = [own[1] for own in polls(mock, [1], [Field(3, a) for a in range(4)], 16, 0.1, 0.15)]
+    assert [100, 101, 102, "no answer"] in found
+
+
+def test_a_unit_is_not_asked_while_its_serial_reply_may_come():
+    fields = [Field(3, 0), Field(3, 5)]
+    with equipment.Gateway(bank([1, 2], 6), serial_framing=True, dead=(1,)) as mock:
+        polls(mock, [1, 2], fields, 4, 0.1)
+    assert [unit for unit, *_ in mock.requests] == [1] + [2] * 8
+
+
 def test_a_unit_and_then_its_gateway_come_back():
     def between(count):
         {1: lambda: setattr(mock, "dead", ()), 14: mock.power_off, 16: mock.power_on}.get(

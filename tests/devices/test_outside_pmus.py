@@ -5,12 +5,13 @@ import random
 import re
 import socket
 import threading
+import time
 
 import pytest
 
 from grid.errors import InputError
 from tests.commands import free_port, table
-from tests.equipment import Pmu
+from tests.equipment import Gateway, Pmu
 
 
 def channels(lab, buses=(1, 2)):
@@ -156,3 +157,24 @@ def test_the_probe_reads_phasors(lab):
     first, turned, large, reversed_ = (line.rstrip() for line in done.stdout.splitlines()[-4:])
     assert first.endswith(" V") and turned.endswith(" deg")
     assert large.endswith("is it line to line?") and reversed_.endswith("the opposite sign")
+
+
+def test_the_run_follows_a_clock_that_is_set(lab, monkeypatch):
+    real = time.time
+
+    def on_step(step):
+        if step == 2:
+            monkeypatch.setattr(time, "time", lambda: real() + 1)
+
+    with Pmu(channels(lab)) as pmu:
+        lab.estimate(25, 0.1, device(pmu), on_step)
+    assert good_steps(lab, pmu, 0.1)[-10:] == list(range(15, 25))
+
+
+def test_a_slow_meter_does_not_hold_up_the_frames(lab):
+    with Pmu(channels(lab)) as pmu, Gateway({(1, 4, 0): 111}, reply_s=0.04) as meter:
+        rows = f"host,port,address,format,value_unit,kind,bus,sigma\n127.0.0.1,{meter.port},0,int16,kV,vm,3,1"
+        text = f'[[devices]]\npoints = "{lab.shell.write("slow.csv", rows)}"'
+        warnings = lab.estimate(60, '"1/30"', device(pmu) + text)
+    assert good_steps(lab, pmu, 1 / 30) == list(range(60))
+    assert any(own.endswith("raise rtus.scan_every") for own in warnings)

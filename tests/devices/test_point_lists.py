@@ -135,7 +135,9 @@ def test_the_probe_names_each_mistake(lab):
     assert "{:04x} {:04x}".format(*words("f", 0.99 * lab.kv[0])) in lines["v1"]
     for unit, (*_, hint) in listed.items():
         for line in (lines[f"p{unit}"], lines[f"v{unit}"]):
-            assert hint in line.partition("it would fit with")[2] if hint else "far from" not in line
+            assert (
+                hint in line.partition("it would fit with")[2] if hint else "far from" not in line
+            )
     assert lines["v7"].endswith('it would fit with addressing = "modicon"')
     assert "points gave no value" in done.stderr
 
@@ -185,7 +187,8 @@ def test_a_users_map_in_the_loop_and_in_a_campaign(lab):
         SIMULATED
         + """meters = [{kinds = ["p", "q"], buses = "all", sigma = 0.01}]
 events = [{step = 2, action = "trip", branch = 4}]
-links = [{kind = "frozen", rtus = [3], start = 4, stop = 6}, {kind = "outage", rtus = [3], start = 7}]"""
+links = [{kind = "frozen", rtus = [3], start = 4, stop = 6}, {kind = "outage", rtus = [3], start = 7}]
+faults = [{kind = "scale", meters = ["p_branch2_from"], start = 0, stop = 1}]"""
     )
     shell.run("run", lab.scenario(8, 1, text))
     shell.run("campaign", "lab.toml", "--runs", 1)
@@ -196,6 +199,7 @@ links = [{kind = "frozen", rtus = [3], start = 4, stop = 6}, {kind = "outage", r
     )
     assert flows[2] != flows[3] == flows[4] == flows[5] != flows[6] and flows[7] == (None,)
     assert flows[0][0] == pytest.approx(round(flows[0][0]), abs=1e-6)
+    assert lab.readings(1)["p_branch2_from"] == pytest.approx(lab.mw[1] / 100, abs=0.015)
     assert shell.sql("SELECT step, branch FROM switching WHERE run_id = 1") == [(2, 4)]
     rows = {row["meter"]: row for row in table(shell.run("points", "lab.toml").stdout)}
     assert [rows["vm_bus2"][key] for key in ("port", "unit", "order")] == ["5021", "255", "cdab"]

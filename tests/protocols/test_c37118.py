@@ -175,6 +175,8 @@ def test_every_field_of_time_quality_counts(stat, quality, valid):
         ("A a0 ? a1* b2 ? A b3 B b4", "0234"),  # the first reply was made before the change
         ("A a0 a1* a2* B b3 b4", "034"),  # unasked, the new one comes before the bit falls
         ("A a0 a1* A b3 B a2* b4", "0134"),  # a datagram is overtaken
+        ("A a0 a1* B a2* a3* b4 B b5", "045"),  # the coming one is handed out during the notice
+        ("A a0 b1* B b2* b3*", "023"),
         ("A a0 b90 B b91", "09091"),  # the whole change was lost
     ],
 )

@@ -20,6 +20,7 @@ from protocols.c37118.server import PmuServer, Spontaneous
 from protocols.modbus.control import Status
 from protocols.ports import reason_of
 from scenarios.frame_rates import data_rate
+from scenarios.plan import Timing
 from simulator.sample import Sample
 
 logger = logging.getLogger(__name__)
@@ -64,8 +65,8 @@ class C37118(Transport):
     def simulated(self, host: str, port: int, status: Status) -> Collector | None:
         return SimulatedReceiver(self.plan, host, port, status) if self.plan.streams else None
 
-    def outside(self, period_s: float) -> Collector | None:
-        return OutsideReceiver(self.plan, period_s) if self.plan.outside_streams else None
+    def outside(self, timing: Timing) -> Collector | None:
+        return OutsideReceiver(self.plan, timing.period_s) if self.plan.outside_streams else None
 
     async def probe(self, expected: Floats) -> list[Probed]:
         return await probe_streams(self.plan, expected)

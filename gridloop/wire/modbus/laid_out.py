@@ -33,7 +33,7 @@ class Image:
         for own in layout.points:
             if own.field.scale_factor is not None:
                 self._sharing[own.field.scale_factor].append(own)
-        self._exponents = dict.fromkeys(self._sharing, -LARGEST_EXPONENT - 1)
+        self._exponents = dict.fromkeys(self._sharing, -LARGEST_EXPONENT)
         self.spans: dict[int, range] = {}  # by function
         for field in (*layout.fields, *self._sharing):
             span = self.spans.get(field.function, field.span)
@@ -72,7 +72,7 @@ class Image:
         ]
 
     def _exponent(self, factor: Field, points: list[Listed], signals: Floats) -> int:
-        """It starts as low as its points allow, and rises when one of them no longer fits."""
+        """As low as its points allow. It moves when one no longer fits, or two digits are lost."""
 
         def fits(exponent: int, headroom: float) -> bool:
             sizes = (abs(own.to_number(float(signals[own.signal]))) for own in points)
@@ -81,11 +81,12 @@ class Image:
                 for own, size in zip(points, sizes, strict=True)
             )
 
-        if (now := self._exponents[factor]) >= -LARGEST_EXPONENT and fits(now, 1):
+        now = self._exponents[factor]
+        if fits(now, 1) and not fits(now - 2, _HEADROOM):
             return now
-        higher = range(now + 1, LARGEST_EXPONENT)
+        exponents = range(-LARGEST_EXPONENT, LARGEST_EXPONENT)
         return next(
-            (exponent for exponent in higher if fits(exponent, _HEADROOM)), LARGEST_EXPONENT
+            (exponent for exponent in exponents if fits(exponent, _HEADROOM)), LARGEST_EXPONENT
         )
 
     def _overflow(self, own: Listed, number: float) -> bytes:

@@ -15,7 +15,7 @@ from gridloop.wire.troubles import Trouble, Troubles
 from protocols.modbus.client import ModbusLink
 from protocols.modbus.gateway import NO_TIME, SILENT, Gateway, Unit
 from protocols.modbus.reads import Reads
-from scenarios.plan import OutsideServer, Plan
+from scenarios.plan import OutsideServer, Plan, Timing
 
 _FIRST_POLL_S = 1.5
 _BETWEEN_FRAMES_S = 0.5  # the longest default wait where PMUs make many steps of each scan
@@ -50,9 +50,10 @@ def explain_silence(server: OutsideServer, meters: Iterable[Meter], timeout_s: f
 
 
 class OutsidePoller(Collector):
-    def __init__(self, plan: Plan, period_s: float) -> None:
+    def __init__(self, plan: Plan, timing: Timing) -> None:
+        period_s, realtime = timing.period_s, timing.realtime
         between_scans_s = min(period_s * plan.scan_every / 2, _BETWEEN_FRAMES_S)
-        self._plan = plan
+        self._plan, self._scan_s = plan, period_s * plan.scan_every if realtime else math.inf
         self._timeout_s = plan.timeout_s or max(plan.poll_timeout_s(period_s), between_scans_s)
         self._gateways: list[tuple[OutsideServer, Gateway, list[Meter]]] = []
         for server in plan.outside_servers:
@@ -88,6 +89,9 @@ class OutsidePoller(Collector):
         for server, gateway, meters in self._gateways:
             of_address = unreachable.setdefault(f"{server.host}:{server.port}", [])
             of_address += [Trouble(gateway.trouble, kind="connect")] * bool(gateway.trouble)
+            if gateway.usual_poll_s > self._scan_s:
+                words = f"a poll takes {gateway.usual_poll_s:.2g} s, so it misses scans"
+                of_address.append(Trouble(f"{words}; raise rtus.scan_every", "its pace", "slow"))
             for meter in meters:
                 troubles = _take(meter, reception)
                 if meter.trouble == SILENT:

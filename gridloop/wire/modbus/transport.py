@@ -21,7 +21,7 @@ from protocols.modbus import control
 from protocols.modbus.blocks import Stamp, as_float32
 from protocols.modbus.server import Device, ModbusServer
 from protocols.ports import PortError, bind_ports
-from scenarios.plan import Address, Plan
+from scenarios.plan import Address, Plan, Timing
 from simulator.sample import Sample
 
 logger = logging.getLogger(__name__)
@@ -80,8 +80,8 @@ class Modbus(Transport):
         ]
         return RtuPoller(self.plan, rtus, host, port) if rtus else None
 
-    def outside(self, period_s: float) -> Collector | None:
-        return OutsidePoller(self.plan, period_s) if self.plan.outside_servers else None
+    def outside(self, timing: Timing) -> Collector | None:
+        return OutsidePoller(self.plan, timing) if self.plan.outside_servers else None
 
     async def probe(self, expected: Floats) -> list[Probed]:
         return await probe_servers(self.plan, expected)
