@@ -17,6 +17,7 @@ from gridloop.commands import (
     results,
     scenario,
     solve,
+    unpack,
 )
 from gridloop.process import conclude
 
@@ -29,7 +30,7 @@ app = typer.Typer(
 for command in (
     *(loop.run, loop.simulate, loop.estimate, campaign.campaign),
     *(scenario.scenarios, scenario.new, scenario.check, scenario.points),
-    *(results.score, export.export, pages.report, pages.watch),
+    *(results.score, export.export, unpack.unpack, pages.report, pages.watch),
     *(cases.case, cases.powerflow, solve.solve, pmu_dump.pmu_dump),
 ):
     app.command()(command)

@@ -14,6 +14,7 @@ from grid.meters import ANGLE_KINDS, Meter
 from grid.readers.meter_list import Switch
 from scenarios.schema.fields import FOREVER
 from scenarios.schema.metering import PmuRule
+from scenarios.schema.scenario import StorageSettings
 
 Address = tuple[str, int]
 
@@ -192,6 +193,7 @@ class Plan:
     timing: Timing
     scan_every: int
     timeout_s: float | None
+    storage: StorageSettings
     settings: dict[str, Any]  # the keys of the scenario that this plan follows from
 
     @property

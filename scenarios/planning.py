@@ -62,6 +62,7 @@ def make_plan(
         Timing(realtime, period_s, scenario.steps, clock.lag_s),
         scenario.rtus.scan_every,
         scenario.rtus.timeout_s,
+        scenario.storage,
         scenario.model_dump(
             mode="json", include={"case", "meters", "rtus", "pmus", "devices", "estimators"}
         ),

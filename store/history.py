@@ -10,10 +10,12 @@ from typing import Any
 import numpy as np
 import sqlalchemy as sa
 
+from grid.arrays import Floats
 from grid.case import Topology
 from grid.meters import Meter
 from grid.scan import Scan
 from store.database import Database
+from store.packs import Series, has_packs, read_packs
 
 
 def read_meters(database: Database, run_id: int) -> list[Meter]:
@@ -51,21 +53,39 @@ def last_scan(database: Database, run_id: int) -> int:
 def read_scans(
     database: Database, run: dict[str, Any], meters: list[Meter], base: Topology
 ) -> Iterator[Scan]:
-    position = {meter.name: index for index, meter in enumerate(meters)}
     changes = topologies(database, run["run_id"], base)
+    steps, switched = list(changes), [base, *changes.values()]
+    with database.reading() as connection:
+        packed = has_packs(connection, series := Series(run["run_id"], "measurements"))
+        for step, values in (_packed_readings if packed else _readings)(connection, series, meters):
+            yield Scan(step, values, switched[bisect_right(steps, step)])
+
+
+def _readings(
+    connection: sa.Connection, series: Series, meters: list[Meter]
+) -> Iterator[tuple[int, Floats]]:
+    position = {meter.name: index for index, meter in enumerate(meters)}
     query = sa.text(
         "SELECT s.step, m.meter, m.value FROM scans s "
         "LEFT JOIN measurements m ON m.run_id = s.run_id AND m.step = s.step "
         "WHERE s.run_id = :run_id AND s.skipped = 0 ORDER BY s.step"
     )
-    with database.reading() as connection:
-        rows = connection.execution_options(yield_per=10_000).execute(query, run)
-        for step, readings in groupby(rows, lambda row: row[0]):
-            values, base = np.full(len(meters), np.nan), changes.get(step, base)
-            for _, meter, value in readings:
-                if value is not None:
-                    values[position[meter]] = value
-            yield Scan(step, values, base)
+    rows = connection.execution_options(yield_per=10_000).execute(query, series._asdict())
+    for step, readings in groupby(rows, lambda row: row[0]):
+        values = np.full(len(meters), np.nan)
+        for _, meter, value in readings:
+            if value is not None:
+                values[position[meter]] = value
+        yield step, values
+
+
+def _packed_readings(
+    connection: sa.Connection, series: Series, meters: list[Meter]
+) -> Iterator[tuple[int, Floats]]:
+    for pack in read_packs(connection, series):
+        values = np.full(len(meters), np.nan)
+        values[pack.positions] = pack.numbers[:, 0]
+        yield pack.step, values
 
 
 def scan_times(

@@ -2,7 +2,7 @@
 
 import sqlite3
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,8 +10,12 @@ import numpy as np
 import sqlalchemy as sa
 from sqlalchemy.exc import DBAPIError
 
+from grid.arrays import Ints
+
 # Many rows to a statement: twice as fast as one each, and far fewer turns at Python's lock.
 _VALUES_PER_STATEMENT = 3000
+_MANY_ROWS, _VALUES_OF_MANY = 500, 30_000
+_SPARE_VALUES = 30  # for the shared ones
 # Errors and residuals count as at most this, so that PostgreSQL can average their squares.
 DIVERGED = 1e50
 
@@ -22,6 +26,9 @@ class Rows:
 
     table: str
     columns: Mapping[str, Any]
+    # For packing, by row: its meter's position in the run, and the code of its flag or quality.
+    positions: Ints | None = None
+    codes: Ints | None = None
 
 
 def insert(connection: sa.Connection, batch: Iterable[Rows], **common: object) -> None:
@@ -29,19 +36,44 @@ def insert(connection: sa.Connection, batch: Iterable[Rows], **common: object) -
     merged: dict[tuple[str, ...], list[Any]] = defaultdict(list)
     for rows in batch:
         columns = {**common, **rows.columns}
-        merged[rows.table, *columns] += _row_by_row(list(columns.values()))
+        varying = {name: own for name, own in columns.items() if isinstance(own, list | np.ndarray)}
+        if (
+            connection.dialect.name == "sqlite"
+            and len(next(iter(varying.values()), ())) >= _MANY_ROWS
+        ):
+            shared = {name: own for name, own in columns.items() if name not in varying}
+            _insert_many(connection, rows.table, shared, varying)
+        else:
+            merged[rows.table, *columns] += _row_by_row(list(columns.values()))
     for (table, *names), values in merged.items():
         write = _copy if connection.dialect.name == "postgresql" else _insert_values
         write(connection, f"{table} ({', '.join(names)})", len(names), values)
 
 
 def _insert_values(connection: sa.Connection, target: str, width: int, values: list[Any]) -> None:
+    for rows, part in _statements(connection, width, values, _VALUES_PER_STATEMENT):
+        connection.exec_driver_sql(f"INSERT INTO {target} VALUES {rows}", tuple(part))
+
+
+def _insert_many(
+    connection: sa.Connection, table: str, shared: dict[str, Any], varying: dict[str, Any]
+) -> None:
+    """The values that all rows share are handed over once."""
+    names, values = ", ".join([*shared, *varying]), _row_by_row(list(varying.values()))
+    for rows, part in _statements(connection, len(varying), values, _VALUES_OF_MANY):
+        query = f"INSERT INTO {table} ({names}) SELECT {'?, ' * len(shared)} * FROM (VALUES {rows})"
+        connection.exec_driver_sql(query, (*shared.values(), *part))
+
+
+def _statements(
+    connection: sa.Connection, width: int, values: list[Any], most: int
+) -> Iterator[tuple[str, list[Any]]]:
+    """The placeholders of each, and its values."""
     allowed = connection.connection.getlimit(sqlite3.SQLITE_LIMIT_VARIABLE_NUMBER)  # 999 until 3.32
-    row, stride = f"({','.join('?' * width)})", min(_VALUES_PER_STATEMENT, allowed) // width * width
+    row, stride = f"({','.join('?' * width)})", min(most, allowed - _SPARE_VALUES) // width * width
     for first in range(0, len(values), stride):
-        part = tuple(values[first : first + stride])
-        rows = ",".join([row] * (len(part) // width))
-        connection.exec_driver_sql(f"INSERT INTO {target} VALUES {rows}", part)
+        part = values[first : first + stride]
+        yield ",".join([row] * (len(part) // width)), part
 
 
 def _copy(connection: sa.Connection, target: str, width: int, values: list[Any]) -> None:

@@ -46,6 +46,13 @@ _PACKAGES = (
 
 
 @dataclass(frozen=True)
+class Storage:
+    packed: bool = False  # whether its voltages and readings are committed as packs
+    form: str = "rows"  # or "packed", if the tables of rows are not to be filled from those
+    keep_steps: int | None = None
+
+
+@dataclass(frozen=True)
 class RunDescription:
     token: int  # random; the simulator serves it, so the estimator finds the same run
     scenario: str
@@ -58,6 +65,7 @@ class RunDescription:
     case: Case
     meters: Sequence[Meter]
     devices: Sequence[str]  # by meter
+    storage: Storage = Storage()
 
 
 def begin_run(connection: sa.Connection, run: RunDescription, owner: str) -> int:
@@ -87,6 +95,10 @@ def begin_run(connection: sa.Connection, run: RunDescription, owner: str) -> int
     insert(connection, [_meter_rows(run.meters, run.devices)], run_id=run_id)
     if run.source is not None:
         insert(connection, [Rows("sources", {"toml": run.source})], run_id=run_id)
+    if (own := run.storage) != Storage():
+        behind = own.packed and own.form == "rows"
+        state = {"packed": int(own.packed), "behind": int(behind), "first_kept": 0}
+        insert(connection, [Rows("storage", vars(own) | state)], run_id=run_id)
     _store_case(connection, run.case)
     store_model(connection, run_id, run.case)
     return run_id
@@ -152,7 +164,7 @@ def bury_dead_runs(database: Database) -> None:
 
 
 def find_run(database: Database, run_id: int | None) -> dict[str, Any]:
-    """This row of `runs`, or the newest. One that is `endless` has the steps that it has made."""
+    """This run or the newest, with its `storage`. An `endless` one has its steps so far."""
     newest = database.query("SELECT max(run_id) AS run_id FROM runs")[0]["run_id"]
     if newest is None:
         raise InputError("this database has no runs yet", database.label)
@@ -161,6 +173,8 @@ def find_run(database: Database, run_id: int | None) -> dict[str, Any]:
         found := database.query("SELECT * FROM runs WHERE run_id = :run_id", run_id=wanted)
     ):
         (run,) = found
+        run |= {"packed": 0, "form": "rows", "behind": 0, "keep_steps": None, "first_kept": 0}
+        run.update(*database.query("SELECT * FROM storage WHERE run_id = :run", run=wanted))
         run["endless"] = run["steps"] is None
         if run["endless"]:
             made = database.query(_STEPS_MADE, run=wanted)[0]["steps"]
@@ -173,7 +187,11 @@ def estimators_of(database: Database, run_id: int) -> list[str]:
     """Those that have made an estimate, in the scenario's order."""
     (run,) = database.query("SELECT settings FROM runs WHERE run_id = :run", run=run_id)
     order = [label_of(own) for own in json.loads(run["settings"])["estimators"]]
-    rows = database.query("SELECT DISTINCT estimator FROM solves WHERE run_id = :run", run=run_id)
+    rows = database.query(
+        "SELECT estimator FROM solves WHERE run_id = :run UNION "
+        "SELECT estimator FROM past_scores WHERE run_id = :run AND estimator != ''",
+        run=run_id,
+    )
     names = sorted(row["estimator"] for row in rows)
     return [name for name in order if name in names] + [name for name in names if name not in order]
 

@@ -26,3 +26,8 @@ def tables_with(column: str) -> list[str]:
     return by_owner.get(column, []) + [
         name for own in later for name, (key, _) in own.TABLES.items() if column in key
     ]
+
+
+def query_part(name: str) -> str:
+    """A piece of the views' SQL, as the newest migration that has it states it."""
+    return str(next(getattr(own, name) for own in reversed(_migrations()) if hasattr(own, name)))

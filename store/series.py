@@ -2,14 +2,16 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache
 from itertools import chain
 from typing import Any
 
 import numpy as np
 import sqlalchemy as sa
 
-from grid.arrays import Complexes, Floats, Ints
+from grid.arrays import Bools, Complexes, Floats, Ints
 from store.database import Database
+from store.packs import LAYOUTS, Series, has_packs, read_keys, read_packs
 from store.span import Span
 
 EXTERNAL = "external"  # the path of estimates that were made elsewhere
@@ -61,13 +63,21 @@ def in_parts(steps: Ints, n_bus: int) -> Iterator[slice]:
 
 
 def read_voltages(
-    database: Database, run_id: int, estimator: str | None, steps: Ints, numbers: Ints
+    database: Database,
+    run_id: int,
+    estimator: str | None,
+    steps: Ints,
+    numbers: Ints,
+    table: str = "estimates",
 ) -> Complexes:
     """By step and bus; NaN where nothing is stored. Without an estimator, the truth."""
-    source = "truth WHERE" if estimator is None else "estimates WHERE estimator = :estimator AND"
+    kind = "truth" if estimator is None else table
+    source = "truth WHERE" if estimator is None else f"{table} WHERE estimator = :estimator AND"
     rest = f"FROM {source} run_id = :run AND step BETWEEN :first AND :last ORDER BY step, bus"
     given = {"estimator": estimator, "run": run_id, "first": int(steps[0]), "last": int(steps[-1])}
     with database.reading() as connection:
+        if has_packs(connection, series := Series(run_id, kind, estimator or "")):
+            return _from_packs(connection, series, steps, numbers).view(complex)[..., 0]
         if steps[-1] - steps[0] < len(steps):  # without gaps, a full count places every row
             values = _array(connection, f"SELECT v_re, v_im {rest}", 2, **given)
             if len(values) == len(steps) * len(numbers):
@@ -95,6 +105,8 @@ def read_error_bars(
     )
     span = {"first": int(steps[0]), "last": int(steps[-1])}
     with database.reading() as connection:
+        if has_packs(connection, series := Series(run_id, "error_bars", estimator)):
+            return _from_packs(connection, series, steps, numbers)
         found = _placed(
             _array(connection, query, 4, run=run_id, estimator=estimator, **span), steps, numbers
         )
@@ -110,6 +122,15 @@ def fallback_steps(database: Database, run_id: int, estimator: str) -> Ints:
         return (
             _array(connection, query, 1, run=run_id, estimator=estimator).ravel().astype(np.int64)
         )
+
+
+def _from_packs(connection: sa.Connection, series: Series, steps: Ints, numbers: Ints) -> Floats:
+    places = np.searchsorted(numbers, read_keys(connection, series.run_id, "bus"))
+    found = np.full((len(steps), len(numbers), 2), np.nan)
+    for pack in read_packs(connection, series, int(steps[0]), int(steps[-1])):
+        if steps[row := np.searchsorted(steps, pack.step)] == pack.step:
+            found[row, places[pack.positions]] = pack.numbers
+    return found
 
 
 def _placed(rows: Floats, steps: Ints, numbers: Ints) -> Floats:
@@ -158,18 +179,57 @@ def voltages_in_parts(
 
 
 def has_truth(database: Database, run_id: int) -> bool:
-    return bool(
-        database.query("SELECT 1 AS one FROM truth WHERE run_id = :run LIMIT 1", run=run_id)
-    )
+    query = sa.text("SELECT 1 FROM truth WHERE run_id = :run LIMIT 1")
+    with database.reading() as connection:
+        in_rows = connection.scalar(query, {"run": run_id})
+        return bool(in_rows) or has_packs(connection, Series(run_id, "truth"))
 
 
 def read_flags(
     database: Database, run_id: int, estimator: str, steps: Ints
 ) -> dict[tuple[int, int], str]:
     """By step and bus, where there is one."""
+    with database.reading() as connection:
+        if has_packs(connection, series := Series(run_id, "estimates", estimator)):
+            numbers, flags = read_keys(connection, run_id, "bus"), LAYOUTS["estimates"].labels
+            return {
+                (pack.step, int(numbers[pack.positions[row]])): str(flags[pack.codes[row] - 1])
+                for pack in read_packs(connection, series, int(steps[0]), int(steps[-1]))
+                for row in np.flatnonzero(pack.codes > 1)
+            }
     rows = database.query(
         "SELECT step, bus, flag FROM estimates WHERE run_id = :run AND estimator = :estimator "
         "AND step BETWEEN :first AND :last AND flag IS NOT NULL",
         **{"run": run_id, "estimator": estimator, "first": int(steps[0]), "last": int(steps[-1])},
     )
     return {(row["step"], row["bus"]): row["flag"] for row in rows}
+
+
+def read_unobserved(
+    database: Database, run_id: int, estimator: str, steps: Ints, numbers: Ints
+) -> Bools:
+    """By step, and by bus in the order of `numbers`."""
+    found, first, last = np.zeros((len(steps), len(numbers)), bool), int(steps[0]), int(steps[-1])
+    with database.reading() as connection:
+        if has_packs(connection, series := Series(run_id, "estimates", estimator)):
+            keys, code = (
+                read_keys(connection, run_id, "bus"),
+                LAYOUTS["estimates"].labels.index("unobserved") + 1,
+            )
+            flagged = {
+                pack.step: np.isin(numbers, keys[pack.positions[pack.codes == code]])
+                for pack in read_packs(connection, series, first, last)
+            }
+        else:  # one row a step, since a log may have millions of such flags
+            listing = "group_concat" if connection.dialect.name == "sqlite" else "string_agg"
+            query = sa.text(
+                f"SELECT step, {listing}(CAST(bus AS TEXT), ' ') FROM estimates "
+                "WHERE run_id = :run_id AND estimator = :estimator "
+                "AND step BETWEEN :first AND :last AND flag = 'unobserved' GROUP BY step"
+            )
+            rows = connection.execute(query, series._asdict() | {"first": first, "last": last})
+            mask = cache(lambda buses: np.isin(numbers, np.array(buses.split(), np.int64)))
+            flagged = {step: mask(buses) for step, buses in rows}
+    for row, step in enumerate(steps.tolist()):
+        found[row] = flagged.get(step, False)
+    return found

@@ -1,6 +1,7 @@
 """The steps that a score covers, and the views narrowed to them."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -48,6 +49,12 @@ class Span:
         if self.first >= steps:
             raise InputError(f"found {self.first}; the last step is {steps - 1}", "--from-step")
 
+    def check_within(self, run: Mapping[str, Any]) -> None:
+        self.check(run["steps"])
+        if not self.is_whole and self.first < run["first_kept"]:
+            cause = f"the steps before {run['first_kept']} are kept only as sums, in past_scores"
+            raise InputError(cause, "--from-step")
+
     @property
     def words(self) -> str:
         if self.last == _LAST_STEP:
@@ -73,6 +80,8 @@ class Span:
                 f"in_span_{table} AS {inline} (SELECT * FROM {table} WHERE {steps})"
                 for table in sorted({table for _, table in _TABLE.findall(sql)})
             )
+            # The sums of removed steps cannot be cut, so they count only for a whole run.
+            sql = sql.replace("FROM past_scores p WHERE", "FROM past_scores p WHERE 1 = 0 AND")
             sql = f"WITH {', '.join(narrowed)} " + _TABLE.sub(r"\1 in_span_\2", sql)
         return database.query(sql, **parameters)
 

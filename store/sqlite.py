@@ -72,12 +72,30 @@ def open_engine(file: str, create: bool, lock_wait_s: float) -> sa.Engine:
     def begin(connection: sa.Connection) -> None:
         # A writer takes the lock first: SQLite does not wait when a reader turns into one.
         options = connection.get_execution_options()
-        if not options.get("bare"):
-            connection.exec_driver_sql("BEGIN IMMEDIATE" if options.get("writes") else "BEGIN")
+        if options.get("writes"):
+            _take_lock(connection, lock_wait_s)
+        elif not options.get("bare"):
+            connection.exec_driver_sql("BEGIN")
 
     engine = sa.create_engine("sqlite://", creator=connect, poolclass=sa.QueuePool)
     sa.event.listen(engine, "begin", begin)
     return engine
+
+
+def _take_lock(connection: sa.Connection, lock_wait_s: float) -> None:
+    """SQLite's own wait looks ever more seldom, and misses the gaps between another's writes."""
+    driver, deadline = connection.connection, time.monotonic() + lock_wait_s
+    driver.execute("PRAGMA busy_timeout = 1")
+    try:
+        while True:
+            try:
+                driver.execute("BEGIN IMMEDIATE")
+                return
+            except sqlite3.Error as error:
+                if "locked" not in str(error) or time.monotonic() > deadline:
+                    raise DBAPIError(None, None, error) from None
+    finally:
+        driver.execute(f"PRAGMA busy_timeout = {1e3 * lock_wait_s:.0f}")
 
 
 def use_write_ahead_log(engine: sa.Engine, lock_wait_s: float) -> None:

@@ -3,24 +3,35 @@
 import queue
 import threading
 import time
+from collections.abc import Callable
 from concurrent.futures import Future
+from functools import partial
 
 from store.database import Database
-from store.rows import Rows, insert
-from store.runs import HEARTBEAT_S, Ending, end_run, keep_alive
+from store.packs import LAYOUTS, Series, store_batch
+from store.rows import Rows
+from store.runs import HEARTBEAT_S, Ending, end_run, find_run, keep_alive
+from store.unpacking import Unpacker
 
 _WAITING_STEPS = 256
+_ROWS_BEHIND = 50_000  # of one series at a time, which lets it catch up by a few steps
 
 
 class RunWriter:
-    """Each batch is committed whole and in order. The owner of a run also keeps its status."""
+    """Each batch is committed whole and in order. The owner of a run also keeps its status.
+
+    In lockstep, packs are unpacked while nothing waits. In real time that is left for the end.
+    """
 
     def __init__(self, database: Database, run_id: int, owner: bool) -> None:
         self.run_id, self._database, self._owner = run_id, database, owner
         self._queue: queue.Queue[tuple[list[Rows], Future[None]] | None]
         self._queue = queue.Queue(_WAITING_STEPS)
         self._failure: Exception | None = None
-        self._next_heartbeat = 0.0
+        self._next_heartbeat, run = 0.0, find_run(database, run_id)
+        self.packs = bool(run["packed"])
+        self._unpacker = Unpacker(run_id) if run["behind"] and run["clock"] == "lockstep" else None
+        self._behind: dict[Series, None] = {}
         self._thread = threading.Thread(target=self._work, name="store", daemon=True)
         self._thread.start()
 
@@ -55,11 +66,7 @@ class RunWriter:
                 items = []
             items += [self._queue.get() for _ in range(self._queue.qsize())]
             batches = [item for item in items if item is not None]
-            if self._failure is None:  # nothing goes in after a hole
-                try:
-                    self._commit([rows for batch, _ in batches for rows in batch])
-                except Exception as error:
-                    self._failure = error
+            self._attempt(partial(self._commit, [rows for batch, _ in batches for rows in batch]))
             for _, committed in batches:
                 if self._failure is None:
                     committed.set_result(None)
@@ -67,12 +74,29 @@ class RunWriter:
                     committed.set_exception(self._failure)
             if len(batches) < len(items):
                 return
+            if self._unpacker is not None and self._behind and self._queue.empty():
+                self._attempt(partial(self._unpack, self._unpacker))
+
+    def _attempt(self, work: Callable[[], None]) -> None:
+        if self._failure is None:  # nothing goes in after a hole
+            try:
+                work()
+            except Exception as error:
+                self._failure = error
+
+    def _unpack(self, unpacker: Unpacker) -> None:
+        behind, self._behind = self._behind, {}
+        with self._database.writing() as connection:
+            for series in behind:
+                unpacker.unpack(connection, series, _ROWS_BEHIND)
 
     def _commit(self, batch: list[Rows]) -> None:
         beat = self._owner and time.monotonic() >= self._next_heartbeat
+        for rows in filter(lambda rows: rows.table in LAYOUTS, batch if self._unpacker else ()):
+            self._behind[Series(self.run_id, rows.table, rows.columns.get("estimator", ""))] = None
         if batch or beat:
             with self._database.writing() as connection:
-                insert(connection, batch, run_id=self.run_id)
+                store_batch(connection, batch, self.run_id, self.packs)
                 if beat:
                     keep_alive(connection, self.run_id)
                     self._next_heartbeat = time.monotonic() + HEARTBEAT_S / 2

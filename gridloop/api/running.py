@@ -12,6 +12,7 @@ from grid.errors import WrongType, expect
 from gridloop.api.stored import Run, load_run
 from gridloop.commands.options import DEFAULT_DB
 from gridloop.loop.estimators import load_checked
+from gridloop.loop.storing import retention
 from gridloop.loop.supervisor import supervise
 from gridloop.wire.addresses import LOOPBACK, Addresses
 from store.database import Database
@@ -41,11 +42,14 @@ def run(
     given = [*(set or {}).items(), *(pair for pair in short.items() if pair[1] is not None)]
     changes = [f"{key}={_toml(value, key)}" for key, value in given]
     setup, target, runs = load_checked(os.fspath(scenario), changes), os.fspath(db), []
-    with Database(target, create=True) as database:
+
+    def on_start(run_id: int, port: int | None) -> None:
+        runs.append(run_id)
+        keep(run_id)
+
+    with Database(target, create=True) as database, retention(target) as keep:
         addresses = Addresses(LOOPBACK, 0, _WAIT_S, None)
-        supervise(
-            setup, database, target, addresses, lambda own, _: runs.append(own), lambda _: None
-        )
+        supervise(setup, database, target, addresses, on_start, lambda _: None)
     return load_run(target, runs[-1])
 
 

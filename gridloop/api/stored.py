@@ -14,11 +14,15 @@ from grid.arrays import Complexes, Floats, Ints
 from grid.errors import InputError, expect, nearest
 from grid.meters import Meter
 from gridloop.commands.options import DEFAULT_DB
+from gridloop.commands.unpack import catch_up
 from gridloop.scoring.summary import summarise_run
 from store import history, series
 from store.database import Database
-from store.runs import bury_dead_runs, estimators_of, find_run
+from store.packs import LAYOUTS
+from store.runs import estimators_of, find_run
+from store.scores import views_suffice
 from store.span import Span
+from store.unpacking import packed_rows
 
 if TYPE_CHECKING:
     import pandas
@@ -37,7 +41,7 @@ def load_run(db: str | os.PathLike[str] = DEFAULT_DB, run_id: int | None = None)
     expect(db, str | os.PathLike, "db", "a path or a URL")
     expect(run_id, Integral | None, "run_id", "a whole number")
     with Database(target := os.fspath(db)) as database:
-        bury_dead_runs(database)
+        catch_up(database)
         row = find_run(database, None if run_id is None else int(run_id))
         if database.engine.dialect.name == "sqlite":  # so that it survives a change of folder
             target = str(Path(database.label).expanduser().absolute())
@@ -60,6 +64,9 @@ class Run:
     @cached_property
     def scores(self) -> dict[str, float]:
         """The RMSE by estimator, the lowest first. One with no step of its own has none."""
+        if not views_suffice(self._row):
+            rows = self.summary()["scores"]
+            return {row["estimator"]: row["rmse"] for row in rows if row["rmse"] is not None}
         with Database(self._db) as database:
             query = (
                 "SELECT estimator, rmse FROM scores WHERE run_id = :run ORDER BY rmse, estimator"
@@ -117,6 +124,7 @@ class Run:
         expect(name, str, "name", 'that of a table or view, such as "alarms"')
         with Database(self._db) as database, database.reading() as connection:
             inspector = sa.inspect(connection)
+            packed_only = find_run(database, self.run_id)["form"] == "packed"
             known = sorted([*inspector.get_table_names(), *inspector.get_view_names()])
             if name not in known:
                 raise InputError(f"there is no table {name!r}; {nearest(name, known)}")
@@ -125,8 +133,18 @@ class Run:
                 (f"{key} {own}" for key, own in _OWNERS.items() if key in columns), "1 = 1"
             )
             query = sa.select(sa.text("*")).select_from(sa.table(name)).where(sa.text(where))
+            if packed_only and name.endswith("scores") and name != "past_scores":
+                cause = (
+                    "this run is only packed; use `scores` or `summary`, or run `gridloop unpack`"
+                )
+                raise InputError(cause, name)
             rows = connection.execute(query, {"run": self.run_id}).all()
-        return pandas.DataFrame(rows, columns=columns)
+            parts = [pandas.DataFrame(rows, columns=columns)]
+            if packed_only and name in LAYOUTS:
+                found = packed_rows(connection, self.run_id, name)
+                packed = [pandas.DataFrame({"run_id": self.run_id, **own.columns}) for own in found]
+                parts = [part for part in parts + packed if len(part)] or parts
+        return pandas.concat(parts, ignore_index=True)[columns]
 
     @cached_property
     def _length(self) -> int:

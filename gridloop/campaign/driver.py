@@ -5,6 +5,7 @@ import json
 import logging
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
+from dataclasses import replace
 from typing import Any
 
 from gridloop.campaign.sweeps import Variant
@@ -12,9 +13,9 @@ from gridloop.campaign.trial import Outcome, Parcel, Trial
 from gridloop.loop.recording import describe_fully, new_token
 from store import campaigns
 from store.database import Database
+from store.packs import store_batch
 from store.removal import delete_rows_of
-from store.rows import insert
-from store.runs import begin_run, end_run, restate_origin
+from store.runs import Storage, begin_run, end_run, restate_origin
 
 logger = logging.getLogger(__name__)
 
@@ -77,6 +78,7 @@ class Campaign:
 
     def _store(self, trial: Trial, outcome: Outcome) -> None:
         run = describe_fully(self._variants[trial.variant].setup.with_seed(trial.seed), new_token())
+        run = replace(run, storage=storage_in_campaign(run.storage))
         with self._database.writing() as connection:
             if failed := self._failed.get((trial.variant, trial.seed)):
                 delete_rows_of(connection, failed)
@@ -85,7 +87,8 @@ class Campaign:
             run_id = begin_run(connection, run, "campaign")
             restate_origin(connection, run_id, outcome.started_at, outcome.versions)
             for first in range(0, len(outcome.rows), _BATCHES_AT_ONCE):
-                insert(connection, outcome.rows[first : first + _BATCHES_AT_ONCE], run_id=run_id)
+                batch = outcome.rows[first : first + _BATCHES_AT_ONCE]
+                store_batch(connection, batch, run_id, run.storage.packed)
             end_run(connection, run_id, "failed" if outcome.failure else "done", outcome.failure)
             campaigns.add_run(connection, self.id, trial.variant, trial.seed, run_id)
 
@@ -107,8 +110,14 @@ class Campaign:
         return digest.hexdigest()
 
 
+def storage_in_campaign(own: Storage) -> Storage:
+    """No loop waits for a campaign's rows, so it packs only on request."""
+    return Storage(own.form == "packed", own.form)
+
+
 def _drop_unused_keys(settings: dict[str, Any]) -> None:
     """Keys that an earlier release lacked count only where set, so that its campaigns resume."""
+    del settings["storage"]  # which changes no result
     if settings["rtus"]["points"] is None:
         del settings["rtus"]["addressing"]
     later = [

@@ -50,7 +50,7 @@ def summarise(database: Database, campaign_id: int | None, span: Span) -> dict[s
     for row in campaigns.scores(database, campaign["campaign_id"], span):
         if row["run_id"] in done:
             scores[labels[row["variant"]], row["estimator"]][row["seed"]] = row["rmse"]
-    errors, due = _errors(database, list(done.values()), labels, span)
+    errors, due = _errors(database, list(done.values()), labels, span, scores)
     rows = {
         key: _score(key, own, times[labels.index(key[0]), key[1]], due[key[0]])
         | errors.get(key, {})
@@ -120,9 +120,12 @@ def _score(key: Key, by_seed: dict[int, float], times: dict[str, Any], due: int)
 
 
 def _errors(
-    database: Database, runs: list[dict[str, Any]], labels: list[str], span: Span
+    database: Database, runs: list[dict[str, Any]], labels: list[str], span: Span, scores: Scores
 ) -> tuple[dict[Key, dict[str, float]], Counter[str]]:
-    """The means over the runs of their other errors, and by variant the number of steps."""
+    """The means over the runs of their other errors, and by variant the number of steps.
+
+    The RMSE of a packed run, which the view may lack, is added to `scores`.
+    """
     found: dict[Key, dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
     models, due = dict[str, Case | None](), Counter[str]()
     for own in runs:
@@ -130,8 +133,11 @@ def _errors(
         due[label] += len(range(run["steps"])[span.first : span.last + 1])
         if label not in models:
             models[label] = read_model(database, run)
-        for name, errors in measure(database, run, span, models[label]).items():
-            for key in errors.keys() - {"rmse"}:
+        accuracy = measure(database, run, span, models[label], {})
+        for name, errors in {e: accuracy.of(e) for e in accuracy.sums}.items() if accuracy else ():
+            if run["packed"] and errors:
+                scores[label, name][own["seed"]] = errors["rmse"]
+            for key in errors.keys() - {"rmse", "max_error", "smoothed_rmse"}:
                 found[label, name][key].append(errors[key])
     return {key: {k: fmean(v) for k, v in sorted(own.items())} for key, own in found.items()}, due
 

@@ -46,9 +46,10 @@ def campaign(
 ) -> None:
     """Run many seeds and settings in parallel, and compare the estimators. It resumes by itself."""
     from gridloop.campaign import cluster, workers
-    from gridloop.campaign.driver import Campaign
+    from gridloop.campaign.driver import Campaign, storage_in_campaign
     from gridloop.campaign.sweeps import make_variants
     from gridloop.commands.scoreboard import print_campaign
+    from gridloop.loop.storing import size_notice, storage_of
     from store.database import Database
     from store.span import Span
 
@@ -60,11 +61,16 @@ def campaign(
     variants = make_variants(scenario, given, sweep or ())
     if any(variant.setup.plan.timing.endless for variant in variants):
         raise InputError("a campaign's runs must end; give a number", "--steps")
+    if any(variant.setup.plan.storage.keep_hours for variant in variants):
+        raise InputError("a campaign keeps its runs whole", scenario, "storage.keep_hours")
     span = Span.of(from_step, to_step)
     span.check(min(variant.setup.scenario.steps for variant in variants))
     total = runs * len(variants)
     if total > MOST_RUNS or variants[0].setup.scenario.seed + runs > 2**63:
         raise InputError(f"a campaign takes {MOST_RUNS:,} runs, with seeds below 2^63", "--runs")
+    plan = variants[0].setup.plan
+    if size := size_notice(plan, storage_in_campaign(storage_of(plan, plan.timing)), db, total):
+        note(size)
     words = [
         *("gridloop", "campaign", scenario, "--runs", str(runs)),
         *(word for change in given for word in ("--set", change)),

@@ -3,7 +3,8 @@
 import asyncio
 import logging
 import sys
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
@@ -12,9 +13,11 @@ from grid.errors import InputError
 from gridloop.commands import options as common
 from gridloop.commands.output import note, progress
 from gridloop.commands.pages import until_interrupted
+from gridloop.commands.unpack import catch_up
 from gridloop.wire.addresses import DEFAULT_PORT, LOOPBACK, Addresses
 
 if TYPE_CHECKING:
+    from scenarios.plan import Plan
     from scenarios.setup import Setup
 
 logger = logging.getLogger(__name__)
@@ -58,10 +61,10 @@ def run(
     span.check(setup.scenario.steps)
     _warn_of_drift(setup)
     addresses = Addresses(host, port, 60.0, (serve_host, serve) if serve else None)
-    runs, view = [], None
+    runs, view = list[int](), None
 
     def on_start(run_id: int, opened: int | None) -> None:
-        runs.append(run_id)
+        begun(run_id)
         if view is not None:
             view.run_id = run_id
         note(
@@ -75,12 +78,8 @@ def run(
 
             view = LiveView(database, None)
             note(f"watch it at {stack.enter_context(serving(view, watch_port, '--watch-port'))}")
-        try:
-            with progress(setup.plan.timing.count) as on_step:
-                supervise(setup, database, db, addresses, on_start, on_step)
-        except KeyboardInterrupt:
-            note("interrupted; the steps so far are kept, and `gridloop score` shows them")
-            raise
+        with _stored(setup.plan, db, runs) as begun, progress(setup.plan.timing.count) as on_step:
+            supervise(setup, database, db, addresses, on_start, on_step)
         print_scores(database, runs[-1], as_json, span=span)
         if view is not None and sys.stdin.isatty() and sys.stdout.isatty():
             note("the page stays up until Ctrl-C")
@@ -110,12 +109,13 @@ def simulate(
     _warn_of_drift(setup)
 
     def on_start(run_id: int, opened: int) -> None:
+        begun(run_id)
         waits = (
             "" if setup.plan.timing.realtime else "; in lockstep, each step waits for an estimator"
         )
         note(f"run {run_id}: {setup.plan.name}, Modbus on {host}:{opened}{waits}")
 
-    with progress(setup.plan.timing.count) as on_step:
+    with _stored(setup.plan, db, []) as begun, progress(setup.plan.timing.count) as on_step:
         asyncio.run(simulation.simulate(setup, db, host, port, hold, on_start, on_step))
 
 
@@ -144,19 +144,47 @@ def estimate(
     from store.database import Database
 
     addresses = Addresses(host, port, wait, (serve_host, serve) if serve else None)
-    runs = []
+    runs = list[int]()
 
     def on_start(run_id: int, total: int) -> None:
-        runs.append(run_id)
+        begun(run_id)
         note(
             f"run {run_id}: {plan.name}, "
             + ("until Ctrl-C" if total == FOREVER else f"{total} steps")
         )
 
-    with progress(plan.timing.count) as on_step:
+    with _stored(plan, db, runs) as begun, progress(plan.timing.count) as on_step:
         asyncio.run(estimation.estimate(plan, db, addresses, on_start, on_step))
     with Database(db) as database:
         print_scores(database, runs[-1], as_json)
+
+
+@contextmanager
+def _stored(plan: "Plan", db: str, runs: list[int]) -> Iterator[Callable[[int], None]]:
+    """Around the loop. Yields the function to call with each run that begins."""
+    from gridloop.loop.storing import retention, size_notice, storage_of
+    from store.database import Database
+
+    def begun(run_id: int) -> None:
+        runs.append(run_id)
+        keep(run_id)
+
+    def fill_in() -> None:
+        if runs:
+            with Database(db) as database:
+                catch_up(database, sorted(set(runs)))
+
+    if size := size_notice(plan, storage_of(plan, plan.timing), db):
+        note(size)
+    try:
+        with retention(db) as keep:
+            yield begun
+    except KeyboardInterrupt:
+        if runs:
+            note("interrupted; the steps so far are kept, and `gridloop score` shows them")
+        fill_in()
+        raise
+    fill_in()
 
 
 def _warn_of_drift(setup: "Setup") -> None:

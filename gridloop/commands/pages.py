@@ -11,6 +11,7 @@ from typer import Option
 from grid.errors import InputError
 from gridloop.commands import options as common
 from gridloop.commands.output import check_target, note, share_done, writing
+from gridloop.commands.unpack import catch_up
 from gridloop.pages.vega import bundling
 
 if TYPE_CHECKING:
@@ -66,10 +67,10 @@ def _page(db: str, run: int | None, campaign: int | None, buses: list[int], span
     from gridloop.pages.run_report import run_page
     from store.campaigns import campaign_of
     from store.database import Database
-    from store.runs import bury_dead_runs, find_run
+    from store.runs import find_run
 
     with Database(db) as database:
-        bury_dead_runs(database)
+        catch_up(database)
         if run is None and campaign is None:
             campaign = campaign_of(database, find_run(database, None)["run_id"])
         if campaign is None:

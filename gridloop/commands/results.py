@@ -10,6 +10,7 @@ from grid.errors import InputError
 from gridloop import listings
 from gridloop.commands import options as common
 from gridloop.commands.output import note, print_table
+from gridloop.commands.unpack import catch_up
 
 runs = typer.Typer()
 
@@ -73,10 +74,9 @@ def list_runs(
         return
     from store import campaigns, inventory
     from store.database import Database
-    from store.runs import bury_dead_runs
 
     with Database(db) as database:
-        bury_dead_runs(database)
+        catch_up(database)
         if campaign is not None:
             campaigns.find_campaign(database, campaign)
         found = {

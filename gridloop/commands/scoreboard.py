@@ -7,9 +7,10 @@ from typing import Any
 from grid.readers.sheet import as_text
 from gridloop import listings
 from gridloop.commands.output import print_table, write_csv
+from gridloop.commands.unpack import catch_up
 from gridloop.scoring.summary import summarise_run
 from store.database import Database
-from store.runs import bury_dead_runs, find_run
+from store.runs import find_run
 from store.span import WHOLE, Span
 
 _MOST_LISTED = 20
@@ -18,7 +19,7 @@ _MOST_LISTED = 20
 def print_scores(
     database: Database, run_id: int | None, as_json: bool, as_csv: bool = False, span: Span = WHOLE
 ) -> None:
-    bury_dead_runs(database)
+    catch_up(database)
     result = summarise_run(database, find_run(database, run_id), span)
     scores, alarms = result["scores"], result["alarms"]
     if as_csv:

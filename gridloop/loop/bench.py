@@ -74,7 +74,7 @@ class Bench:
         }
         rows = [
             Rows("scans", at | counts),
-            Rows("measurements", at | readings),
+            Rows("measurements", at | readings, np.flatnonzero(due), quality[due]),
             Rows("gaps", at | {"device": list(gaps), "quality": list(gaps.values())}),
         ]
         if (now := scan.topology) is not None and now is not self.topology:

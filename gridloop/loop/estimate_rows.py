@@ -7,20 +7,25 @@ import numpy as np
 
 from estimator.estimate import Estimate, LearnedNoise
 from estimator.options import Options
-from grid.arrays import Complexes, Floats
+from grid.arrays import Complexes, Floats, Ints
 from grid.case import BusType, Case
 from grid.scan import Scan
 from gridloop.loop.recording import voltage_columns
 from scenarios.plan import EstimatorSpec
+from store.packs import LAYOUTS
 from store.rows import Rows
 
-_FLAGS = np.array([None, "unobserved", "dead", "dead"], object)
+_FLAGS = np.array(LAYOUTS["estimates"].labels, object)
 
 
 def bus_flags(estimate: Estimate) -> np.ndarray:
     """By bus: None, "unobserved" or "dead"."""
+    return _FLAGS[_flag_codes(estimate) - 1]
+
+
+def _flag_codes(estimate: Estimate) -> Ints:
     unobserved = 0 if estimate.unobserved is None else estimate.unobserved
-    return _FLAGS[unobserved + 2 * (estimate.voltage == 0)]
+    return np.where(estimate.voltage == 0, 3, 1 + unobserved)
 
 
 class EstimateRows:
@@ -68,7 +73,10 @@ class EstimateRows:
             sigma_vm, sigma_va = np.where(np.isinf(sigmas), np.nan, sigmas)
             tables["error_bars"] = {"bus": buses, "sigma_vm": sigma_vm, "sigma_va": sigma_va}
         own = {"estimator": self._spec.name, "step": scan.step}
-        return [Rows(table, own | columns) for table, columns in tables.items()]
+        codes = {"estimates": _flag_codes(estimate)}
+        return [
+            Rows(name, own | columns, codes=codes.get(name)) for name, columns in tables.items()
+        ]
 
     def remaining(self) -> list[Rows]:
         """After the last scan. A window that has never moved on holds every step."""

@@ -12,6 +12,7 @@ import tomli_w
 
 from grid.arrays import Complexes
 from grid.case import Case, Topology
+from gridloop.loop.storing import storage_of
 from scenarios.plan import Plan, Timing
 from scenarios.setup import Setup
 from simulator.sample import Sample
@@ -29,9 +30,10 @@ def describe(plan: Plan, token: int, seed: int, timing: Timing) -> RunDescriptio
     """As far as an estimator knows its run."""
     clock = "realtime" if timing.realtime else "lockstep"
     pace = timing.count, clock, timing.period_s
-    return RunDescription(
+    run = RunDescription(
         token, plan.name, seed, *pace, plan.settings, None, plan.case, plan.meters, plan.devices
     )
+    return replace(run, storage=storage_of(plan, timing))
 
 
 def describe_fully(setup: Setup, token: int) -> RunDescription:

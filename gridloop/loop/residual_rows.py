@@ -17,6 +17,8 @@ class ResidualRows:
         self._residuals, self._own = Residuals(case, meters), {"estimator": estimator}
         self._names = np.array([meter.label for meter in self._residuals.meters], object)
         self._rank = np.argsort(np.argsort(self._names))  # rows go in fastest in the key's order
+        # Sums over joined busbars are no meters of the run, and so cannot be packed.
+        self._packable = self._names.tolist() == [meter.label for meter in meters]
         self._count, self._sum, self._squares = np.zeros((3, len(self._names)))
 
     def of(self, scan: Scan, estimate: Estimate) -> Rows:
@@ -30,7 +32,8 @@ class ResidualRows:
         order = np.argsort(self._rank[left.meters])
         columns = {"meter": self._names[left.meters], "value": left.values, "sigmas": left.sigmas}
         ordered = {key: own[order] for key, own in columns.items()}
-        return Rows("residuals", self._own | {"step": scan.step} | ordered)
+        positions = left.meters[order] if self._packable else None
+        return Rows("residuals", self._own | {"step": scan.step} | ordered, positions)
 
     def totals(self) -> Rows:
         """By meter, over the scans so far."""

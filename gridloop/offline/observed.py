@@ -6,6 +6,7 @@ from grid.arrays import Complexes, Ints
 from grid.case import Case, Topology
 from grid.flows import Flows, branch_flows
 from grid.network import conducting
+from store import series
 from store.database import Database
 
 _SPAN = "run_id = :run AND estimator = :estimator AND step BETWEEN :first AND :last"
@@ -17,24 +18,8 @@ def observed_voltages(
     """By step and bus: NaN where the bus is unobserved, or an earlier estimate was held."""
     span = {"run": run_id, "estimator": estimator, "first": int(steps[0]), "last": int(steps[-1])}
     held = database.query(f"SELECT step FROM solves WHERE {_SPAN} AND path = 'held'", **span)
-    unknown = np.zeros(voltages.shape, bool)
+    unknown = series.read_unobserved(database, run_id, estimator, steps, case.buses.number)
     unknown[np.isin(steps, [row["step"] for row in held])] = True
-    # One row a step, since a log may have millions of such flags.
-    with database.reading() as connection:
-        listing = "group_concat" if connection.dialect.name == "sqlite" else "string_agg"
-    flagged = database.query(
-        f"SELECT step, {listing}(CAST(bus AS TEXT), ' ') AS buses FROM estimates "
-        f"WHERE {_SPAN} AND flag = 'unobserved' GROUP BY step",
-        **span,
-    )
-    masks = {
-        buses: np.isin(case.buses.number, np.array(buses.split(), np.int64))
-        for buses in {row["buses"] for row in flagged}
-    }
-    position = {step: k for k, step in enumerate(steps.tolist())}
-    for row in flagged:
-        if row["step"] in position:
-            unknown[position[row["step"]]] |= masks[row["buses"]]
     return np.where(unknown, complex(np.nan, np.nan), voltages)
 
 

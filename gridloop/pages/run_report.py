@@ -38,13 +38,14 @@ def run_page(
     run_id, grid = run["run_id"], series.read_grid(database, run["case_hash"])
     if unknown := [bus for bus in buses if bus not in grid.numbers]:
         raise InputError(f"{run['case_name']} has no bus {unknown[0]}", "--bus")
-    span.check(run["steps"])
+    span.check_within(run)
     # In this order, so that in a live run no estimator has a row but no voltages yet.
     scores = RunScores(database, run, span)
     rows, estimators = scores.summary(accuracy=False)["scores"], estimators_of(database, run_id)
     drawing, operation, accuracy = Drawing(database, run, grid), None, None
     if rows and series.has_truth(database, run_id):
         accuracy = Accuracy(database, run, grid.numbers, estimators, drawing.model)
+        accuracy.begin_with(scores.past)
     elif rows and drawing.model is not None:
         operation = Operation(drawing, drawing.model, estimators[0])
 

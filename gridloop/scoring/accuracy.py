@@ -13,7 +13,9 @@ from grid.network import conducting
 from store import series
 from store.database import Database
 from store.history import Switching
+from store.retention import Sums, add_to
 from store.rows import DIVERGED
+from store.scores import views_suffice
 
 _WITHIN_SIGMAS = 1.959964  # 95% of a normal error
 _EXACT = 1e-9  # an error bar below this is that of the reference angle, which is given
@@ -33,6 +35,8 @@ class Accuracy:
         """`numbers` are the buses', rising. Without the `case` there are no flows or kilovolts."""
         self._database, self._run_id, self._numbers = database, run["run_id"], numbers
         self._estimators, self._case = estimators, case
+        # Where the views cannot give all that `scores` and `smoothed_scores` have, this does.
+        self._replaces_views = not views_suffice(run) or run["keep_steps"] is not None
         self._fallbacks = [series.fallback_steps(database, self._run_id, e) for e in estimators]
         self._sums: list[dict[str, Floats]] = [defaultdict(lambda: np.zeros(2)) for _ in estimators]
         if case is not None:
@@ -41,6 +45,14 @@ class Accuracy:
             self._switching = [
                 Switching(database, self._run_id, e, case.topology) for e in (None, *estimators)
             ]
+
+    def begin_with(self, past: Sums) -> None:
+        for name, sums in zip(self._estimators, self._sums, strict=True):
+            sums |= {key: own.copy() for key, own in past.get(name, {}).items() if _is_ours(key)}
+
+    @property
+    def sums(self) -> Sums:
+        return dict(zip(self._estimators, self._sums, strict=True))
 
     def add(self, steps: Ints, voltages: Complexes) -> None:
         """`voltages` are by series, the truth first, then by step and bus."""
@@ -53,6 +65,8 @@ class Accuracy:
                 own = ~np.isin(steps, self._fallbacks[k])[:, None]
                 self._add_squares(k, "rmse", np.abs(v - truth), counts)
                 self._add_squares(k, "own_rmse", np.abs(v - truth), counts & own)
+                if self._replaces_views:
+                    self._add_for_views(k, steps, truth, np.abs(v - truth)[counts])
                 self._add_squares(k, "vm_rmse_pu", vm, counts)
                 self._add_squares(k, "va_rmse_deg", np.degrees(va), counts)
                 bars = series.read_error_bars(
@@ -78,11 +92,19 @@ class Accuracy:
 
     def of(self, estimator: str) -> dict[str, float]:
         """Nothing for an estimator with no step of its own."""
-        sums = self._sums[self._estimators.index(estimator)]
-        if not sums["own_rmse"][1]:
+        if not (sums := self.sums.get(estimator)) or not sums["own_rmse"][1]:
             return {}
         means = {key: float(total / count) for key, (total, count) in sums.items() if count}
-        return {key: own if key.endswith("coverage") else own**0.5 for key, own in means.items()}
+        return {key: own**0.5 if "rmse" in key else own for key, own in means.items()}
+
+    def _add_for_views(self, k: int, steps: Ints, truth: Complexes, errors: Floats) -> None:
+        if len(errors):
+            add_to(self._sums[k], "max_error", np.array([min(errors.max(), DIVERGED), 1]))
+        smoothed = series.read_voltages(
+            self._database, self._run_id, self._estimators[k], steps, self._numbers, "smoothed"
+        )
+        errors = np.abs(smoothed - truth)
+        self._add_squares(k, "smoothed_rmse", errors, (truth != 0) & ~np.isnan(errors))
 
     def _add_squares(self, k: int, key: str, errors: Floats, counts: Bools) -> None:
         sizes = np.fmin(np.abs(errors[counts]), DIVERGED)
@@ -100,3 +122,7 @@ class Accuracy:
                 )
                 on[part] = conducting(case, topology)
         return power, on
+
+
+def _is_ours(figure: str) -> bool:
+    return "rmse" in figure or figure.endswith(("coverage", "max_error"))

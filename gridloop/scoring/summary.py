@@ -10,23 +10,24 @@ from gridloop.scoring.accuracy import Accuracy
 from store import series
 from store.database import Database
 from store.models import read_model
+from store.retention import Sums
 from store.runs import estimators_of
-from store.scores import RunScores
+from store.scores import RunScores, views_suffice
 from store.span import Span
 
 _WORST_RESIDUALS = 10
+_IN_VIEWS = "rmse", "max_error", "smoothed_rmse"
 
 
 def summarise_run(database: Database, run: Mapping[str, Any], span: Span) -> dict[str, Any]:
     """What `gridloop score --json` prints."""
-    span.check(run["steps"])
+    span.check_within(run)
     scores = RunScores(database, run, span)
-    summary = scores.summary()
-    accuracy = measure(database, run, span, read_model(database, run))
-    for row in summary["scores"]:  # the view's RMSE is the one that a user's SQL gives
-        row |= {
-            key: own for key, own in accuracy.get(row["estimator"], {}).items() if key != "rmse"
-        }
+    summary = scores.summary(accuracy=views_suffice(run))
+    if accuracy := measure(database, run, span, read_model(database, run), scores.past):
+        for row in summary["scores"]:
+            from_views = {key: own for key in _IN_VIEWS if (own := row.get(key)) is not None}
+            row |= accuracy.of(row["estimator"]) | from_views  # which a user's SQL gives too
     return summary | {
         "scores": ranked(summary["scores"]),
         "worst_residuals": scores.worst_residuals(_WORST_RESIDUALS),
@@ -38,12 +39,12 @@ def summarise_run(database: Database, run: Mapping[str, Any], span: Span) -> dic
 
 
 def measure(
-    database: Database, run: Mapping[str, Any], span: Span, case: Case | None
-) -> dict[str, dict[str, float]]:
-    """By estimator."""
+    database: Database, run: Mapping[str, Any], span: Span, case: Case | None, past: Sums
+) -> Accuracy | None:
+    """None without a truth or an estimate."""
     run_id, estimators = run["run_id"], estimators_of(database, run["run_id"])
     if not (estimators and series.has_truth(database, run_id)):
-        return {}
+        return None
     numbers = (
         np.sort(case.buses.number) if case else series.read_grid(database, run["case_hash"]).numbers
     )
@@ -51,11 +52,12 @@ def measure(
         Accuracy(database, run, numbers, estimators, case),
         series.stored_steps(database, run_id, span),
     )
+    accuracy.begin_with(past)
     for part in series.in_parts(steps, (len(estimators) + 1) * len(numbers)):
         accuracy.add(
             steps[part], series.read_all(database, run_id, estimators, steps[part], numbers)
         )
-    return {name: accuracy.of(name) for name in estimators}
+    return accuracy
 
 
 def ranked(rows: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:

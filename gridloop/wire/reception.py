@@ -9,7 +9,7 @@ from grid.case import Topology
 from grid.scan import Scan
 from scenarios.plan import Plan
 
-QUALITIES = ("not due", "good", "invalid", "stale", "missing")
+QUALITIES = ("not due", "good", "invalid", "stale", "missing")  # in the order of their stored codes
 NOT_DUE, GOOD, INVALID = range(3)
 
 

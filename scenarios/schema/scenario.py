@@ -34,6 +34,11 @@ class Clock(Settings):
         return period
 
 
+class StorageSettings(Settings):
+    form: Literal["rows", "packed"] = "rows"
+    keep_hours: float | None = Field(None, gt=0, le=1e6)
+
+
 class EstimatorChoice(Settings):
     """A method, or the user's class or `command`. Further keys are its options."""
 
@@ -84,6 +89,7 @@ class Scenario(Settings):
     pmus: list[PmuRule] = Field(default_factory=list)
     devices: list[Device] = Field(default_factory=list)
     controls: Controls = Controls()
+    storage: StorageSettings = StorageSettings()
     events: list[Event] = Field(default_factory=list)
     faults: list[Fault] = Field(default_factory=list)
     links: list[LinkFault] = Field(default_factory=list)
