@@ -1,6 +1,7 @@
 """What every estimator offers and returns."""
 
 from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Future
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal, Protocol
@@ -84,6 +85,7 @@ class Estimate:
     # The cost of the scan's readings and its degrees of freedom, if the method has them at hand.
     chi_square: tuple[float, int] | None = None
     error_bars: ErrorBars | None = field(default=None, repr=False)
+    correction: "Correction | None" = field(default=None, repr=False)  # if it is provisional
 
     @property
     def is_fallback(self) -> bool:
@@ -99,6 +101,24 @@ class Estimate:
     def sigma_va(self) -> Floats | None:
         """By bus, in radians."""
         return self.error_bars.sigmas[1] if self.error_bars else None
+
+
+@dataclass(frozen=True)
+class Correction:
+    """The whole fit that is still to come for a provisional estimate's scan."""
+
+    future: Future[Estimate]
+    finish: Callable[[Estimate], Estimate] = lambda estimate: estimate
+
+    def then(self, finish: Callable[[Estimate], Estimate]) -> "Correction":
+        return Correction(self.future, lambda estimate: finish(self.finish(estimate)))
+
+    def result(self) -> Estimate | None:
+        """None unless it has come. It never does for a scan that has failed or been passed over."""
+        future = self.future
+        if not future.done() or future.cancelled() or future.exception():
+            return None
+        return self.finish(future.result())
 
 
 def corrected(scan: Scan, alarms: Sequence[Alarm], topology: Topology | None) -> Scan:

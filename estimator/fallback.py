@@ -3,9 +3,10 @@
 import atexit
 import logging
 import threading
+import time
 from collections import deque
 from collections.abc import Callable
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 from contextlib import suppress
 from dataclasses import replace
 
@@ -13,7 +14,7 @@ import numpy as np
 
 from estimator.catalogue import FallbackMode
 from estimator.errors import NoEstimate, NotFinite
-from estimator.estimate import Alarm, Estimate, Estimator, corrected
+from estimator.estimate import Alarm, Correction, Estimate, Estimator, corrected
 from estimator.kalman import Ekf
 from grid.scan import Scan
 
@@ -22,6 +23,9 @@ logger = logging.getLogger(__name__)
 _STUCK_WAIT_S, _EXIT_WAIT_S = 0.25, 2.0
 _PATIENT_SCANS = 8  # after so many deadlines in a row, a solver that is still stuck gets no time
 _CAUGHT_UP_SCANS = 8
+_PROVISIONAL_BACKLOG = 12  # scans that may wait for their whole fit
+_SPARE_S = 0.004  # for waking, and for what is still done to an estimate
+_STUCK_SCANS = 60  # after which the last fit is too old to go on from
 _LINGER_S = 0.5  # that an idle thread waits for the next scan, which is quicker than starting one
 
 
@@ -38,8 +42,15 @@ class WithFallback:
         backlog: int,
         mode: FallbackMode,
         on_fallback: Callable[[int, str], None] | None = None,
+        time_left_s: Callable[[], float] | None = None,
     ) -> None:
-        """`on_fallback` hears of each step that the EKF stands in for, and why."""
+        """`on_fallback` hears of each step that the EKF stands in for, and why.
+
+        With `time_left_s`, a method that can give a provisional estimate does so when it is late.
+        """
+        self._provisional = getattr(primary, "provisional", None) if time_left_s else None
+        self._time_left_s, self._quick_s = time_left_s, deque([0.002], maxlen=5)
+        backlog = _PROVISIONAL_BACKLOG if self._provisional else backlog
         self._primary, self._ekf, self._mode = primary, ekf, mode
         self._deadline_s, self._worker = deadline_s, _Worker(self, backlog)
         self._seed: tuple[Scan, Estimate] | None = None
@@ -58,7 +69,10 @@ class WithFallback:
                 # A solver that is still on an earlier scan has had its time.
                 stuck_s = _STUCK_WAIT_S * (self._late < _PATIENT_SCANS)
                 wait_s = min(self._deadline_s, stuck_s if self._worker.busy else np.inf)
-                estimate = self._worker.submit(scan).result(wait_s)
+                ends_s, future = time.monotonic() + wait_s, self._worker.submit(scan)
+                if provisional := self._in_time(scan, future, self._deadline_s):
+                    return provisional
+                estimate = future.result(max(ends_s - time.monotonic(), 0))
         except TimeoutError:
             reason, self._late = "deadline", self._late + 1
         except NoEstimate as failure:
@@ -73,6 +87,21 @@ class WithFallback:
         if backup is None:
             raise NotFinite
         return replace(backup, reason=reason, warning=words)
+
+    def _in_time(self, scan: Scan, future: Future[Estimate], deadline_s: float) -> Estimate | None:
+        """A provisional estimate, if the method's own is not ready when that must be begun."""
+        if self._provisional is None or self._time_left_s is None:
+            return None
+        wait_s = min(deadline_s, self._time_left_s() - max(self._quick_s) - _SPARE_S)
+        if wait([future], max(wait_s, 0)).done or self._worker.is_stuck:
+            return None
+        began = time.monotonic()
+        estimate: Estimate | None = self._provisional(scan)
+        self._quick_s.append(min(time.monotonic() - began, deadline_s / 2))
+        if estimate is None or future.done():
+            return None
+        self._seed = scan, replace(estimate, alarms=self._seed[1].alarms if self._seed else ())
+        return replace(estimate, correction=Correction(future))
 
     def _catch_up(self) -> Estimate | None:
         backup = None
@@ -110,19 +139,31 @@ class WithFallback:
 class _Worker:
     """A thread that cannot be interrupted, but can be left behind.
 
-    While it is stuck, only the newest scans wait for it: enough to fill its window again.
+    While it is stuck, only the newest scans wait for it: enough to fill its window again. Of those,
+    one with more readings than the next is kept longest.
     """
 
     def __init__(self, owner: WithFallback, backlog: int) -> None:
         self._owner = owner
-        self._waiting: deque[tuple[Scan, Future[Estimate]]] = deque(maxlen=backlog)
+        self._waiting: deque[tuple[Scan, Future[Estimate]]] = deque()
+        self._backlog, self._scans_since = backlog, 0
         self._changed, self.busy = threading.Condition(), False
         self._thread: threading.Thread | None = None
+
+    @property
+    def is_stuck(self) -> bool:
+        return self._scans_since > _STUCK_SCANS
 
     def submit(self, scan: Scan) -> Future[Estimate]:
         future: Future[Estimate] = Future()
         with self._changed:
             self._waiting.append((scan, future))
+            self._scans_since += 1
+            if len(self._waiting) > self._backlog:
+                oldest, next_ = (np.isnan(self._waiting[k][0].values).sum() for k in (0, 1))
+                passed_over = int(oldest < next_ and len(self._waiting) > 2)
+                self._waiting[passed_over][1].cancel()
+                del self._waiting[passed_over]
             if self._thread is None:
                 self._thread = threading.Thread(target=self._work, daemon=True)
                 self._thread.start()
@@ -136,7 +177,7 @@ class _Worker:
                 if not self._changed.wait_for(lambda: self._waiting, _LINGER_S):
                     self._thread = None
                     return
-                scan, future = self._waiting.popleft()
+                (scan, future), self._scans_since = self._waiting.popleft(), 0
             outcome: Estimate | NoEstimate
             try:
                 outcome = self._owner.attempt(scan)

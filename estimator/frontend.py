@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -39,15 +40,25 @@ class Frontend:
                     raise NotFinite
             except NoEstimate as failure:
                 estimate = Estimate(self._last, "held", failure.reason)
-            used = corrected(scan, estimate.alarms, estimate.topology)
-            warning = self._check.warning(scan, used, estimate)
-            warning = estimate.warning or warning
-        self._last, topology = (
-            estimate.voltage.copy(),
-            used.topology or self._metering.case.topology,
+        self._last = estimate.voltage.copy()
+        return self._finished(scan, estimate)
+
+    def _finished(self, scan: Scan, estimate: Estimate) -> Estimate:
+        """A provisional estimate is not tested. Its correction is, when that comes."""
+        used, warning = corrected(scan, estimate.alarms, estimate.topology), None
+        if correction := estimate.correction:
+            correction = correction.then(partial(self._finished, scan))
+        else:
+            with np.errstate(all="ignore"):
+                warning = self._check.warning(scan, used, estimate)
+        topology = used.topology or self._metering.case.topology
+        return replace(
+            estimate,
+            voltage=estimate.voltage.copy(),
+            unobserved=self._metering.observer.unobserved(~np.isnan(used.values), topology),
+            warning=estimate.warning or warning,
+            correction=correction,
         )
-        unobserved = self._metering.observer.unobserved(~np.isnan(used.values), topology)
-        return replace(estimate, voltage=self._last.copy(), unobserved=unobserved, warning=warning)
 
     def _checked(self, scan: Scan) -> Scan:
         expect(scan, Scan, "scan", "a gridloop.Scan, as in Scan(step, values)")
@@ -75,12 +86,15 @@ class OnBusbars:
 
     def update(self, scan: Scan) -> Estimate:
         _check_count(np.asarray(scan.values), self._count)
-        estimate = self._estimator.update(self._sums.of(scan))
+        return self._by_source(self._estimator.update(self._sums.of(scan)))
+
+    def _by_source(self, estimate: Estimate) -> Estimate:
         sources = self._sums.sources
         alarms = (
             a if a.meter is None else replace(a, meter=sources[a.meter]) for a in estimate.alarms
         )
-        return replace(estimate, alarms=tuple(alarms))
+        correction = estimate.correction and estimate.correction.then(self._by_source)
+        return replace(estimate, alarms=tuple(alarms), correction=correction)
 
 
 def _check_count(values: np.ndarray, count: int) -> None:

@@ -22,6 +22,17 @@ logger = logging.getLogger(__name__)
 
 def make_estimator(method: str, case: Case, meters: Sequence[Meter], **options: Any) -> Estimator:
     """Its `update(scan)` returns an `Estimate`. docs/estimators.md lists the options."""
+    return build_method(method, case, meters, options, None)
+
+
+def build_method(
+    method: str,
+    case: Case,
+    meters: Sequence[Meter],
+    options: dict[str, Any],
+    time_left_s: Callable[[], float] | None,
+) -> Estimator:
+    """`time_left_s` tells how long the present scan's estimate may still take."""
     expect(method, str, "method", 'a name such as "wls"')
     case, meters = expect_case(case), expect_meters(meters)
     settings, kind = check_options(method, case, options), METHODS[method]
@@ -36,7 +47,7 @@ def make_estimator(method: str, case: Case, meters: Sequence[Meter], **options: 
     metering = Metering(case, [*sums.meters, *constraints])
     built = kind.build(metering, settings)
     if kind.fallback:
-        built = _guarded(built, metering, settings, kind.fallback)
+        built = _guarded(built, metering, settings, kind.fallback, time_left_s=time_left_s)
     if settings.bad_data and not kind.detects:
         from estimator.detection.screened import Screened
 
@@ -65,6 +76,7 @@ def _guarded(
     options: Options,
     mode: FallbackMode,
     on_fallback: Callable[[int, str], None] | None = None,
+    time_left_s: Callable[[], float] | None = None,
 ) -> Estimator:
     from estimator.fallback import WithFallback
 
@@ -74,4 +86,4 @@ def _guarded(
         metering, options.model_copy(update={"prior": prior, "bad_data": False})
     )
     backlog = 1 if mode == "seeded" else options.window + 1
-    return WithFallback(primary, ekf, options.deadline_s, backlog, mode, on_fallback)
+    return WithFallback(primary, ekf, options.deadline_s, backlog, mode, on_fallback, time_left_s)

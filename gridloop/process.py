@@ -19,12 +19,14 @@ from store.errors import StoreError
 INTERRUPTED = 130
 WAKE_S = 0.2  # the longest single wait for a thread, since on Windows Ctrl-C cannot break one
 _OBJECTS_A_COLLECTION = 10_000
+_SWITCH_S = 0.0005  # Python's 5 ms would let a busy thread keep another waiting for much of a frame
 
 
 def prepare_process() -> None:
     # The matrices are small, and each process needs a core to itself.
     for library in ("OPENBLAS", "MKL", "OMP"):
         os.environ.setdefault(f"{library}_NUM_THREADS", "1")
+    sys.setswitchinterval(_SWITCH_S)
     gc.set_threshold(_OBJECTS_A_COLLECTION)  # imports make many objects and little garbage
     logging.basicConfig(level=logging.WARNING)
     logging.getLogger().handlers[0].addFilter(_is_news)

@@ -201,6 +201,11 @@ class Plan:
         return [pmu for stream in self.streams for pmu in stream.pmus]
 
     @cached_property
+    def pmu_numbers(self) -> dict[int, int]:
+        """By bus, from 1."""
+        return {pmu.bus: number for number, pmu in enumerate(self.pmus, 1)}
+
+    @cached_property
     def n_simulated(self) -> int:
         return sum(len(r.meters) for r in self.rtus) + sum(2 * len(p.phasors) for p in self.pmus)
 

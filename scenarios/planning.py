@@ -17,6 +17,8 @@ from scenarios.plan import EstimatorSpec, ListedPoint, Phasor, Plan, Pmu, Progra
 from scenarios.point_list import ListSettings, read_point_list
 from scenarios.schema.scenario import EstimatorChoice, Scenario
 
+_LARGEST_FRAME, _FRAME_BYTES, _STATION_BYTES, _CHANNEL_BYTES = 65_507, 24, 30, 20
+
 
 def make_plan(
     name: str, scenario: Scenario, case: Case, folder: Path, assumptions: dict[str, Any]
@@ -85,9 +87,22 @@ def _streams(scenario: Scenario, ratings: Ratings, meters: list[Meter]) -> list[
             with located(place="send_to"):
                 given = rule.send_to if isinstance(rule.send_to, list) else [rule.send_to]
                 send_to = tuple(map(udp_address, given))
-        for first in range(0, len(pmus), rule.per_stream):
-            together = tuple(pmus[first : first + rule.per_stream])
-            streams.append(Stream(len(streams) + 1, together, rule, send_to))
+        for together in _by_stream(pmus, rule.per_stream):
+            streams.append(Stream(len(streams) + 1, tuple(together), rule, send_to))
+    return streams
+
+
+def _by_stream(pmus: list[Pmu], most: int | str) -> list[list[Pmu]]:
+    """A stream ends early where its CFG-2, its largest frame, would outgrow a datagram."""
+    streams: list[list[Pmu]] = []
+    size = _LARGEST_FRAME
+    for pmu in pmus:
+        own = _STATION_BYTES + _CHANNEL_BYTES * len(pmu.phasors)
+        if size + own > _LARGEST_FRAME or len(streams[-1]) == most:
+            streams.append([])
+            size = _FRAME_BYTES
+        streams[-1].append(pmu)
+        size += own
     return streams
 
 

@@ -59,6 +59,10 @@ class Network:
         return value, jacobian
 
     @cached_property
+    def voltage_angles(self) -> Ints:
+        return np.flatnonzero(self.model.kind == "va")
+
+    @cached_property
     def flat(self) -> Complexes:
         return flat_voltage(self.model.case, self.model.topology, self.islands)
 
@@ -177,6 +181,19 @@ class Metering:
         return Readings(
             scan.step, network, z, weight, form, rotation, polar_weight, scan.values, idle
         )
+
+    def restated(self, like: Readings, values: Floats) -> Readings:
+        """Other values in the rows of `like`, whose phasors keep their directions."""
+        z, rotation = values.copy(), like.rotation
+        if self.has_angles:
+            phasors, plain = np.zeros(len(z), complex), like.form == kernels.ANGLE
+            own = values[self._magnitudes] * np.exp(1j * values[self._angles])
+            phasors[self._magnitudes] = phasors[self._angles] = own
+            z = np.where(like.form == kernels.LINEAR, (rotation * phasors).real, z)
+            rotation = rotation.copy()
+            rotation[plain], z[plain] = np.exp(-1j * np.nan_to_num(z[plain])), 0 * z[plain]
+        present = ~np.isnan(z)
+        return replace(like.scaled(present), z=np.where(present, z, 0), rotation=rotation)
 
     def capped(self, weight: Floats, gain: Floats, weak: float | None = None) -> Floats:
         """`weight`, lowered where a row would be too strong for the normal equations."""

@@ -9,6 +9,7 @@ from estimator.detection.detector import Detector
 from estimator.estimate import ErrorBars, Estimate, LearnedNoise
 from estimator.fitting.gauss_newton import WindowSolver
 from estimator.fitting.readings import NO_ISLANDS, Readings, present_voltage
+from estimator.mhe.provisional import Settled
 from estimator.mhe.restarts import Outcome, Restarts
 from estimator.options import Options
 from estimator.relaxation.starts import Starts
@@ -27,6 +28,7 @@ class Mhe(ABC):
         self._restarts = Restarts(solver, self._starts, self._detector, options)
         self._always = options.relax == "always" or (options.relax is None and self._starts.dense)
         self._past: Outcome | None = None
+        self._settled: tuple[Scan, Settled] | None = None
         # Since the past was last dropped: the islands whose angle has been read, the meters that
         # have, and the buses that all those together do not determine.
         self._phasor_islands = NO_ISLANDS
@@ -54,6 +56,9 @@ class Mhe(ABC):
             self._undetermined = self._metering.unobservable(used, self._read)
         *earlier, (_, v) = self._states(outcome)
         self._transition.learn(v, outcome.restarted)
+        if (factor := outcome.fit.factor) is not None and factor.pattern.nodes == len(v):
+            settled = Settled(used, factor, outcome.fit.states[-1], v, self._phasor_islands)
+            self._settled = scan, settled
         return Estimate(
             present_voltage(v, used.network, self._phasor_islands),
             f"sdr-mhe/relaxed-{start.form}" if start else "sdr-mhe/tracked",
@@ -68,6 +73,13 @@ class Mhe(ABC):
             chi_square=outcome.chi_square,
             error_bars=self._error_bars(outcome).unknown_at(self._undetermined),
         )
+
+    def provisional(self, scan: Scan) -> Estimate | None:
+        """May be called while `update` is at work in another thread. None after switching."""
+        if (latest := self._settled) is None or scan.topology != latest[0].topology:
+            return None
+        v = latest[1].follow(self._metering, scan.values)
+        return None if v is None else Estimate(v, "sdr-mhe/provisional", "deadline")
 
     def _begin(self, outcome: Outcome, scan: Readings) -> Outcome:
         """For a scan that has been fitted without any past."""

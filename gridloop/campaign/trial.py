@@ -101,7 +101,7 @@ def _run(setup: Setup, rows: list[Rows]) -> None:
         for step in range(plan.timing.steps):
             sample = plant.advance()
             rows += truth_rows(plan.case, sample, step * plan.timing.period_s, None)
-            rows += bench.run(handover.receive(sample), None)[1]
+            rows += bench.run(handover.receive(sample))
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """Gives each scan to every estimator, and turns the step into rows."""
 
-import time
+import math
+from collections.abc import Callable
 from contextlib import ExitStack
 
 import numpy as np
@@ -9,10 +10,9 @@ from estimator.catalogue import METHODS
 from estimator.estimate import Estimate
 from grid.case import Topology
 from grid.scan import Scan
-from gridloop.loop.estimate_rows import EstimateRows
-from gridloop.loop.estimators import LOCKSTEP_DEADLINE_S, build_estimator
+from gridloop.loop.estimators import LOCKSTEP_DEADLINE_S
+from gridloop.loop.lane import Job, Lane
 from gridloop.loop.recording import switching_rows
-from gridloop.loop.residual_rows import ResidualRows
 from gridloop.wire.reception import GOOD, NOT_DUE, QUALITIES, Reception
 from scenarios.plan import Plan, Timing
 from store.rows import Rows
@@ -31,37 +31,48 @@ def default_deadline_s(plan: Plan, timing: Timing) -> float:
 
 
 class Bench:
+    """In real time, an estimator that would make the others miss steps is set apart from them."""
+
     def __init__(self, plan: Plan, timing: Timing, deadline_s: float | None) -> None:
-        self._plan, self._names = plan, np.array([meter.name for meter in plan.meters], object)
+        self._timing, self._names = timing, np.array([meter.name for meter in plan.meters], object)
         with ExitStack() as stack:
-            specs = plan.estimators
-            self._estimators = {e.name: build_estimator(plan, e, deadline_s, stack) for e in specs}
+            positions = range(len(plan.estimators))
+            self._lanes = [Lane(plan, own, timing, deadline_s, stack) for own in positions]
             self.close = stack.pop_all().close  # ends the users' processes
-        self._rows = {e.name: EstimateRows(plan.case, e, timing.period_s) for e in plan.estimators}
-        unscored = plan.estimators if plan.n_simulated < len(plan.meters) else ()
-        self._residuals = {e.name: ResidualRows(plan.case, plan.meters, e.name) for e in unscored}
-        self._last_step = timing.steps - 1
         self.topology: Topology = plan.case.topology
 
     def run(
-        self, reception: Reception, sampled_s: float | None
-    ) -> tuple[list[Estimate], list[Rows]]:
-        """`sampled_s` is the step's time on the wall clock, if the run follows it."""
-        scan, results = reception.scan(self.topology), []
-        for name, estimator in self._estimators.items():
-            began = time.perf_counter()
-            estimate = estimator.update(scan)
-            solve_ms = 1e3 * (time.perf_counter() - began)
-            latency_ms = None if sampled_s is None else 1e3 * (time.time() - sampled_s)
-            results.append((name, estimate, {"solve_ms": solve_ms, "latency_ms": latency_ms}))
-        rows = self._scan_rows(reception, scan)
-        for name, estimate, times in results:
-            rows += self._rows[name].of(scan, estimate, times)
-            if scan.step == self._last_step:
-                rows += self._rows[name].remaining()
-            if name in self._residuals:
-                rows.append(self._residuals[name].of(scan, estimate))
-        return [estimate for _, estimate, _ in results], rows
+        self,
+        reception: Reception,
+        sampled_s: float | None = None,
+        due_s: float = math.inf,
+        publish: Callable[[int, int, Estimate], None] = lambda *_: None,
+    ) -> list[Rows]:
+        """The arguments are those of a `Job`. The rows are those that are ready, of any step."""
+        job = Job(reception.scan(self.topology), sampled_s, due_s, publish)
+        for lane in sorted(self._lanes, key=lambda lane: lane.apart):
+            lane.run(job)
+        if self._timing.realtime:
+            self._arrange()
+        rows = self._scan_rows(reception, job.scan)
+        is_last = job.scan.step == self._timing.steps - 1
+        for lane in self._lanes:
+            rows += lane.last_rows() if is_last else lane.rows()
+        return rows
+
+    def rows_so_far(self) -> list[Rows]:
+        """For a run that ends early."""
+        return [rows for lane in self._lanes for rows in lane.rows_so_far()]
+
+    def _arrange(self) -> None:
+        budget_s = _REALTIME_SHARE * self._timing.period_s
+        together = [lane for lane in self._lanes if not lane.apart]
+        needed_s = sum(min(lane.recent_s) for lane in together)
+        if needed_s > budget_s and len(together) > 1:
+            max(together, key=lambda lane: min(lane.recent_s)).apart = True
+        for lane in self._lanes:
+            if lane not in together and not lane.is_busy:
+                lane.apart = needed_s + max(lane.recent_s) > budget_s / 2
 
     def _scan_rows(self, reception: Reception, scan: Scan) -> list[Rows]:
         at, quality, gaps = {"step": scan.step}, reception.quality, reception.gaps

@@ -3,11 +3,13 @@
 import asyncio
 import gc
 import logging
+import time
 from collections.abc import AsyncIterator, Callable
 from contextlib import AsyncExitStack, ExitStack, asynccontextmanager, closing, suppress
 
 import numpy as np
 
+from estimator.estimate import Estimate
 from grid.errors import InputError
 from gridloop.errors import RunError
 from gridloop.loop.acquisition import Acquisition
@@ -19,7 +21,7 @@ from gridloop.wire.listening import listen
 from gridloop.wire.modbus.publishing import Publisher
 from gridloop.wire.reception import Reception
 from gridloop.wire.tasks import within
-from gridloop.wire.transport import Collector, SimulatorLost
+from gridloop.wire.transport import Collector, SimulatorLost, Tick
 from gridloop.wire.wiring import Wiring
 from protocols.modbus.blocks import Stamp
 from protocols.modbus.client import Refused
@@ -136,29 +138,35 @@ class _Estimation:
                 await clock.join()
             self._on_start(writer.run_id, status.steps)
             acquisition = Acquisition(plan, clock, collectors, status, done)
-            while found := await acquisition.next():
-                tick, reception = found
-                await self._step(writer, reception, tick.status, done)
-                done = tick.step
+            try:
+                while found := await acquisition.next():
+                    await self._step(writer, *found, done)
+                    done = found[0].step
+            finally:
+                if rows := self._bench.rows_so_far():
+                    writer.write(rows)
         if isinstance(clock, SimulatorClock):
             with suppress(SimulatorLost):
                 await clock.acknowledge(done)
 
-    async def _step(
-        self, writer: RunWriter, reception: Reception, status: Status, done: int
-    ) -> None:
-        stamp = Stamp(reception.step, status.time_us(reception.step))
-        sampled_s = stamp.time_us / 1e6 if status.realtime else None
-        if self._publisher is None:
-            estimates, rows = self._bench.run(reception, sampled_s)
+    async def _step(self, writer: RunWriter, tick: Tick, reception: Reception, done: int) -> None:
+        status, publisher, bench = tick.status, self._publisher, self._bench
+        sampled_s = status.time_us(tick.step) / 1e6 if status.realtime else None
+        # An estimate is due within a period; or, if its frames took most of that, soon after them.
+        due_s = max(tick.began_s + status.period_s, time.monotonic() + status.period_s / 2)
+        if publisher is None:
+            rows = bench.run(reception, sampled_s, due_s)
         else:  # its clients are served meanwhile
-            estimates, rows = await asyncio.to_thread(self._bench.run, reception, sampled_s)
-            self._publisher.show(stamp, estimates)
-        skipped = {"step": np.arange(done + 1, stamp.step), "skipped": 1, "good": 0, "expected": 0}
+
+            def show(position: int, step: int, estimate: Estimate) -> None:
+                publisher.show(position, Stamp(step, status.time_us(step)), estimate)
+
+            rows = await asyncio.to_thread(bench.run, reception, sampled_s, due_s, show)
+        skipped = {"step": np.arange(done + 1, tick.step), "skipped": 1, "good": 0, "expected": 0}
         committed = writer.write([*rows, Rows("scans", skipped)])
         if not status.realtime:  # what is acknowledged is safe
             await asyncio.wrap_future(committed)
-        self._on_step(stamp.step)
+        self._on_step(tick.step)
 
     def _open_run(self, status: Status) -> RunWriter:
         """The simulator's run if it shares this database, and otherwise one of our own."""

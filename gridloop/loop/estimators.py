@@ -1,6 +1,6 @@
 """Builds the estimators that a plan names, ours and the user's."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from typing import Any
 
@@ -30,14 +30,20 @@ def load_checked(scenario: str, changes: Iterable[str]) -> Setup:
 
 
 def build_estimator(
-    plan: Plan, spec: EstimatorSpec, deadline_s: float | None, stack: ExitStack | None = None
+    plan: Plan,
+    spec: EstimatorSpec,
+    deadline_s: float | None,
+    stack: ExitStack | None = None,
+    time_left_s: Callable[[], float] | None = None,
 ) -> Estimator:
     """A user's estimator always has a deadline, and its process ends with `stack`."""
-    from estimator.methods import adopt_estimator, make_estimator
+    from estimator.methods import adopt_estimator, build_method
 
     options = {"deadline_s": deadline_s} | options_of(spec)
     if spec.program is None:
-        return make_estimator(spec.method or "", plan.case, plan.meters, **options)
+        # A deadline that the user has set keeps its meaning: after it, the EKF stands in.
+        time_left_s = None if "deadline_s" in spec.options else time_left_s
+        return build_method(spec.method or "", plan.case, plan.meters, options, time_left_s)
     assert stack is not None
     options["deadline_s"] = wait_s = options["deadline_s"] or LOCKSTEP_DEADLINE_S
     own = {key: value for key, value in spec.options.items() if key != "deadline_s"}

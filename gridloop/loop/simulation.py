@@ -6,15 +6,17 @@ import math
 import socket
 import time
 from collections.abc import Callable
-from contextlib import AsyncExitStack, suppress
+from contextlib import AsyncExitStack, closing, suppress
 from functools import partial
 
 from gridloop.errors import RunError
+from gridloop.loop.lookahead import Lookahead
 from gridloop.loop.recording import describe_fully, new_token, recorded, truth_rows
 from gridloop.loop.timebase import Timebase
 from gridloop.wire.control import ControlDevice
 from gridloop.wire.listening import listen
 from gridloop.wire.orders import obey
+from gridloop.wire.signals import setpoints_of
 from gridloop.wire.transport import Stage
 from gridloop.wire.wiring import Wiring
 from protocols.modbus import control
@@ -27,6 +29,7 @@ from store.runs import begin_run, bury_dead_runs
 from store.writer import RunWriter
 
 _LAST_STEP_WAIT_S = 10.0
+_AHEAD_S = 0.25  # enough to hide a power flow that needs a new factor
 
 
 async def simulate(
@@ -70,6 +73,9 @@ class _Simulation:
     def __init__(self, setup: Setup, wiring: Wiring) -> None:
         self._plan, self._wiring, self._plant = setup.plan, wiring, Plant(setup)
         self._timing = timing = setup.plan.timing
+        self._takes_commands = any(
+            rtu.breaker_controls or setpoints_of(rtu) for rtu in setup.plan.rtus
+        )
         self.control = ControlDevice(
             control.Status(
                 state=control.State.WAITING,
@@ -90,13 +96,22 @@ class _Simulation:
         self._emulators = await self._wiring.serve(stage, sockets)
 
     async def follow_estimator(self, writer: RunWriter, on_step: Callable[[int], None]) -> None:
+        """A step is committed before it is served. A packed one may be so a step sooner."""
         self.control.announce(origin_us=int(time.time()) * 1_000_000)
-        for step in range(self._timing.steps):
-            sample = self._plant.advance()
-            await asyncio.wrap_future(writer.write(self._rows(sample, None)))
-            self._prepare(sample)()
-            await self.control.acknowledged.wait()
-            on_step(step)
+
+        def commit(sample: Sample) -> None:
+            writer.write(self._rows(sample, None)).result()
+
+        early = writer.packs and not self._takes_commands
+        with closing(self._steps(1, commit if early else None)) as steps:
+            for step in range(self._timing.steps):
+                sample, publish = await steps.take()
+                if not early:
+                    await asyncio.wrap_future(writer.write(self._rows(sample, None)))
+                publish()
+                steps.work_ahead()
+                await self.control.acknowledged.wait()
+                on_step(step)
 
     async def follow_wall_clock(
         self, writer: RunWriter, hold: bool, on_step: Callable[[int], None]
@@ -108,25 +123,41 @@ class _Simulation:
         origin = math.ceil(now + 0.2) if self._wiring.counts_from_second else round(now + 0.1, 3)
         elapsed_s, lead_s = Timebase(origin).elapsed_s, math.inf
         self.control.announce(origin_us=round(origin * 1e6))
-        for step in range(self._timing.steps):
-            # The step is worked out just before its tick, so that a client's write still counts.
-            due = step * period_s
-            await asyncio.sleep(due - lead_s - elapsed_s())
-            began = elapsed_s()
-            sample = self._plant.advance()
-            publish = self._prepare(sample)
-            ready = elapsed_s()
-            lead_s = max(1.5 * (ready - began), min(0.1 + 3 * (ready - began), period_s / 2))
-            await asyncio.sleep(due - ready)
-            publish()
-            try:  # clients come first
-                await asyncio.sleep(min(0.002, period_s / 8))
-            finally:
-                writer.write(self._rows(sample, 1e3 * max(ready - due, 0)))
-            on_step(step)
+        with closing(self._steps(math.ceil(_AHEAD_S / period_s))) as steps:
+            for step in range(self._timing.steps):
+                due = step * period_s
+                steps.work_ahead()
+                if (
+                    self._takes_commands
+                ):  # the step is worked out late, so that a write still counts
+                    await asyncio.sleep(due - lead_s - elapsed_s())
+                began = elapsed_s()
+                sample, publish = await steps.take()
+                ready = elapsed_s()
+                lead_s = max(1.5 * (ready - began), min(0.1 + 3 * (ready - began), period_s / 2))
+                await asyncio.sleep(due - ready)
+                publish()
+                try:  # clients come first
+                    await asyncio.sleep(min(0.004, period_s / 8))
+                finally:
+                    writer.write(self._rows(sample, 1e3 * max(ready - due, 0)))
+                on_step(step)
         with suppress(TimeoutError):
             wait_s = period_s + _LAST_STEP_WAIT_S * self.control.joined.is_set()
             await asyncio.wait_for(self.control.acknowledged.wait(), wait_s)
+
+    def _steps(
+        self, ahead: int, commit: Callable[[Sample], None] | None = None
+    ) -> Lookahead[tuple[Sample, Callable[[], None]]]:
+        """Each with the function that serves it. Where clients may write, none is made early."""
+
+        def make() -> tuple[Sample, Callable[[], None]]:
+            sample = self._plant.advance()
+            if commit is not None:
+                commit(sample)
+            return sample, self._prepare(sample)
+
+        return Lookahead(make, self._timing.steps, 0 if self._takes_commands else ahead)
 
     def _rows(self, sample: Sample, overrun_ms: float | None) -> list[Rows]:
         time_s = self.control.status.time_us(sample.step) / 1e6

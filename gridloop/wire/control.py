@@ -34,7 +34,7 @@ class ControlDevice(modbus.Device):
         moved, self._moved = self._moved, asyncio.Event()
         moved.set()
 
-    async def read(self, table: int, address: int, count: int, client: str) -> list[int]:
+    async def read(self, table: int, address: int, count: int, client: str) -> bytes:
         if table == modbus.INPUT:
             return modbus.registers(self.status.pack(), address, count)
         if (table, address) != (modbus.HOLDING, control.ORDER) or client not in self._answers:

@@ -1,10 +1,8 @@
 """What arrived for one step, and what did not."""
 
-import cmath
-
 import numpy as np
 
-from grid.arrays import Floats, Ints
+from grid.arrays import Complexes, Floats, Ints
 from grid.case import Topology
 from grid.scan import Scan
 from scenarios.plan import Plan
@@ -27,13 +25,14 @@ class Reception:
         self._values[signals] = np.where(good, values, np.nan)
         self._quality[signals] = np.where(good, GOOD, INVALID)
 
-    def take_phasor(self, magnitude: int, value: complex) -> None:
-        good, angle = cmath.isfinite(value), magnitude + 1
-        if good:
-            self._values[magnitude], self._values[angle] = cmath.polar(value)
-        self._quality[magnitude] = self._quality[angle] = GOOD if good else INVALID
+    def take_phasors(self, magnitudes: Ints, values: Complexes) -> None:
+        """Each angle's meter follows its magnitude's."""
+        size = np.abs(values)
+        self.take(magnitudes, size)
+        self.take(magnitudes + 1, np.where(np.isfinite(size), np.angle(values), np.nan))
 
     def lack(self, device: str, signals: Ints, quality: str) -> None:
+        self._values[signals] = np.nan
         self._quality[signals], self.gaps[device] = QUALITIES.index(quality), quality
 
     def miss_the_rest(self, device: str, signals: Ints) -> None:

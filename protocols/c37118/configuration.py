@@ -3,6 +3,8 @@
 import math
 import struct
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import accumulate
 from typing import Any
 
 from protocols.c37118.frames import MAX_SIZE, OVERHEAD, Frame, FrameError, Kind
@@ -42,6 +44,11 @@ class Configuration:
     def interval_s(self) -> float:
         """0 if it is not stated."""
         return 1 / self.data_rate if self.data_rate > 0 else -self.data_rate
+
+    @cached_property
+    def first_channels(self) -> list[int]:
+        """By station, the position of its first phasor among all; and then their number."""
+        return list(accumulate((len(station.phasors) for station in self.stations), initial=0))
 
     def frames(self, kind: Kind, soc: int) -> list[Frame]:
         """One frame, or the fragments of a long CFG-3."""

@@ -1,10 +1,14 @@
-"""Data frames."""
+"""Data frames. Each is coded as a whole, from places that are worked out once."""
 
 import cmath
 import math
-import struct
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from protocols.c37118.configuration import (
     FLOAT_ANALOGS,
@@ -12,7 +16,6 @@ from protocols.c37118.configuration import (
     FLOAT_PHASORS,
     POLAR,
     Configuration,
-    Station,
 )
 from protocols.c37118.frames import Frame, FrameError, Kind
 
@@ -56,84 +59,126 @@ class Reading:
         return ""
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True, eq=False)
 class Data:
     configuration: Configuration
     time_us: int
-    readings: Sequence[Reading]
+    stat: NDArray[np.int64]  # by station
+    phasors: NDArray[np.complex128]  # of every station's channels in turn
+    frequency_hz: NDArray[np.float64]  # by station
+    time_quality: int = 0
+
+    @property
+    def is_flawless(self) -> bool:
+        return not (self.time_quality or self.stat.any())
+
+    @cached_property
+    def readings(self) -> list[Reading]:
+        """By station."""
+        phasors, bounds = self.phasors.tolist(), pairwise(self.configuration.first_channels)
+        own = zip(self.stat.tolist(), bounds, self.frequency_hz.tolist(), strict=True)
+        return [Reading(stat, phasors[a:b], hz, self.time_quality) for stat, (a, b), hz in own]
 
 
 def positive_sequence(a: complex, b: complex, c: complex) -> complex:
     return (a + _TURN * b + _TURN**2 * c) / 3
 
 
+@dataclass(frozen=True, eq=False)
+class _Places:
+    """Where the numbers of one format lie among a frame's 16-bit words."""
+
+    format: int
+    owners: NDArray[np.int64]  # the channels or stations
+    words: NDArray[np.int64]  # by owner
+
+    @classmethod
+    def grouped(cls, found: list[tuple[int, range]]) -> list["_Places"]:
+        """From each owner's format and words."""
+        return [
+            cls(format, np.array(owners), np.array([found[k][1] for k in owners]))
+            for format in sorted({format for format, _ in found})
+            for owners in [[k for k, own in enumerate(found) if own[0] == format]]
+        ]
+
+
 class DataCodec:
     def __init__(self, configuration: Configuration) -> None:
-        self.configuration = configuration
-        self._layouts = [(s, _layout(s)) for s in configuration.stations]
-        self._size = sum(layout.size for _, layout in self._layouts)
+        self.configuration, stations = configuration, configuration.stations
+        stats, phasors, frequencies, word = [], [], [], 0
+        for station in stations:
+            format, first = station.format, word + 1
+            width = 4 if format & FLOAT_PHASORS else 2
+            stats.append(word)
+            word = first + width * len(station.phasors)
+            kind = format & (FLOAT_PHASORS | POLAR)
+            phasors += [(kind, range(at, at + width)) for at in range(first, word, width)]
+            width = 2 if format & FLOAT_FREQUENCY else 1
+            frequencies.append((format & FLOAT_FREQUENCY, range(word, word + width)))
+            word += 2 * width + station.analogs * (2 if format & FLOAT_ANALOGS else 1)
+            word += station.digital_words
+        self._words, self._stats = word, np.array(stats, np.int64)
+        self._phasors, self._frequencies = _Places.grouped(phasors), _Places.grouped(frequencies)
+        channels = [channel for station in stations for channel in station.phasors]
+        self._scale = np.array([cmath.rect(c.scale, -c.angle_offset) for c in channels], complex)
+        self._nominal_hz = np.array([station.nominal_hz for station in stations], float)
 
-    def encode(self, time_us: int, readings: Sequence[Reading]) -> Frame:
-        body = b""
-        for (station, layout), reading in zip(self._layouts, readings, strict=True):
-            fields: list[float] = []
-            for channel, phasor in zip(station.phasors, reading.phasors, strict=True):
-                fields += _parts(phasor / channel.scale, station.format)
-            frequency: float = reading.frequency_hz
-            if not station.format & FLOAT_FREQUENCY:
-                frequency = round(1000 * (frequency - station.nominal_hz))
-            body += layout.pack(reading.stat, *fields, frequency, 0)
+    def encode(
+        self, time_us: int, stat: ArrayLike, phasors: ArrayLike, frequency_hz: ArrayLike
+    ) -> Frame:
+        """As `Data` has them."""
+        body, counts = np.zeros(self._words, ">u2"), np.divide(phasors, self._scale)
+        body[self._stats], hz = stat, np.asarray(frequency_hz, float)
+        for own in self._phasors:
+            body[own.words] = _parts(counts[own.owners], own.format).view(">u2")
+        for own in self._frequencies:
+            deviation = np.rint(1000 * (hz - self._nominal_hz))
+            numbers = hz.astype(">f4") if own.format else deviation.astype(">i2")
+            body[own.words] = numbers[own.owners, None].view(">u2")
         soc, micros = divmod(time_us, 1_000_000)
         fraction = round(micros * self.configuration.time_base / 1e6)
-        return Frame(Kind.DATA, self.configuration.idcode, soc, fraction, body)
+        return Frame(Kind.DATA, self.configuration.idcode, soc, fraction, body.tobytes())
 
     def decode(self, frame: Frame) -> Data:
-        if len(frame.body) != self._size:
+        if len(frame.body) != 2 * self._words:
             raise FrameError("a data frame does not have the size that its configuration gives")
-        readings, offset = [], 0
-        for station, layout in self._layouts:
-            stat, *fields, frequency, _ = layout.unpack_from(frame.body, offset)
-            offset += layout.size
-            phasors = [
-                _phasor(x, y, station.format) * cmath.rect(channel.scale, -channel.angle_offset)
-                for channel, x, y in zip(station.phasors, fields[::2], fields[1::2], strict=True)
-            ]
-            if not station.format & FLOAT_FREQUENCY:
-                absent = frequency == _ABSENT_COUNT
-                frequency = math.nan if absent else station.nominal_hz + frequency / 1000
-            readings.append(Reading(stat, phasors, frequency, frame.fracsec >> 24 & 0xF))
-        return Data(self.configuration, self.time_us(frame), readings)
+        body = np.frombuffer(frame.body, ">u2")
+        phasors, hz = np.empty(len(self._scale), complex), np.empty(len(self._stats))
+        with np.errstate(invalid="ignore", over="ignore"):
+            for own in self._phasors:
+                phasors[own.owners] = _phasors(body[own.words], own.format)
+            for own in self._frequencies:
+                numbers = body[own.words].view(">f4" if own.format else ">i2")[:, 0].astype(float)
+                if not own.format:
+                    numbers[numbers == _ABSENT_COUNT] = np.nan
+                    numbers = self._nominal_hz[own.owners] + numbers / 1000
+                hz[own.owners] = numbers
+            phasors *= self._scale
+        stat, quality = body[self._stats].astype(np.int64), frame.fracsec >> 24 & 0xF
+        return Data(self.configuration, self.time_us(frame), stat, phasors, hz, quality)
 
     def time_us(self, frame: Frame) -> int:
         micros = round((frame.fracsec & 0xFFFFFF) * 1e6 / self.configuration.time_base)
         return frame.soc * 1_000_000 + micros
 
 
-def _layout(station: Station) -> struct.Struct:
-    format = station.format
-    phasor = "ff" if format & FLOAT_PHASORS else "Hh" if format & POLAR else "hh"
-    frequency = "ff" if format & FLOAT_FREQUENCY else "hh"
-    others = station.analogs * (4 if format & FLOAT_ANALOGS else 2) + 2 * station.digital_words
-    return struct.Struct(f">H{phasor * len(station.phasors)}{frequency}{others}x")
-
-
-def _parts(phasor: complex, format: int) -> tuple[float, float]:
-    """A phasor that its format cannot hold goes out as absent, never wrapped or clipped."""
-    x, y = cmath.polar(phasor) if format & POLAR else (phasor.real, phasor.imag)
+def _parts(phasors: NDArray[np.complex128], format: int) -> NDArray[np.generic]:
+    """Two for each. One that its format cannot hold is absent, never wrapped or clipped."""
+    size = np.abs(phasors)
+    x, y = (size, np.angle(phasors)) if format & POLAR else (phasors.real, phasors.imag)
     if format & FLOAT_PHASORS:
-        return (x, y) if abs(phasor) < 1e38 else (math.nan, math.nan)
+        return np.where((size < 1e38)[:, None], np.column_stack([x, y]), np.nan).astype(">f4")
     if format & POLAR:
-        return (round(x), round(1e4 * y)) if x <= 0xFFFF else (0, _ABSENT_COUNT)
-    fits = abs(x) <= 0x7FFF and abs(y) <= 0x7FFF
-    return (round(x), round(y)) if fits else (_ABSENT_COUNT, _ABSENT_COUNT)
+        parts, fits, absent = np.column_stack([x, 1e4 * y]), size <= 0xFFFF, (0, _ABSENT_COUNT)
+    else:
+        parts, absent = np.column_stack([x, y]), (_ABSENT_COUNT, _ABSENT_COUNT)
+        fits = np.maximum(np.abs(x), np.abs(y)) <= 0x7FFF
+    return np.where(fits[:, None], np.rint(parts), absent).astype(np.int64).astype(">u2")
 
 
-def _phasor(x: float, y: float, format: int) -> complex:
-    if format & FLOAT_PHASORS:
-        if not math.isfinite(x + y):
-            return ABSENT
-    elif y == _ABSENT_COUNT:
-        return ABSENT
-    elif format & POLAR:
-        y /= 1e4
-    return cmath.rect(x, y) if format & POLAR else complex(x, y)
+def _phasors(words: NDArray[np.uint16], format: int) -> NDArray[np.complex128]:
+    x, y = words.view(">f4" if format & FLOAT_PHASORS else ">i2").astype(float).T
+    present = np.isfinite(x + y) if format & FLOAT_PHASORS else y != _ABSENT_COUNT
+    if format & POLAR and not format & FLOAT_PHASORS:
+        x, y = words[:, 0].astype(float), y / 1e4
+    return np.where(present, x * np.exp(1j * y) if format & POLAR else x + 1j * y, ABSENT)

@@ -78,7 +78,7 @@ class StreamReader:
         changing = bool(int.from_bytes(frame.body[:2]) & CHANGING)
         with suppress(FrameError):
             data = codec.decode(frame)
-            changing = any(reading.stat & CHANGING for reading in data.readings)
+            changing = bool((data.stat & CHANGING).any())
         gap_s = max(self._unseen_change_s, 3 * codec.configuration.interval_s)
         if self._changing is not None and (
             changing != self._changing or time_us - self._latest_us > 1e6 * gap_s

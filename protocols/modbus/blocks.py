@@ -11,12 +11,12 @@ Everything is big-endian, high word first. Block b starts at address 125·b.
 
 import struct
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
 
-HEADER = struct.Struct(">IQHH")
-HEADER_REGISTERS = HEADER.size // 2
+HEADER_REGISTERS = 8
 BLOCK_REGISTERS = 125
 POINTS_PER_BLOCK = (BLOCK_REGISTERS - HEADER_REGISTERS) // 3
 MAX_POINTS = 65536 // BLOCK_REGISTERS * POINTS_PER_BLOCK
@@ -27,6 +27,11 @@ GOOD, INVALID = 0, 1
 class Stamp:
     step: int
     time_us: int  # since 1970, UTC
+
+    @property
+    def packed(self) -> bytes:
+        """As a block begins."""
+        return struct.pack(">IQ", self.step, self.time_us)
 
 
 @dataclass(frozen=True)
@@ -63,21 +68,40 @@ def as_float32(values: NDArray[np.float64]) -> NDArray[np.float32]:
 
 def pack(stamp: Stamp, values: NDArray[np.float64]) -> bytes:
     """All of a device's registers from address 0. A value that is not finite is invalid."""
-    numbers, blocks = as_float32(values), layout(len(values))
-    quality = np.where(np.isnan(numbers), INVALID, GOOD).astype(">u2")
-    return b"".join(
-        HEADER.pack(stamp.step, stamp.time_us, block.size, len(blocks))
-        + numbers[block.points].tobytes()
-        + quality[block.points].tobytes()
-        for block in blocks
-    )
+    numbers, parts, first = as_float32(values), [], 0
+    for count, size in _runs(len(values)):
+        own = np.empty(count, _block_type(size))
+        own["step"], own["time_us"], own["size"] = stamp.step, stamp.time_us, size
+        own["blocks"] = -(-len(values) // POINTS_PER_BLOCK)
+        own["values"] = numbers[first : (first := first + count * size)].reshape(count, size)
+        own["quality"] = np.where(np.isnan(own["values"]), INVALID, GOOD)
+        parts.append(own.tobytes())
+    return b"".join(parts)
 
 
-def unpack(data: bytes) -> tuple[Stamp, NDArray[np.float64]]:
-    """One block's stamp and values, with NaN for those that are not good."""
-    step, time_us, size, _ = HEADER.unpack_from(data)
-    if len(data) != HEADER.size + 6 * size:
-        raise ValueError(f"a block of {len(data) // 2} registers cannot hold {size} points")
-    values = np.frombuffer(data, ">f4", size, HEADER.size).astype(float)
-    values[np.frombuffer(data, ">u2", size, HEADER.size + 4 * size) != GOOD] = np.nan
-    return Stamp(step, time_us), values
+def step_of(block: bytes) -> int:
+    return int.from_bytes(block[:4])
+
+
+def unpack(data: bytes, n_points: int) -> NDArray[np.float64]:
+    """The values of the blocks that hold so many points, with NaN for those that are not good."""
+    parts, offset = [], 0
+    for count, size in _runs(n_points):
+        own = np.frombuffer(data, _block_type(size), count, offset)
+        if (own["size"] != size).any():
+            raise ValueError(f"a block does not have {size} points")
+        parts.append(np.where(own["quality"] == GOOD, own["values"], np.nan).ravel())
+        offset += own.nbytes
+    return np.concatenate(parts, dtype=float)
+
+
+def _runs(n_points: int) -> list[tuple[int, int]]:
+    """The number and size of the full blocks, and of the last one."""
+    full, rest = divmod(n_points, POINTS_PER_BLOCK)
+    return [(count, size) for count, size in ((full, POINTS_PER_BLOCK), (1, rest)) if count * size]
+
+
+@cache
+def _block_type(size: int) -> np.dtype[np.void]:
+    header = [("step", ">u4"), ("time_us", ">u8"), ("size", ">u2"), ("blocks", ">u2")]
+    return np.dtype([*header, ("values", ">f4", (size,)), ("quality", ">u2", (size,))])

@@ -1,4 +1,4 @@
-"""One connection to a Modbus server, for one request at a time.
+"""One connection to a Modbus server, for one request at a time or for a run of them.
 
 A late reply must never pass for a newer one. Some servers give it the newer request's
 transaction id, so a request that is given up on takes its connection with it. A serial device
@@ -9,14 +9,16 @@ asked again until its reply has come, or `LINE_HELD_S` has passed.
 import asyncio
 import struct
 import time
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
-from protocols.modbus.framing import Reply, RtuFraming, TcpFraming
+from protocols.modbus.framing import Message, RtuFraming, TcpFraming
 from protocols.ports import reason_of
 
 FIRST_BACKOFF_S, LONGEST_BACKOFF_S = 0.05, 2.0
 LINE_HELD_S = 3.0  # how long a gateway may go on waiting for a unit on its serial line
+_KEPT_REPLIES = 1024  # unread; more than a unit's addresses make blocks
 _ANY_UNIT = (0, 255)  # a device that is alone at its address need not echo the unit
 _EXCEPTIONS = {
     1: "illegal function",
@@ -67,6 +69,36 @@ class ModbusLink:
             return data[1:]
         bits = int.from_bytes(data[1:], "little")
         return struct.pack(f">{count}H", *(bits >> position & 1 for position in range(count)))
+
+    async def read_all(
+        self, unit: int, function: int, spans: Sequence[range], replies: list[bytes]
+    ) -> None:
+        """Registers, by requests that are sent together. Only for a server known to take that.
+
+        `replies` grows as they come, and stops at the first that is refused.
+        """
+        connection = await self.connect()
+        first = self._transaction + 1 if self._transaction + len(spans) < 0xFFFF else 1
+        self._transaction = first + len(spans) - 1
+        pdus = (struct.pack(">BHH", function, span.start, len(span)) for span in spans)
+        connection.send(first, unit, *pdus)
+        try:
+            for transaction, span in enumerate(spans, first):
+                while (
+                    not first
+                    <= (reply := await connection.reply()).transaction
+                    <= self._transaction
+                ):
+                    pass  # to a request after an earlier refusal
+                if reply.pdu[0] == function | 0x80:
+                    raise Refused(reply.pdu[1])
+                if reply[:2] != (transaction, unit) or len(reply.pdu) != 2 + 2 * len(span):
+                    self.close()
+                    raise LinkDown("its reply does not fit the request")
+                replies.append(reply.pdu[2:])
+        except asyncio.CancelledError:
+            self.close()
+            raise
 
     async def write(self, unit: int, address: int, data: bytes) -> None:
         await self.exchange(
@@ -129,7 +161,7 @@ class ModbusLink:
         if self._connection is not None:
             self._connection.fail("the connection was closed")
 
-    def _answers(self, reply: Reply, unit: int) -> bool:
+    def _answers(self, reply: Message, unit: int) -> bool:
         if self.rtu_framing:
             self._owed.pop(reply.unit, None)
             return reply.unit == unit
@@ -146,7 +178,7 @@ class ModbusLink:
 
 class _Connection(asyncio.Protocol):
     def __init__(self, framing: TcpFraming) -> None:
-        self._framing, self._replies = framing, list[Reply]()
+        self._framing, self._replies = framing, list[Message]()
         self._news: asyncio.Future[None] | None = None
         self.failure: str | None = None
         self.suspect = False  # its last request went unanswered
@@ -159,7 +191,7 @@ class _Connection(asyncio.Protocol):
 
     def data_received(self, data: bytes) -> None:
         try:
-            self._replies = [*self._replies, *self._framing.feed(data)][-256:]
+            self._replies = [*self._replies, *self._framing.feed(data)][-_KEPT_REPLIES:]
         except ValueError as error:
             self.fail(str(error))
         self._wake()
@@ -169,16 +201,17 @@ class _Connection(asyncio.Protocol):
         self._transport.close()
         self._wake()
 
-    def send(self, transaction: int, unit: int, pdu: bytes) -> None:
+    def send(self, transaction: int, unit: int, *pdus: bytes) -> None:
         """What came unasked before it is no reply to it."""
         self._replies.clear()
-        self._transport.write(self._framing.encode(transaction, unit, pdu))
+        numbered = enumerate(pdus, transaction)
+        self._transport.write(b"".join(self._framing.encode(k, unit, pdu) for k, pdu in numbered))
 
-    def take_replies(self) -> list[Reply]:
+    def take_replies(self) -> list[Message]:
         replies, self._replies = self._replies, []
         return replies
 
-    async def reply(self) -> Reply:
+    async def reply(self) -> Message:
         while not self._replies:
             if self.failure is not None:
                 raise LinkDown(self.failure)

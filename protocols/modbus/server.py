@@ -15,9 +15,9 @@ from typing import Any
 from pymodbus.constants import ExcCodes
 from pymodbus.exceptions import ModbusException
 from pymodbus.framer import FramerSocket
-from pymodbus.pdu import DecodePDU, ExceptionResponse, ModbusPDU
+from pymodbus.pdu import DecodePDU, ModbusPDU
 
-from protocols.modbus.framing import MAX_LENGTH
+from protocols.modbus.framing import MBAP, TcpFraming
 from protocols.ports import notice_dead_peer
 
 COILS, DISCRETE, HOLDING, INPUT = 1, 2, 3, 4
@@ -31,7 +31,7 @@ _TABLES = {
     15: COILS,
     16: HOLDING,
 }
-_PREFIX = struct.Struct(">HHH")  # transaction, protocol, length
+_MOST_REGISTERS, _READ_BYTES = 125, 2048
 
 
 class Refusal(Exception):
@@ -69,11 +69,11 @@ class Hangup(Exception):
 
 
 class Device:
-    """One unit id. Coils and registers are both lists of integers here."""
+    """One unit id. A read gives registers as they are sent, with one of 0 or 1 for each bit."""
 
     tables: tuple[int, ...] = (COILS, HOLDING, INPUT)
 
-    async def read(self, table: int, address: int, count: int, client: str) -> list[int]:
+    async def read(self, table: int, address: int, count: int, client: str) -> bytes:
         raise Refusal
 
     async def write(self, table: int, address: int, values: list[int], client: str) -> None:
@@ -83,11 +83,11 @@ class Device:
         """That client's connection has closed."""
 
 
-def registers(data: bytes, address: int, count: int) -> list[int]:
+def registers(data: bytes, address: int, count: int) -> bytes:
     """Part of a table that starts at address 0."""
     if 2 * (address + count) > len(data):
         raise BadAddress
-    return list(struct.unpack_from(f">{count}H", data, 2 * address))
+    return data[2 * address : 2 * (address + count)]
 
 
 class ModbusServer:
@@ -116,35 +116,53 @@ class ModbusServer:
     async def _converse(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         client = "{}:{}".format(*writer.get_extra_info("peername") or ("?", "?"))
         notice_dead_peer(writer.get_extra_info("socket"))
+        framing, replies = TcpFraming(shortest_pdu=1), list[bytes]()
+
+        def flush() -> None:
+            if replies and not writer.is_closing():
+                writer.write(b"".join(replies))
+            replies.clear()
+
         try:
-            with suppress(OSError, asyncio.IncompleteReadError, Hangup):
-                while True:
-                    transaction, protocol, length = _PREFIX.unpack(await reader.readexactly(6))
-                    if protocol != 0 or not 2 <= length <= MAX_LENGTH:
-                        return  # not Modbus, and there is no finding the next frame
-                    body = await reader.readexactly(length)
-                    with suppress(Silence):
-                        reply = await self._answer(body[0], body[1:], client)
-                        reply.dev_id, reply.transaction_id = body[0], transaction
-                        writer.write(self._framer.buildFrame(reply))
-                        await writer.drain()
+            with suppress(OSError, Hangup):
+                while data := await reader.read(_READ_BYTES):
+                    try:
+                        requests = framing.feed(data)
+                    except ValueError:
+                        return
+                    for transaction, unit, pdu in requests:
+                        with suppress(Silence):
+                            reply = await self._answer(unit, pdu, client)
+                            if not replies:  # they go together, as soon as anything is waited for
+                                asyncio.get_running_loop().call_soon(flush)
+                            replies.append(framing.encode(transaction, unit, reply))
+                    flush()
+                    await writer.drain()
                     await asyncio.sleep(0)  # a client that sends in bulk must not starve the rest
         finally:
+            flush()
             writer.close()
             for device in self._devices.values():
                 device.part_from(client)
 
-    async def _answer(self, unit: int, pdu: bytes, client: str) -> ModbusPDU:
+    async def _answer(self, unit: int, pdu: bytes, client: str) -> bytes:
         try:
-            if unit not in self._devices:
+            if (device := self._devices.get(unit)) is None:
                 raise Unreachable
-            if _TABLES.get(pdu[0]) not in self._devices[unit].tables:
+            if _TABLES.get(function := pdu[0]) not in device.tables:
                 raise Refusal
-            request = self._request(pdu)
-            context: Any = _Context(self._devices[unit], client)
-            return await request.datastore_update(context, unit)
+            if function in (HOLDING, INPUT):  # nearly all requests, so they are spared the classes
+                address, count = struct.unpack(">HH", pdu[1:]) if len(pdu) == 5 else (0, 0)
+                if not 1 <= count <= _MOST_REGISTERS:
+                    raise BadValue
+                return bytes([function, 2 * count]) + await device.read(
+                    function, address, count, client
+                )
+            context: Any = _Context(device, client)
+            reply = await self._request(pdu).datastore_update(context, unit)
+            return self._framer.buildFrame(reply)[MBAP.size :]
         except Refusal as refusal:
-            return ExceptionResponse(pdu[0] & 0x7F, refusal.code)
+            return bytes([pdu[0] | 0x80, refusal.code])
 
     def _request(self, pdu: bytes) -> ModbusPDU:
         """What does not encode back to the same bytes is malformed, and must not be acted on.
@@ -153,7 +171,7 @@ class ModbusServer:
         """
         with suppress(ModbusException, ValueError, IndexError, struct.error):
             request = self._framer.decoder.decode(pdu)
-            if request is not None and self._framer.buildFrame(request)[_PREFIX.size + 1 :] == pdu:
+            if request is not None and self._framer.buildFrame(request)[MBAP.size :] == pdu:
                 return request
         raise BadValue
 
@@ -169,8 +187,10 @@ class _Context:
         self, unit: int, function: int, address: int, count: int = 1
     ) -> list[int]:
         # Functions 5 and 6 read back what they wrote, for their echo.
-        table = _TABLES[function]
-        return self._written or await self._device.read(table, address, count, self._client)
+        if self._written:
+            return self._written
+        data = await self._device.read(_TABLES[function], address, count, self._client)
+        return list(struct.unpack(f">{count}H", data))
 
     async def async_setValues(
         self, unit: int, function: int, address: int, values: list[int]

@@ -74,7 +74,7 @@ class PmuRule(Settings):
     count: Count | None = None
     currents: bool = True
     tve_percent: Positive = 0.2
-    per_stream: int = Field(1, ge=1, le=50)
+    per_stream: Count | Literal["all"] = 1
     transport: Literal["tcp", "udp"] = "tcp"
     format: Literal["float", "integer"] = "float"
     notation: Literal["polar", "rectangular"] = "polar"

@@ -35,9 +35,16 @@ def configuration(format):
     )
 
 
+def encoded(codec, time_us, readings):
+    phasors = [phasor for reading in readings for phasor in reading.phasors]
+    return codec.encode(
+        time_us, [r.stat for r in readings], phasors, [r.frequency_hz for r in readings]
+    )
+
+
 def stream(format, kind=Kind.CFG2):
     own = configuration(format)
-    return [*own.frames(kind, 1), DataCodec(own).encode(TIME_US, READINGS)]
+    return [*own.frames(kind, 1), encoded(DataCodec(own), TIME_US, READINGS)]
 
 
 def tshark(capture, *flags):
@@ -134,14 +141,15 @@ def test_a_long_cfg3_goes_in_fragments():
 @pytest.mark.parametrize("format", [0, 1])
 def test_an_integer_overflow_is_absent_not_wrapped(format):
     codec = DataCodec(configuration(format))
-    back = codec.decode(codec.encode(TIME_US, [READINGS[0], Reading(0, [70_000], 50)]))
+    back = codec.decode(encoded(codec, TIME_US, [READINGS[0], Reading(0, [70_000], 50)]))
     assert cmath.isnan(back.readings[1].phasors[0])
 
 
 def test_a_frame_serves_its_own_slot_or_none():
     slots = Slots(TIME_US, 0.02, 256)
     frames = [
-        Data(configuration(3), TIME_US + late, []) for late in (24_000, 19_000, 47_000, 60_000)
+        Data(configuration(3), TIME_US + late, [], [], [])
+        for late in (24_000, 19_000, 47_000, 60_000)
     ]
     assert list(map(slots.offer, frames)) == [1, 1, None, 3]
     assert slots.release(1) is frames[1]
@@ -162,7 +170,7 @@ def test_a_frame_serves_its_own_slot_or_none():
 )
 def test_every_field_of_time_quality_counts(stat, quality, valid):
     codec = DataCodec(configuration(3))
-    frame = codec.encode(TIME_US, [replace(READINGS[0], stat=stat), READINGS[1]])
+    frame = encoded(codec, TIME_US, [replace(READINGS[0], stat=stat), READINGS[1]])
     frame = replace(frame, fracsec=frame.fracsec | quality << 24)
     assert codec.decode(frame).readings[0].valid == valid
 
@@ -198,7 +206,7 @@ def test_no_frame_is_read_by_an_outdated_configuration(script, taken):
             phasors = [1000 if c.name == "V" else 5 for c in own[word[0]].stations[0].phasors]
             reading = Reading(0x0400 * word.endswith("*"), phasors, 60)
             found += reader.read(
-                DataCodec(own[word[0]]).encode(int(word[1:].rstrip("*")) * 10**6, [reading])
+                encoded(DataCodec(own[word[0]]), int(word[1:].rstrip("*")) * 10**6, [reading])
             )
     assert "".join(str(data.time_us // 10**6) for data in found) == taken
     for data in found:

@@ -133,7 +133,7 @@ class OutsideReceiver(Receiver):
     def _read(
         self, stream: _Stream, data: Data, offset_s: float, reception: Reception
     ) -> list[Trouble]:
-        listed, troubles = stream.listed, []
+        listed, troubles, taken = stream.listed, [], {}
         for channel, places in zip(listed.channels, stream.places(data.configuration), strict=True):
             if isinstance(places, str):
                 cause, quality = places, "missing"
@@ -143,7 +143,8 @@ class OutsideReceiver(Receiver):
                 reception.lack(listed.device, np.array([channel.meter, channel.meter + 1]), quality)
                 troubles.append(Trouble(cause, channel.label))
             else:
-                reception.take_phasor(channel.meter, value * channel.scale)
+                taken[channel.meter] = value * channel.scale
+        reception.take_phasors(np.array([*taken], np.int64), np.array([*taken.values()], complex))
         if len(troubles) == len(listed.channels) > 1 and len({t.words for t in troubles}) == 1:
             return [Trouble(troubles[0].words)]
         return troubles

@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from gridloop.wire.links import Links, Passage
+from gridloop.wire.links import HEALTHY, Links, Passage
 from gridloop.wire.reception import Reception
 from protocols.c37118 import configuration as cfg
-from protocols.c37118.data import ABSENT, DO_NOT_USE, SYNC_LOST, Data, DataCodec, Reading
+from protocols.c37118.data import DO_NOT_USE, SYNC_LOST, Data, DataCodec
 from protocols.c37118.frames import Frame
 from scenarios.frame_rates import data_rate
-from scenarios.plan import Phasor, Plan, Pmu, Stream
-from simulator.sample import Link, Sample
+from scenarios.plan import Phasor, Plan, Stream
+from simulator.sample import Sample
 
 _RANGE = {"vm": 2.0, "im": 8.0}  # of an integer channel, in rated values
 
@@ -29,7 +29,7 @@ def stream_configuration(plan: Plan, stream: Stream) -> cfg.Configuration:
         name = "V" if meter.kind == "vm" else f"I{meter.branch}{meter.end}"
         return cfg.Channel(name, meter.kind == "im", scale)
 
-    order = {pmu.bus: number for number, pmu in enumerate(plan.pmus, 1)}
+    order = plan.pmu_numbers
     stations = tuple(
         cfg.Station(
             f"BUS{p.bus}", order[p.bus], format, tuple(map(channel, p.phasors)), rule.nominal_hz
@@ -39,45 +39,56 @@ def stream_configuration(plan: Plan, stream: Stream) -> cfg.Configuration:
     return cfg.Configuration(stream.number, 1_000_000, stations, data_rate(plan.timing.period_s))
 
 
+class StreamMap:
+    """Where one stream's channels lie among the plan's meters."""
+
+    def __init__(self, stream: Stream) -> None:
+        self.stream, phasors = stream, [own for pmu in stream.pmus for own in pmu.phasors]
+        self.meters = np.array([own.meter for own in phasors])  # of the magnitudes
+        self.scale = np.array([own.scale for own in phasors])
+        self.station = np.repeat(np.arange(len(stream.pmus)), [len(p.phasors) for p in stream.pmus])
+
+    def receive(self, reception: Reception, data: Data | None) -> None:
+        if data is not None:
+            reception.take_phasors(self.meters, data.phasors * self.scale)
+        if data is None or not data.is_flawless:
+            for station, pmu in enumerate(self.stream.pmus):
+                if (
+                    reading := data.readings[station] if data else None
+                ) is None or not reading.valid:
+                    first, absent = (
+                        pmu.phasors[0].meter,
+                        reading is None or reading.stat & DO_NOT_USE,
+                    )
+                    signals = np.arange(first, first + 2 * len(pmu.phasors))
+                    reception.lack(pmu.name, signals, "missing" if absent else "invalid")
+
+
 class Transmitter:
     """Makes one stream's frames. A PMU whose data is lost is in its frame, marked as absent."""
 
     def __init__(self, plan: Plan, stream: Stream, realtime: bool) -> None:
-        self.stream, self._links = stream, Links(plan, realtime)
+        self.map, self._links = StreamMap(stream), Links(plan, realtime)
         self.codec = DataCodec(stream_configuration(plan, stream))
-        self._meters = [np.array([p.meter for p in pmu.phasors]) for pmu in stream.pmus]
-        self._scales = [np.array([p.scale for p in pmu.phasors]) for pmu in stream.pmus]
+        self._stations = {pmu.name: station for station, pmu in enumerate(stream.pmus)}
+        self._hz = np.full(len(stream.pmus), float(stream.rule.nominal_hz))
 
     def passage(self, sample: Sample) -> Passage:
-        return Passage.shared([self._links.passage(sample, pmu.name) for pmu in self.stream.pmus])
+        if not sample.links:
+            return HEALTHY
+        return Passage.shared([self._links.passage(sample, name) for name in self._stations])
 
     def frame(self, sample: Sample, time_us: int) -> Frame:
-        readings, hz = [], self.stream.rule.nominal_hz
-        for pmu, meters, scale in zip(self.stream.pmus, self._meters, self._scales, strict=True):
-            passage = self._links.passage(sample, pmu.name)
-            if passage.lost or passage.frozen:
-                readings.append(Reading(DO_NOT_USE, [ABSENT] * len(meters), hz))
-                continue
-            link = sample.links.get(pmu.name) or Link()
-            # A clock that runs ahead samples the wave early.
-            angle = sample.readings[meters + 1] - 2 * math.pi * hz * link.offset_s
-            phasors = sample.readings[meters] / scale * np.exp(1j * angle)
-            readings.append(Reading(SYNC_LOST * ("sync-loss" in link.faults), phasors.tolist(), hz))
-        return self.codec.encode(time_us, readings)
-
-
-def receive_stream(reception: Reception, stream: Stream, data: Data | None) -> None:
-    readings = data.readings if data else [None] * len(stream.pmus)
-    for pmu, reading in zip(stream.pmus, readings, strict=True):
-        _receive(reception, pmu, reading)
-
-
-def _receive(reception: Reception, pmu: Pmu, reading: Reading | None) -> None:
-    if reading is None or not reading.valid:
-        first = pmu.phasors[0].meter
-        absent = reading is None or reading.stat & DO_NOT_USE
-        signals = np.arange(first, first + 2 * len(pmu.phasors))
-        reception.lack(pmu.name, signals, "missing" if absent else "invalid")
-    else:
-        for phasor, value in zip(pmu.phasors, reading.phasors, strict=True):
-            reception.take_phasor(phasor.meter, value * phasor.scale)
+        stat, turn = np.zeros(len(self._hz), np.int64), np.zeros(len(self._hz))
+        for name in self._stations.keys() & sample.links.keys():
+            station, link = self._stations[name], sample.links[name]
+            if (passage := self._links.passage(sample, name)).lost or passage.frozen:
+                stat[station], turn[station] = DO_NOT_USE, np.nan
+            else:  # a clock that runs ahead samples the wave early
+                stat[station] = SYNC_LOST * ("sync-loss" in link.faults)
+                turn[station] = 2 * math.pi * self._hz[station] * link.offset_s
+        meters, readings = self.map.meters, sample.readings
+        with np.errstate(invalid="ignore"):
+            angle = readings[meters + 1] - turn[self.map.station]
+            phasors = readings[meters] / self.map.scale * np.exp(1j * angle)
+            return self.codec.encode(time_us, stat, phasors, self._hz)

@@ -9,7 +9,7 @@ from contextlib import AsyncExitStack, suppress
 from functools import partial
 
 from gridloop.wire.c37118.lag import LONGEST_DELAY_S, PATIENCE_S, Lag
-from gridloop.wire.c37118.phasor_map import receive_stream
+from gridloop.wire.c37118.phasor_map import StreamMap
 from gridloop.wire.reception import Reception
 from gridloop.wire.tasks import within
 from gridloop.wire.transport import Collector, SimulatorLost, Tick
@@ -129,6 +129,7 @@ class Receiver(Collector):
 class SimulatedReceiver(Receiver):
     def __init__(self, plan: Plan, host: str, port: int, status: Status) -> None:
         super().__init__(plan, status.period_s, len(plan.streams))
+        self._maps = list(map(StreamMap, plan.streams))
         self.clients = [
             PmuClient(
                 (stream.rule.transport, host, port + index),
@@ -148,5 +149,5 @@ class SimulatedReceiver(Receiver):
         if not tick.status.realtime and None in frames:
             raise SimulatorLost("a PMU does not answer")
         self.runs_behind = self.lag.has_delays
-        for stream, data in zip(self.plan.streams, frames, strict=True):
-            receive_stream(reception, stream, data)
+        for stream, data in zip(self._maps, frames, strict=True):
+            stream.receive(reception, data)

@@ -10,7 +10,7 @@ from functools import cached_property, partial
 from grid.arrays import Floats
 from grid.errors import InputError
 from gridloop.wire.c37118.outside import OutsideReceiver
-from gridloop.wire.c37118.phasor_map import Transmitter, receive_stream, stream_configuration
+from gridloop.wire.c37118.phasor_map import Transmitter, stream_configuration
 from gridloop.wire.c37118.probing import probe_streams
 from gridloop.wire.c37118.receiving import SimulatedReceiver
 from gridloop.wire.links import Passage
@@ -73,7 +73,7 @@ class C37118(Transport):
 
     def hand_over(self, sample: Sample, reception: Reception) -> None:
         for own in self._in_memory:
-            receive_stream(reception, own.stream, own.codec.decode(own.frame(sample, 0)))
+            own.map.receive(reception, own.codec.decode(own.frame(sample, 0)))
 
     @cached_property
     def _in_memory(self) -> list[Transmitter]:

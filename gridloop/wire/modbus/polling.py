@@ -64,19 +64,31 @@ class RtuPoller(Collector):
 class _Stamped:
     def __init__(self, layout: RtuMap, link: ModbusLink) -> None:
         self.layout, self.links = layout, [link]
+        self._spans = [range(own.address, own.address + own.registers) for own in layout.blocks]
 
     async def fetch(self, tick: Tick, reception: Reception) -> None:
-        """Takes only blocks that carry the step's own stamp."""
-        rtu, wanted = self.layout, blocks.Stamp(tick.step, tick.status.time_us(tick.step))
-        for block in rtu.blocks:
-            data = await self.links[0].read(rtu.unit, INPUT, block.address, block.registers)
-            stamp, values = blocks.unpack(data)
-            if stamp == wanted:
-                reception.take(rtu.signals[block.points], values * rtu.scale[block.points])
-            elif stamp.step < wanted.step:
-                reception.lack(rtu.rtu.name, rtu.signals[block.points], "stale")
-            else:
-                return
+        replies: list[bytes] = []
+        try:
+            await self.links[0].read_all(self.layout.unit, INPUT, self._spans, replies)
+        finally:  # also those that came before a timeout
+            with suppress(ValueError):
+                self._take(
+                    replies, blocks.Stamp(tick.step, tick.status.time_us(tick.step)), reception
+                )
+
+    def _take(self, replies: list[bytes], wanted: blocks.Stamp, reception: Reception) -> None:
+        """Only blocks that carry the step's own stamp."""
+        rtu, head = self.layout, wanted.packed
+        if len(replies) == len(self._spans) and all(own.startswith(head) for own in replies):
+            values = blocks.unpack(b"".join(replies), len(rtu.signals))
+            reception.take(rtu.signals, values * rtu.scale)
+            return
+        for block, data in zip(rtu.blocks, replies, strict=False):
+            signals = rtu.signals[block.points]
+            if data.startswith(head):
+                reception.take(signals, blocks.unpack(data, block.size) * rtu.scale[block.points])
+            elif blocks.step_of(data) < wanted.step:
+                reception.lack(rtu.rtu.name, signals, "stale")
 
 
 class _Unstamped:

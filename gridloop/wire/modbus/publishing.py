@@ -27,7 +27,7 @@ def estimate_points(plan: Plan) -> dict[int, list[str]]:
 class _Unit(modbus.Device):
     registers = b""
 
-    async def read(self, table: int, address: int, count: int, client: str) -> list[int]:
+    async def read(self, table: int, address: int, count: int, client: str) -> bytes:
         if table != modbus.INPUT:
             raise modbus.BadAddress
         if not self.registers:
@@ -38,15 +38,15 @@ class _Unit(modbus.Device):
 class Publisher:
     def __init__(self, plan: Plan) -> None:
         self.units = {unit: _Unit() for unit in estimate_points(plan)}
+        self._each = len(self.units) // max(len(plan.estimators), 1)
 
-    def show(self, stamp: blocks.Stamp, estimates: list[Estimate]) -> None:
-        """A bus that the scan did not determine is served as invalid."""
-        units = iter(self.units.values())
-        for estimate in estimates:
-            polar = np.column_stack(
-                [np.abs(estimate.voltage), np.angle(estimate.voltage, deg=True)]
+    def show(self, position: int, stamp: blocks.Stamp, estimate: Estimate) -> None:
+        """Of the estimator at that position. A bus that the scan did not determine is invalid."""
+        polar = np.column_stack([np.abs(estimate.voltage), np.angle(estimate.voltage, deg=True)])
+        if estimate.unobserved is not None:
+            polar[estimate.unobserved] = np.nan
+        firsts = range(0, polar.size, _POINTS_PER_UNIT)
+        for unit, first in enumerate(firsts, 1 + position * self._each):
+            self.units[unit].registers = blocks.pack(
+                stamp, polar.ravel()[first:][:_POINTS_PER_UNIT]
             )
-            if estimate.unobserved is not None:
-                polar[estimate.unobserved] = np.nan
-            for first in range(0, polar.size, _POINTS_PER_UNIT):
-                next(units).registers = blocks.pack(stamp, polar.ravel()[first:][:_POINTS_PER_UNIT])

@@ -3,6 +3,8 @@
 import asyncio
 import struct
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import partial
 
 from grid.arrays import Floats
 from grid.errors import InputError
@@ -24,7 +26,8 @@ class RtuDevice(modbus.Device, ABC):
         self.passage = HEALTHY
 
     @abstractmethod
-    def show(self, stamp: blocks.Stamp, signals: Floats) -> None: ...
+    def prepare(self, stamp: blocks.Stamp, signals: Floats) -> Callable[[], None]:
+        """Returns the function that shows this scan."""
 
     @abstractmethod
     def events(self, table: int, address: int, values: list[int]) -> list[Event]:
@@ -53,11 +56,16 @@ class StampedRtu(RtuDevice):
         super().__init__(layout.rtu.name, plant, realtime)
         self._layout, self._registers = layout, b""
 
-    def show(self, stamp: blocks.Stamp, signals: Floats) -> None:
-        if not (self.passage.frozen and self._registers):
-            self._registers = blocks.pack(stamp, signals[self._layout.signals] / self._layout.scale)
+    def prepare(self, stamp: blocks.Stamp, signals: Floats) -> Callable[[], None]:
+        return partial(
+            self._show, blocks.pack(stamp, signals[self._layout.signals] / self._layout.scale)
+        )
 
-    async def read(self, table: int, address: int, count: int, client: str) -> list[int]:
+    def _show(self, registers: bytes) -> None:
+        if not (self.passage.frozen and self._registers):
+            self._registers = registers
+
+    async def read(self, table: int, address: int, count: int, client: str) -> bytes:
         registers = self._registers
         await self.cross_link()
         if table == modbus.INPUT:
@@ -65,7 +73,9 @@ class StampedRtu(RtuDevice):
                 raise modbus.Unreachable
             return modbus.registers(registers, address, count)
         if table == modbus.COILS:
-            return self.plant.topology.closed[self._breakers(address, count)].tolist()
+            return (
+                self.plant.topology.closed[self._breakers(address, count)].astype(">u2").tobytes()
+            )
         values = [setpoint.value_in(self.plant) for setpoint in self._layout.setpoints]
         return modbus.registers(struct.pack(f">{len(values)}f", *values), address, count)
 
@@ -106,11 +116,14 @@ class ListedRtu(RtuDevice):
             and source.branch in layout.rtu.breaker_controls
         }
 
-    def show(self, stamp: blocks.Stamp, signals: Floats) -> None:
+    def prepare(self, stamp: blocks.Stamp, signals: Floats) -> Callable[[], None]:
+        return partial(self._show, signals)
+
+    def _show(self, signals: Floats) -> None:
         if not (self.passage.frozen and self._image.tables):
             self._image.show(signals)
 
-    async def read(self, table: int, address: int, count: int, client: str) -> list[int]:
+    async def read(self, table: int, address: int, count: int, client: str) -> bytes:
         tables, first = self._image.tables, self._image.spans[table].start
         await self.cross_link()
         if not tables:

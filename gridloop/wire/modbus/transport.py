@@ -133,11 +133,14 @@ class _Rtus(Emulator):
         self._plan, self._devices, self._links = plan, devices, Links(plan, plan.timing.realtime)
 
     def prepare(self, sample: Sample, time_us: int) -> Callable[[], None]:
-        return partial(self._publish, sample, Stamp(sample.step, time_us))
+        shows = []
+        if self._plan.scans_rtus(sample.step):
+            stamp, signals = Stamp(sample.step, time_us), signals_of(self._plan, sample)
+            shows = [device.prepare(stamp, signals) for device in self._devices]
+        return partial(self._publish, sample, shows)
 
-    def _publish(self, sample: Sample, stamp: Stamp) -> None:
-        signals = signals_of(self._plan, sample) if self._plan.scans_rtus(sample.step) else None
+    def _publish(self, sample: Sample, shows: list[Callable[[], None]]) -> None:
         for device in self._devices:
             device.passage = self._links.passage(sample, device.name)
-            if signals is not None:
-                device.show(stamp, signals)
+        for show in shows:
+            show()

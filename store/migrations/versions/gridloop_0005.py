@@ -1,6 +1,6 @@
 """Adds packed steps, corrections, and the scores of removed steps. It changes no row.
 
-`scores` counts the removed steps too, and `detection` no longer needs the rows of truth and readings.
+`scores` counts the removed steps too, and `detection` does without rows of truth and readings.
 """
 
 from typing import Any

@@ -1,0 +1,145 @@
+"""One estimator in the loop: its scans in, and its rows out, in the order of their steps."""
+
+import math
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import wait
+from contextlib import ExitStack
+from dataclasses import dataclass
+
+import numpy as np
+
+from estimator.estimate import Estimate
+from grid.scan import Scan
+from gridloop.loop.estimate_rows import EstimateRows
+from gridloop.loop.estimators import build_estimator
+from gridloop.loop.residual_rows import ResidualRows
+from scenarios.plan import EstimatorSpec, Plan, Timing
+from store.rows import Rows
+
+_MOST_HELD = 200  # steps whose rows wait behind one that is still to be corrected
+_LAST_CORRECTION_S = 5.0
+
+
+@dataclass(frozen=True)
+class Job:
+    scan: Scan
+    sampled_s: float | None  # the step's time on the wall clock, if the run follows it
+    due_s: float  # when its estimate should be out, by time.monotonic
+    publish: Callable[[int, int, Estimate], None]  # a lane's position, a step, its estimate
+
+
+@dataclass
+class _Result:
+    job: Job
+    estimate: Estimate
+    times: dict[str, float | None]
+    corrected_s: float = math.nan  # by the wall clock
+
+    def note_correction(self, _: object) -> None:
+        self.corrected_s = time.time()
+
+
+class Lane:
+    """A lane that is `apart` works in a thread of its own, and skips the scans that it misses."""
+
+    def __init__(
+        self, plan: Plan, position: int, timing: Timing, deadline_s: float | None, stack: ExitStack
+    ) -> None:
+        spec: EstimatorSpec = plan.estimators[position]
+        self._position, self._name, self._scans_rtus = position, spec.name, plan.scans_rtus
+        self._due_s = math.inf
+        time_left_s = (lambda: self._due_s - time.monotonic()) if timing.realtime else None
+        self._estimator = build_estimator(plan, spec, deadline_s, stack, time_left_s)
+        self._rows = EstimateRows(plan.case, spec, timing.period_s)
+        unscored = plan.n_simulated < len(plan.meters)
+        self._residuals = ResidualRows(plan.case, plan.meters, spec.name) if unscored else None
+        self._results: deque[_Result] = deque()
+        self._waiting: list[Job] = []
+        self._lock, self._failure = threading.Lock(), list[BaseException]()
+        self._thread: threading.Thread | None = None
+        self.apart = False
+        self.recent_s = deque([0.0, 0.0], maxlen=2)
+
+    @property
+    def is_busy(self) -> bool:
+        return self._thread is not None
+
+    def run(self, job: Job) -> None:
+        if not self.apart:
+            self._estimate(job)
+            return
+        with self._lock:  # the newest scan waits, and so does the newest scan of the RTUs
+            kept = [own for own in self._waiting if self._scans_rtus(own.scan.step)]
+            self._waiting = [job] if self._scans_rtus(job.scan.step) else [*kept, job]
+            if self._thread is None:
+                self._thread = threading.Thread(target=self._work, name="solver", daemon=True)
+                self._thread.start()
+
+    def rows(self) -> list[Rows]:
+        """Of the estimates that are final by now."""
+        if self._failure:
+            raise self._failure[0]
+        rows = []
+        while self._results and (
+            self._is_final(self._results[0]) or len(self._results) > _MOST_HELD
+        ):
+            rows += self._rows_of(self._results.popleft())
+        return rows
+
+    def last_rows(self) -> list[Rows]:
+        """Waits for the work that is under way."""
+        if (thread := self._thread) is not None:
+            thread.join()
+        corrections = (result.estimate.correction for result in self._results)
+        wait(
+            [own.future for own in corrections if own and not own.future.done()], _LAST_CORRECTION_S
+        )
+        return self.rows() + self.rows_so_far() + self._rows.remaining()
+
+    def rows_so_far(self) -> list[Rows]:
+        """Also of those that are still provisional."""
+        results = [self._results.popleft() for _ in range(len(self._results))]
+        return [rows for result in results for rows in self._rows_of(result)]
+
+    def _work(self) -> None:
+        while True:
+            with self._lock:
+                if not self._waiting or self._failure:
+                    self._thread = None
+                    return
+                job = self._waiting.pop(0)
+            try:
+                self._estimate(job)
+            except Exception as error:
+                self._failure.append(error)
+
+    def _estimate(self, job: Job) -> None:
+        began, self._due_s = time.perf_counter(), job.due_s
+        estimate = self._estimator.update(job.scan)
+        self.recent_s.append(time.perf_counter() - began)
+        latency_ms = None if job.sampled_s is None else 1e3 * (time.time() - job.sampled_s)
+        job.publish(self._position, job.scan.step, estimate)
+        result = _Result(
+            job, estimate, {"solve_ms": 1e3 * self.recent_s[-1], "latency_ms": latency_ms}
+        )
+        if estimate.correction is not None:
+            estimate.correction.future.add_done_callback(result.note_correction)
+        self._results.append(result)
+
+    @staticmethod
+    def _is_final(result: _Result) -> bool:
+        return result.estimate.correction is None or not math.isnan(result.corrected_s)
+
+    def _rows_of(self, result: _Result) -> list[Rows]:
+        scan, estimate, rows = result.job.scan, result.estimate, []
+        if final := estimate.correction and estimate.correction.result():
+            late_ms = 1e3 * (result.corrected_s - (result.job.sampled_s or 0))
+            change = float(np.abs(final.voltage - estimate.voltage).max())
+            own = {"estimator": self._name, "step": scan.step}
+            rows.append(Rows("corrections", own | {"latency_ms": late_ms, "change_pu": change}))
+            estimate = final
+        rows += self._rows.of(scan, estimate, result.times)
+        return rows if self._residuals is None else [*rows, self._residuals.of(scan, estimate)]
