@@ -23,6 +23,11 @@ _STRENGTH_RANGE = 1e11
 
 _CONSTRAINT = 0.01  # of the usual σ: a trusted meter below it, such as a zero injection, is exact
 
+# A phasor that is lost in its magnitude's noise, as in an unloaded line, has no angle to speak of,
+# and is as uncertain across as along. It becomes so below the first of these, in σ, and stays so up
+# to the second, since a weight that jumps to and fro upsets the filters.
+_FAINT, _CLEAR = 1.0, 8.0
+
 NO_ISLANDS = np.zeros(0, np.int64)
 
 
@@ -136,6 +141,7 @@ class Metering:
         model = self.network.model
         self.has_angles = bool(model.is_angle.any())
         self._magnitudes, self._angles = _phasors(meters if self.has_angles else ())
+        self._faint_below = np.full(len(self._angles), (_FAINT + _CLEAR) / 2)
         self.trusted = np.array([meter.trusted for meter in meters], bool)
         self._usual: tuple[Network | None, Floats] = None, model.sigma  # the weights, and for what
         self.observer = Observer(case, meters)
@@ -173,7 +179,11 @@ class Metering:
             form[along] = form[across] = kernels.LINEAR
             rotation[along], rotation[across] = rotation[across], -1j * rotation[across]
             weight = weight.copy()
-            weight[across] = 1 / (np.hypot(z[along], sigma[along]) * sigma[across]) ** 2
+            sigma_across = np.hypot(z[along], sigma[along]) * sigma[across]
+            faint = np.abs(z[along]) < self._faint_below[whole] * sigma[along]
+            self._faint_below = self._faint_below.copy()  # which a copy of this does not share
+            self._faint_below[whole] = np.where(faint, _CLEAR, _FAINT)
+            weight[across] = 1 / np.maximum(sigma_across, faint * sigma[along]) ** 2
             weight = self.capped(weight, network.gain, weak)
         idle = np.zeros(len(z))
         if len(rows := network.idle):
