@@ -13,6 +13,7 @@ NAMES = (
     "peers",
     "detection",
     "loop",
+    "storage",
     "campaign",
     "plugins",
     "cases",

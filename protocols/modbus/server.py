@@ -1,4 +1,4 @@
-"""A Modbus/TCP server for emulated devices, on pymodbus's framer and request classes.
+"""A Modbus/TCP server for emulated devices, on pymodbus's request classes.
 
 The loop over a connection is our own, because devices here must be able to answer late.
 pymodbus's keeps only a connection's latest request: it gives a delayed reply the ids of the

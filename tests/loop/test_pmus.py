@@ -2,6 +2,8 @@ import cmath
 
 import pytest
 
+from gridloop.wire.c37118.phasor_map import stream_configuration
+from protocols.c37118.frames import Kind
 from scenarios.setup import load_setup
 from simulator.plant import Plant
 from tests.commands import table
@@ -82,3 +84,27 @@ def test_a_live_stream_as_an_outside_pmu(shell):
         "estimate", "lab.toml", "--period", 0.25, "--set", "devices.1.channels.1.name=X", status=2
     )
     assert "it has BUS1/V" in wrong.stderr
+
+
+def test_a_slow_estimator_makes_no_other_skip(shell):
+    slow = "import time\nclass Slow:\n    def __init__(self, case, meters): pass\n    def update(self, scan):\n        time.sleep(0.45)\n        return [1] * 6\n"
+    estimators = (
+        f'estimators = [{{plugin = "{shell.write("slow.py", slow)}:Slow", deadline_s = 30}}, "wls"]'
+    )
+    shell.run("run", shell.write("s.toml", HYBRID + estimators), "--clock", "realtime", "--period", 0.125, "--steps", 40)  # fmt: skip
+    made = dict(shell.sql("SELECT estimator, count(*) FROM solves WHERE step >= 12 GROUP BY 1"))
+    assert made["Slow"] <= 10 and made["wls"] >= 25
+    assert shell.sql("SELECT step FROM solves WHERE estimator = 'Slow' AND step IN (20, 30)") == [
+        (20,),
+        (30,),
+    ]
+
+
+def test_a_stream_holds_as_many_pmus_as_a_frame_can():
+    changes = ["case=case1354pegase", "pmus=[{buses='all', per_stream='all'}]"]
+    plan = load_setup("hybrid-pmu", changes).plan
+    sizes = [
+        len(stream_configuration(plan, own).frames(Kind.CFG2, 0)[0].encode())
+        for own in plan.streams
+    ]
+    assert len(sizes) == 3 and 65_000 < min(sizes[:2]) <= max(sizes) <= 65_507

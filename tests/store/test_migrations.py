@@ -49,8 +49,19 @@ def test_an_earlier_release_opens_whole(old):
     assert len(old.run("export", "--what", "flows").stdout.splitlines()) == 1 + 11 * len(
         before["solves"]
     )
-    assert "case9 is not its case" in old.refuse("export", "--what", "flows", "--case", "case9")
-    assert "run 2" in old.run("run", "paper", "--steps", 3).stdout
+    if "models" not in names:  # it was stored without its network
+        assert "case9 is not its case" in old.refuse("export", "--what", "flows", "--case", "case9")
+
+
+def test_a_released_campaign_opens_whole(shell):
+    restore("gridloop_0002_campaign", shell.folder / "gridloop.db")
+    names = [name for (name,) in shell.sql("SELECT name FROM sqlite_master WHERE type != 'index'")]
+    before = {name: shell.sql(f"SELECT * FROM {name}") for name in names[1:]}
+    summary = json.loads(shell.run("score", "--campaign", 1, "--json").stdout)
+    assert {name: shell.sql(f"SELECT * FROM {name}") for name in names[1:]} == before
+    stored = [row[-1] for row in before["campaign_scores"] if row[1] == 0 and row[-2] == "wls"]
+    assert (summary["done"], summary["scores"][0]["rmse"]) == (4, pytest.approx(sum(stored) / 2))
+    assert "run 6" in shell.run("run", "paper", "--steps", 3).stdout
 
 
 def test_one_that_cannot_be_written_is_read_through_a_copy(old, monkeypatch):
@@ -61,5 +72,5 @@ def test_one_that_cannot_be_written_is_read_through_a_copy(old, monkeypatch):
     )  # also for root
     with Database(path) as database:
         assert database.query("SELECT recall FROM detection") == [{"recall": old.recall}]
-        assert database.query("SELECT * FROM models") == []
+        assert database.query("SELECT * FROM packs") == []
     assert path.read_bytes() == before
