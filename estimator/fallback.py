@@ -9,6 +9,7 @@ from collections.abc import Callable
 from concurrent.futures import Future, wait
 from contextlib import suppress
 from dataclasses import replace
+from statistics import median
 
 import numpy as np
 
@@ -69,8 +70,9 @@ class WithFallback:
                 # A solver that is still on an earlier scan has had its time.
                 stuck_s = _STUCK_WAIT_S * (self._late < _PATIENT_SCANS)
                 wait_s = min(self._deadline_s, stuck_s if self._worker.busy else np.inf)
+                patience_s = self._deadline_s * (not self._worker.busy)
                 ends_s, future = time.monotonic() + wait_s, self._worker.submit(scan)
-                if provisional := self._in_time(scan, future, self._deadline_s):
+                if provisional := self._in_time(scan, future, patience_s):
                     return provisional
                 estimate = future.result(max(ends_s - time.monotonic(), 0))
         except TimeoutError:
@@ -88,16 +90,16 @@ class WithFallback:
             raise NotFinite
         return replace(backup, reason=reason, warning=words)
 
-    def _in_time(self, scan: Scan, future: Future[Estimate], deadline_s: float) -> Estimate | None:
+    def _in_time(self, scan: Scan, future: Future[Estimate], patience_s: float) -> Estimate | None:
         """A provisional estimate, if the method's own is not ready when that must be begun."""
         if self._provisional is None or self._time_left_s is None:
             return None
-        wait_s = min(deadline_s, self._time_left_s() - max(self._quick_s) - _SPARE_S)
+        wait_s = min(patience_s, self._time_left_s() - median(self._quick_s) - _SPARE_S)
         if wait([future], max(wait_s, 0)).done or self._worker.is_stuck:
             return None
         began = time.monotonic()
         estimate: Estimate | None = self._provisional(scan)
-        self._quick_s.append(min(time.monotonic() - began, deadline_s / 2))
+        self._quick_s.append(time.monotonic() - began)
         if estimate is None or future.done():
             return None
         self._seed = scan, replace(estimate, alarms=self._seed[1].alarms if self._seed else ())

@@ -28,3 +28,10 @@ def branch_flows(case: Case, topology: Topology, v: Complexes) -> Flows:
     return Flows(
         current, power, np.fmax(size[0] / branches.from_rating, size[1] / branches.to_rating)
     )
+
+
+def from_end_power(case: Case, topology: Topology, v: Complexes) -> Complexes:
+    """That part of `branch_flows` alone, at a quarter of the cost."""
+    branches, y = case.branches, branch_admittances(case, topology)
+    near = v.take(branches.from_bus, axis=-1)
+    return near * (y.ff * near + y.ft * v.take(branches.to_bus, axis=-1)).conj()

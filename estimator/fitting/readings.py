@@ -172,8 +172,8 @@ class Metering:
         weight = polar_weight = present * self._usual[1]
         form, rotation = network.form, network.no_rotation
         if self.has_angles:
-            form, rotation = form.copy(), np.exp(-1j * z * model.is_angle)
-            z[model.is_angle] = 0
+            form, rotation, angles = form.copy(), rotation.copy(), network.angles
+            rotation[angles], z[angles] = np.exp(-1j * z[angles]), 0
             whole = present[self._magnitudes] & present[self._angles]
             along, across = self._magnitudes[whole], self._angles[whole]
             form[along] = form[across] = kernels.LINEAR

@@ -21,6 +21,7 @@ from estimator.relaxation.starts import Starts
 from grid.arrays import Complexes
 
 _ENOUGH = 0.3  # for Gauss-Newton: what is left after such a step is far below the noise
+_ENOUGH_A_BUS = 0.003  # with a prior; the noise in the state itself adds about 1 a bus to the cost
 # A prior that is in doubt starts with its variances so much larger. Each row that is strained by
 # more than 3σ gives way, and the fit is repeated a few times at most.
 _LOOSE, _STRAIN, _LOOSENINGS = 4.0, 9.0, 8
@@ -56,7 +57,8 @@ class ScanFitter:
             outcome = self._from_relaxation(window, leader.voltage)
         if outcome is None:
             kept = past.fit.factor if _alike(past.window, window) else None
-            outcome = Outcome(window, self.solver.minimise(window, predicted, 50, kept, _ENOUGH))
+            enough = max(_ENOUGH, _ENOUGH_A_BUS * len(leader.voltage) * lacking)
+            outcome = Outcome(window, self.solver.minimise(window, predicted, 50, kept, enough))
         if not passes_chi_square(*outcome.chi_square) or (
             detector and not detector.confirm(*outcome[:2], readings)
         ):

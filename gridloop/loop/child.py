@@ -13,6 +13,7 @@ import time
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from functools import partial
+from importlib import import_module
 
 from gridloop.process import conclude
 
@@ -32,6 +33,8 @@ def main() -> None:
             from gridloop.loop.simulation import simulate as side
         else:
             from gridloop.loop.estimation import estimate as side  # type: ignore[assignment]
+
+            import_module("estimator.methods")  # while the simulator starts
         try:
             orders = pickle.load(sys.stdin.buffer)
         except (EOFError, pickle.UnpicklingError):

@@ -29,6 +29,7 @@ from store.runs import begin_run, bury_dead_runs
 from store.writer import RunWriter
 
 _LAST_STEP_WAIT_S = 10.0
+_POLLING_S = 0.004
 _AHEAD_S = 0.25  # enough to hide a power flow that needs a new factor
 
 
@@ -109,6 +110,8 @@ class _Simulation:
                 if not early:
                     await asyncio.wrap_future(writer.write(self._rows(sample, None)))
                 publish()
+                if early:  # the client's polls come first
+                    await asyncio.sleep(_POLLING_S)
                 steps.work_ahead()
                 await self.control.acknowledged.wait()
                 on_step(step)

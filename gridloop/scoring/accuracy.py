@@ -8,7 +8,7 @@ import numpy as np
 
 from grid.arrays import Bools, Complexes, Floats, Ints
 from grid.case import Case
-from grid.flows import branch_flows
+from grid.flows import from_end_power
 from grid.network import conducting
 from store import series
 from store.database import Database
@@ -118,7 +118,7 @@ class Accuracy:
         if case is not None:
             for part, topology in self._switching[source].stretches(steps.tolist()):
                 power[part] = (
-                    branch_flows(case, topology, v[part][:, self._order]).power[0] * case.base_mva
+                    from_end_power(case, topology, v[part][:, self._order]) * case.base_mva
                 )
                 on[part] = conducting(case, topology)
         return power, on
