@@ -9,7 +9,6 @@ from collections.abc import Callable
 from concurrent.futures import Future, wait
 from contextlib import suppress
 from dataclasses import replace
-from statistics import median
 
 import numpy as np
 
@@ -25,7 +24,8 @@ _STUCK_WAIT_S, _EXIT_WAIT_S = 0.25, 2.0
 _PATIENT_SCANS = 8  # after so many deadlines in a row, a solver that is still stuck gets no time
 _CAUGHT_UP_SCANS = 8
 _PROVISIONAL_BACKLOG = 12  # scans that may wait for their whole fit
-_SPARE_S = 0.004  # for waking, and for what is still done to an estimate
+_AMPLE_S = 0.1
+_SPARE_SHARE = 1 / 3  # of the time that is left, for waking beside a busy solver
 _STUCK_SCANS = 60  # after which the last fit is too old to go on from
 _LINGER_S = 0.5  # that an idle thread waits for the next scan, which is quicker than starting one
 
@@ -50,7 +50,7 @@ class WithFallback:
         With `time_left_s`, a method that can give a provisional estimate does so when it is late.
         """
         self._provisional = getattr(primary, "provisional", None) if time_left_s else None
-        self._time_left_s, self._quick_s = time_left_s, deque([0.002], maxlen=5)
+        self._time_left_s = time_left_s
         backlog = _PROVISIONAL_BACKLOG if self._provisional else backlog
         self._primary, self._ekf, self._mode = primary, ekf, mode
         self._deadline_s, self._worker = deadline_s, _Worker(self, backlog)
@@ -70,9 +70,8 @@ class WithFallback:
                 # A solver that is still on an earlier scan has had its time.
                 stuck_s = _STUCK_WAIT_S * (self._late < _PATIENT_SCANS)
                 wait_s = min(self._deadline_s, stuck_s if self._worker.busy else np.inf)
-                patience_s = self._deadline_s * (not self._worker.busy)
-                ends_s, future = time.monotonic() + wait_s, self._worker.submit(scan)
-                if provisional := self._in_time(scan, future, patience_s):
+                ends_s, (future, provisional) = time.monotonic() + wait_s, self._submit(scan)
+                if provisional is not None:
                     return provisional
                 estimate = future.result(max(ends_s - time.monotonic(), 0))
         except TimeoutError:
@@ -90,20 +89,24 @@ class WithFallback:
             raise NotFinite
         return replace(backup, reason=reason, warning=words)
 
-    def _in_time(self, scan: Scan, future: Future[Estimate], patience_s: float) -> Estimate | None:
-        """A provisional estimate, if the method's own is not ready when that must be begun."""
-        if self._provisional is None or self._time_left_s is None:
-            return None
-        wait_s = min(patience_s, self._time_left_s() - median(self._quick_s) - _SPARE_S)
-        if wait([future], max(wait_s, 0)).done or self._worker.is_stuck:
-            return None
-        began = time.monotonic()
-        estimate: Estimate | None = self._provisional(scan)
-        self._quick_s.append(time.monotonic() - began)
-        if estimate is None or future.done():
-            return None
+    def _submit(self, scan: Scan) -> tuple[Future[Estimate], Estimate | None]:
+        """With a provisional estimate, if the method's own is not ready in time.
+
+        Where time is short that is made first, since beside the solver it takes much longer.
+        """
+        worker, quick, time_left_s = self._worker, self._provisional, self._time_left_s
+        if quick is None or time_left_s is None or worker.is_stuck:
+            return worker.submit(scan), None
+        busy = worker.busy
+        estimate = quick(scan) if (short := busy or time_left_s() < _AMPLE_S) else None
+        future, left_s = worker.submit(scan), time_left_s()
+        wait_s = min(left_s - _SPARE_SHARE * min(left_s, _AMPLE_S), self._deadline_s or 0)
+        if (short and estimate is None) or wait([future], max(wait_s, 0) * (not busy)).done:
+            return future, None
+        if (estimate := estimate or quick(scan)) is None:
+            return future, None
         self._seed = scan, replace(estimate, alarms=self._seed[1].alarms if self._seed else ())
-        return replace(estimate, correction=Correction(future))
+        return future, replace(estimate, correction=Correction(future))
 
     def _catch_up(self) -> Estimate | None:
         backup = None

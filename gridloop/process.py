@@ -19,7 +19,7 @@ from store.errors import StoreError
 INTERRUPTED = 130
 WAKE_S = 0.2  # the longest single wait for a thread, since on Windows Ctrl-C cannot break one
 _OBJECTS_A_COLLECTION = 10_000
-_SWITCH_S = 0.0005  # Python's 5 ms would let a busy thread keep another waiting for much of a frame
+_SWITCH_S = 0.0002  # Python's 5 ms would let a busy thread keep another waiting for much of a frame
 
 
 def prepare_process() -> None:

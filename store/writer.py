@@ -13,7 +13,7 @@ from store.rows import Rows
 from store.runs import HEARTBEAT_S, Ending, end_run, find_run, keep_alive
 from store.unpacking import Unpacker
 
-_WAITING_STEPS = 256
+_WAITING_STEPS, _GATHER_S = 256, 0.1
 _ROWS_BEHIND = 50_000  # of one series at a time, which lets it catch up by a few steps
 
 
@@ -31,6 +31,9 @@ class RunWriter:
         self._next_heartbeat, run = 0.0, find_run(database, run_id)
         self.packs = bool(run["packed"])
         self._unpacker = Unpacker(run_id) if run["behind"] and run["clock"] == "lockstep" else None
+        # In real time nobody waits for a commit, and one for many steps costs less than one each.
+        self._gather_s = _GATHER_S * (run["clock"] == "realtime" and run["period_s"] < _GATHER_S)
+        self._closing = threading.Event()
         self._behind: dict[Series, None] = {}
         self._thread = threading.Thread(target=self._work, name="store", daemon=True)
         self._thread.start()
@@ -49,6 +52,7 @@ class RunWriter:
 
     def close(self, status: Ending, reason: str | None = None) -> None:
         """Commits what is waiting, then the status if this is the owner."""
+        self._closing.set()
         self._queue.put(None)
         self._thread.join()
         if self._failure is not None:
@@ -64,6 +68,8 @@ class RunWriter:
                 items = [self._queue.get(timeout=HEARTBEAT_S)]
             except queue.Empty:
                 items = []
+            if items and items[0] is not None:
+                self._closing.wait(self._gather_s)
             items += [self._queue.get() for _ in range(self._queue.qsize())]
             batches = [item for item in items if item is not None]
             self._attempt(partial(self._commit, [rows for batch, _ in batches for rows in batch]))

@@ -18,6 +18,7 @@ from grid.arrays import Complexes, Floats, Ints
 _BUSES_PER_SCAN = 2500  # poles times buses: a few milliseconds of work
 _HEADROOM = 100  # beyond the usual range of weights: at the last pole, weak meters count for little
 _EARLY_SCANS = 10  # in which gains are near 1/k whatever q is, and its estimate is rough
+_FRAMES_A_LOOK = 6  # at how far the grid has moved, which between PMU frames is little
 _LESS_ACCURATE = 0.1  # the share of the meters that may lose half their weight
 _MOVED = 0.03  # per-unit or radians, of a magnitude or across a branch
 _LEAST_STEP, _LARGEST_STEP = 0.2, 8  # q against the one that the poles were placed for
@@ -82,7 +83,7 @@ class Upkeep:
         least = _LEAST_STEP if self._scans > _EARLY_SCANS else 0
         if not (least < step / at.step < _LARGEST_STEP and self.bank.covers(readings)):
             return True
-        if self._scans % self._scans_per_bank:
+        if self._scans % max(self._scans_per_bank, _FRAMES_A_LOOK * (at.cadence.interval > 1)):
             return False
         expected = self._timing.mean_weight(readings, at.cadence)
         if np.mean(expected < at.meters.weight / 2) > _LESS_ACCURATE:

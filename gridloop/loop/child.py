@@ -18,6 +18,7 @@ from importlib import import_module
 from gridloop.process import conclude
 
 GRACE_S = 15.0
+_REPORT_EVERY_S = 0.2
 
 
 def main() -> None:
@@ -27,6 +28,15 @@ def main() -> None:
     def report(event: str, *details: object) -> None:
         with suppress(OSError):  # the parent is gone
             print(json.dumps([event, *details]), file=reports)
+
+    due = 0.0
+
+    def on_step(step: int) -> None:
+        """Only now and then, since each report wakes the parent."""
+        nonlocal due
+        if (now := time.monotonic()) > due:
+            due = now + _REPORT_EVERY_S
+            report("step", step)
 
     def work() -> None:
         if sys.argv[1] == "simulate":
@@ -39,7 +49,7 @@ def main() -> None:
             orders = pickle.load(sys.stdin.buffer)
         except (EOFError, pickle.UnpicklingError):
             raise KeyboardInterrupt from None
-        orders |= {"on_start": partial(report, "start"), "on_step": partial(report, "step")}
+        orders |= {"on_start": partial(report, "start"), "on_step": on_step}
         try:
             asyncio.run(_while_parent_lives(side(**orders)))
         except asyncio.CancelledError:

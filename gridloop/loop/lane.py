@@ -5,7 +5,6 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable
-from concurrent.futures import wait
 from contextlib import ExitStack
 from dataclasses import dataclass
 
@@ -36,10 +35,7 @@ class _Result:
     job: Job
     estimate: Estimate
     times: dict[str, float | None]
-    corrected_s: float = math.nan  # by the wall clock
-
-    def note_correction(self, _: object) -> None:
-        self.corrected_s = time.time()
+    corrected_s: list[float]  # by the wall clock, once the correction has come or been given up
 
 
 class Lane:
@@ -93,10 +89,9 @@ class Lane:
         """Waits for the work that is under way."""
         if (thread := self._thread) is not None:
             thread.join()
-        corrections = (result.estimate.correction for result in self._results)
-        wait(
-            [own.future for own in corrections if own and not own.future.done()], _LAST_CORRECTION_S
-        )
+        until_s = time.monotonic() + _LAST_CORRECTION_S
+        while not all(map(self._is_final, self._results)) and time.monotonic() < until_s:
+            time.sleep(0.005)
         return self.rows() + self.rows_so_far() + self._rows.remaining()
 
     def rows_so_far(self) -> list[Rows]:
@@ -122,21 +117,19 @@ class Lane:
         self.recent_s.append(time.perf_counter() - began)
         latency_ms = None if job.sampled_s is None else 1e3 * (time.time() - job.sampled_s)
         job.publish(self._position, job.scan.step, estimate)
-        result = _Result(
-            job, estimate, {"solve_ms": 1e3 * self.recent_s[-1], "latency_ms": latency_ms}
-        )
-        if estimate.correction is not None:
-            estimate.correction.future.add_done_callback(result.note_correction)
-        self._results.append(result)
+        times, ended = {"solve_ms": 1e3 * self.recent_s[-1], "latency_ms": latency_ms}, []
+        if estimate.correction is not None:  # the result itself in there would make a cycle
+            estimate.correction.future.add_done_callback(lambda _: ended.append(time.time()))
+        self._results.append(_Result(job, estimate, times, ended))
 
     @staticmethod
     def _is_final(result: _Result) -> bool:
-        return result.estimate.correction is None or not math.isnan(result.corrected_s)
+        return result.estimate.correction is None or bool(result.corrected_s)
 
     def _rows_of(self, result: _Result) -> list[Rows]:
         scan, estimate, rows = result.job.scan, result.estimate, []
-        if final := estimate.correction and estimate.correction.result():
-            late_ms = 1e3 * (result.corrected_s - (result.job.sampled_s or 0))
+        if result.corrected_s and estimate.correction and (final := estimate.correction.result()):
+            late_ms = 1e3 * (result.corrected_s[0] - (result.job.sampled_s or 0))
             change = float(np.abs(final.voltage - estimate.voltage).max())
             own = {"estimator": self._name, "step": scan.step}
             rows.append(Rows("corrections", own | {"latency_ms": late_ms, "change_pu": change}))

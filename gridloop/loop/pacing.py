@@ -53,8 +53,12 @@ class SimulatorClock:
     async def after(self, step: int) -> Status:
         """Acknowledges `step`, and waits for a later one."""
         while True:
-            await (self.acknowledge(step) if step >= 0 else asyncio.sleep(0.002))
-            status = await self._status()
+            if step < 0:
+                await asyncio.sleep(0.002)
+            try:
+                status = await self._status(step)
+            except Refused:
+                raise SimulatorLost("the simulator does not take the handshake") from None
             if status.step > step or status.state == State.DONE:
                 return status
 
@@ -76,10 +80,10 @@ class SimulatorClock:
         except LinkDown as error:
             raise SimulatorLost(str(error)) from None
 
-    async def _status(self) -> Status:
+    async def _status(self, finished: int = -1) -> Status:
         try:
             async with asyncio.timeout(PATIENCE_S):
-                status = await control.read_status(self._link)
+                status = await control.read_status(self._link, finished)
         except TimeoutError:
             raise SimulatorLost("the simulator does not answer") from None
         except LinkDown as error:

@@ -126,6 +126,7 @@ class _Simulation:
         origin = math.ceil(now + 0.2) if self._wiring.counts_from_second else round(now + 0.1, 3)
         elapsed_s, lead_s = Timebase(origin).elapsed_s, math.inf
         self.control.announce(origin_us=round(origin * 1e6))
+        quiet_s = min(0.002, period_s / 8) if self._takes_commands else min(0.6 * period_s, 0.02)
         with closing(self._steps(math.ceil(_AHEAD_S / period_s))) as steps:
             for step in range(self._timing.steps):
                 due = step * period_s
@@ -140,8 +141,8 @@ class _Simulation:
                 lead_s = max(1.5 * (ready - began), min(0.1 + 3 * (ready - began), period_s / 2))
                 await asyncio.sleep(due - ready)
                 publish()
-                try:  # clients come first
-                    await asyncio.sleep(min(0.004, period_s / 8))
+                try:  # clients come first, and an estimator on this machine next
+                    await asyncio.sleep(min(quiet_s, due + quiet_s - elapsed_s()))
                 finally:
                     writer.write(self._rows(sample, 1e3 * max(ready - due, 0)))
                 on_step(step)

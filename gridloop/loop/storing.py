@@ -15,7 +15,7 @@ from store.database import Database
 from store.runs import Storage, find_run
 
 # Beyond these, a step's rows would take a good part of the loop's time.
-_ROWS_A_STEP, _ROWS_A_SECOND = 3000, 50_000
+_ROWS_A_STEP, _ROWS_A_SECOND = 3000, 20_000
 _ROW_BYTES, _PACKED_BYTES = 35, 8  # of a row, and of a number
 _LARGE_BYTES = 1e9
 _FEWEST_KEPT = 20  # steps, so that the newest are whole before they are summed

@@ -19,6 +19,7 @@ from protocols.ports import reason_of
 FIRST_BACKOFF_S, LONGEST_BACKOFF_S = 0.05, 2.0
 LINE_HELD_S = 3.0  # how long a gateway may go on waiting for a unit on its serial line
 _KEPT_REPLIES = 1024  # unread; more than a unit's addresses make blocks
+_WRITE = 16
 _ANY_UNIT = (0, 255)  # a device that is alone at its address need not echo the unit
 _EXCEPTIONS = {
     1: "illegal function",
@@ -60,7 +61,7 @@ class ModbusLink:
 
     async def read(self, unit: int, function: int, address: int, count: int) -> bytes:
         """Registers as they were sent. A bit (function 1 or 2) comes as a register of 0 or 1."""
-        data = await self.exchange(unit, struct.pack(">BHH", function, address, count))
+        data = await self.exchange(unit, _read(function, range(address, address + count)))
         size = 2 * count if function > 2 else (count + 7) // 8
         if data[0] != size or len(data) != size + 1:
             self.close()
@@ -77,22 +78,21 @@ class ModbusLink:
 
         `replies` grows as they come, and stops at the first that is refused.
         """
+        await self._exchange_all(unit, [_read(function, span) for span in spans], replies)
+
+    async def _exchange_all(self, unit: int, pdus: list[bytes], replies: list[bytes]) -> None:
         connection = await self.connect()
-        first = self._transaction + 1 if self._transaction + len(spans) < 0xFFFF else 1
-        self._transaction = first + len(spans) - 1
-        pdus = (struct.pack(">BHH", function, span.start, len(span)) for span in spans)
+        first = self._transaction + 1 if self._transaction + len(pdus) < 0xFFFF else 1
+        self._transaction = last = first + len(pdus) - 1
         connection.send(first, unit, *pdus)
         try:
-            for transaction, span in enumerate(spans, first):
-                while (
-                    not first
-                    <= (reply := await connection.reply()).transaction
-                    <= self._transaction
-                ):
+            for transaction, pdu in enumerate(pdus, first):
+                while not first <= (reply := await connection.reply()).transaction <= last:
                     pass  # to a request after an earlier refusal
-                if reply.pdu[0] == function | 0x80:
+                if reply.pdu[0] == pdu[0] | 0x80:
                     raise Refused(reply.pdu[1])
-                if reply[:2] != (transaction, unit) or len(reply.pdu) != 2 + 2 * len(span):
+                size = 5 if pdu[0] == _WRITE else 2 + 2 * int.from_bytes(pdu[3:5])
+                if reply[:2] != (transaction, unit) or len(reply.pdu) != size:
                     self.close()
                     raise LinkDown("its reply does not fit the request")
                 replies.append(reply.pdu[2:])
@@ -101,9 +101,15 @@ class ModbusLink:
             raise
 
     async def write(self, unit: int, address: int, data: bytes) -> None:
-        await self.exchange(
-            unit, struct.pack(">BHHB", 16, address, len(data) // 2, len(data)) + data
-        )
+        await self.exchange(unit, _write(address, data))
+
+    async def write_then_read(
+        self, unit: int, address: int, data: bytes, function: int, span: range
+    ) -> bytes:
+        """In one round trip. Only for a server known to take requests that are sent together."""
+        replies: list[bytes] = []
+        await self._exchange_all(unit, [_write(address, data), _read(function, span)], replies)
+        return replies[-1]
 
     async def exchange(self, unit: int, pdu: bytes) -> bytes:
         """The reply after its function code."""
@@ -174,6 +180,14 @@ class ModbusLink:
                 while unit in self._owed:
                     self._owed.pop((await connection.reply()).unit, None)
         self._owed.pop(unit, None)
+
+
+def _read(function: int, span: range) -> bytes:
+    return struct.pack(">BHH", function, span.start, len(span))
+
+
+def _write(address: int, data: bytes) -> bytes:
+    return struct.pack(">BHHB", _WRITE, address, len(data) // 2, len(data)) + data
 
 
 class _Connection(asyncio.Protocol):

@@ -50,7 +50,11 @@ class Status:
         return cls(state, bool(realtime), *rest)
 
 
-async def read_status(link: ModbusLink) -> Status:
+async def read_status(link: ModbusLink, finished: int = -1) -> Status:
+    """After acknowledging the step that is `finished`, if there is one."""
+    if finished >= 0:
+        step, registers = finished.to_bytes(4), range(STATUS_REGISTERS)
+        return Status.unpack(await link.write_then_read(UNIT, ACKNOWLEDGE, step, 4, registers))
     return Status.unpack(await link.read(UNIT, 4, 0, STATUS_REGISTERS))
 
 
