@@ -22,7 +22,7 @@ from scenarios.setup import load_setup
 from simulator.plant import Plant
 from tests.equipment import Gateway, Pmu, words
 
-RATE, LATE_S, SOAK_S = 30, 60, 1200
+RATE, LATE_S, SOAK_S = 30, 30, 1200
 _CASE = read_case("case9")
 _V = operating_point(_CASE)
 _PHASORS = {f"V{bus}": 345e3 / 3**0.5 * _V[bus - 1] for bus in range(1, 10)}

@@ -12,7 +12,6 @@ RUNS = (
     ("case1354pegase", 451, 30, 120),
     ("case2869pegase", 956, 30, 120),
     ("case9241pegase", 3080, 10, 60),
-    ("case9241pegase", 3080, 6, 60),
 )
 HEADER = (
     *("Case", "PMUs", "Frames/s", "Seconds", "Ready within a frame", "Of all, provisional"),

@@ -29,7 +29,7 @@ estimators = [
 ]
 rtus.group = 3
 dynamics.sigma = 1e-5
-storage.keep_hours = {40 / 3600}
+storage.keep_hours = {20 / 3600}
 meters = [
     {{kinds = ["p", "q"], branches = "all", sigma = 0.01}},
     {{kinds = ["p", "q", "vm"], buses = "all", sigma = 0.01}},
@@ -167,7 +167,7 @@ def _kill_unpacking(bench: _Bench, rng: random.Random) -> tuple[object, ...]:
     for _ in range(KILLS_EACH):
         before, process = bench.progress("measurements", db), bench.start("unpack", "--db", db)
         _until(lambda before=before: bench.progress("measurements", db) > before)
-        time.sleep(rng.uniform(0, 0.1))
+        time.sleep(rng.uniform(0, 0.05))
         _kill(process)
         last = bench.progress("measurements", db)[1]
         query = f"SELECT count(*) FROM measurements WHERE run_id = 1 AND step = {last}"

@@ -177,10 +177,14 @@ def find_run(database: Database, run_id: int | None) -> dict[str, Any]:
         run.update(*database.query("SELECT * FROM storage WHERE run_id = :run", run=wanted))
         run["endless"] = run["steps"] is None
         if run["endless"]:
-            made = database.query(_STEPS_MADE, run=wanted)[0]["steps"]
-            run["steps"] = made or 1
+            run["steps"] = steps_made(database, wanted) or 1
         return run
     raise InputError(f"there is no run {run_id}; the newest is {newest}", database.label)
+
+
+def steps_made(database: Database, run_id: int) -> int:
+    """By either side."""
+    return database.query(_STEPS_MADE, run=run_id)[0]["steps"] or 0
 
 
 def estimators_of(database: Database, run_id: int) -> list[str]:

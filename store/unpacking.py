@@ -68,6 +68,11 @@ def packed_rows(connection: sa.Connection, run_id: int, table: str) -> Iterator[
             yield unpacker.rows(connection, series, pack)
 
 
+def mark_behind(connection: sa.Connection, run_id: int) -> None:
+    query = sa.text("UPDATE storage SET behind = 1 WHERE run_id = :run AND behind = 0")
+    connection.execute(query, {"run": run_id})
+
+
 def runs_behind(database: Database) -> list[int]:
     """Those that have ended before all their rows were filled in."""
     query = (
@@ -85,7 +90,6 @@ def unpack_runs(
         with database.writing() as connection:
             wanted = "UPDATE storage SET form = 'rows', behind = packed WHERE run_id = :run"
             connection.execute(sa.text(wanted), key)
-            status = connection.scalar(sa.text("SELECT status FROM runs WHERE run_id = :run"), key)
             every = packed_series(connection, run_id)
         bounds = "SELECT min(step) AS first, max(step) AS last FROM packs WHERE run_id = :run"
         (steps,), unpacker = database.query(bounds, **key), Unpacker(run_id)
@@ -96,8 +100,9 @@ def unpack_runs(
                 on_share((position + (count + share) / len(every)) / len(run_ids))
                 with database.writing() as connection:
                     step = unpacker.unpack(connection, series, _ROWS_A_TRANSACTION)
-        if status != "running":
-            with database.writing() as connection:
-                connection.execute(
-                    sa.text("UPDATE storage SET behind = 0 WHERE run_id = :run"), key
-                )
+        with database.writing() as connection:  # with what has come meanwhile
+            exclusively(connection)
+            for series in packed_series(connection, run_id):
+                while unpacker.unpack(connection, series, _ROWS_A_TRANSACTION) is not None:
+                    pass
+            connection.execute(sa.text("UPDATE storage SET behind = 0 WHERE run_id = :run"), key)

@@ -11,7 +11,7 @@ from store.database import Database
 from store.packs import LAYOUTS, Series, store_batch
 from store.rows import Rows
 from store.runs import HEARTBEAT_S, Ending, end_run, find_run, keep_alive
-from store.unpacking import Unpacker
+from store.unpacking import Unpacker, mark_behind
 
 _WAITING_STEPS, _GATHER_S = 256, 0.1
 _ROWS_BEHIND = 50_000  # of one series at a time, which lets it catch up by a few steps
@@ -30,7 +30,10 @@ class RunWriter:
         self._failure: Exception | None = None
         self._next_heartbeat, run = 0.0, find_run(database, run_id)
         self.packs = bool(run["packed"])
-        self._unpacker = Unpacker(run_id) if run["behind"] and run["clock"] == "lockstep" else None
+        self._fills_rows = self.packs and run["form"] == "rows"
+        self._unpacker = (
+            Unpacker(run_id) if self._fills_rows and run["clock"] == "lockstep" else None
+        )
         # In real time nobody waits for a commit, and one for many steps costs less than one each.
         self._gather_s = _GATHER_S * (run["clock"] == "realtime" and run["period_s"] < _GATHER_S)
         self._closing = threading.Event()
@@ -103,6 +106,8 @@ class RunWriter:
         if batch or beat:
             with self._database.writing() as connection:
                 store_batch(connection, batch, self.run_id, self.packs)
+                if self._fills_rows and batch:  # the other side may have ended, and cleared this
+                    mark_behind(connection, self.run_id)
                 if beat:
                     keep_alive(connection, self.run_id)
                     self._next_heartbeat = time.monotonic() + HEARTBEAT_S / 2

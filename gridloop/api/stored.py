@@ -20,7 +20,6 @@ from store import history, series
 from store.database import Database
 from store.packs import LAYOUTS
 from store.runs import estimators_of, find_run
-from store.scores import views_suffice
 from store.span import Span
 from store.unpacking import packed_rows
 
@@ -64,7 +63,7 @@ class Run:
     @cached_property
     def scores(self) -> dict[str, float]:
         """The RMSE by estimator, the lowest first. One with no step of its own has none."""
-        if not views_suffice(self._row):
+        if self._row["packed"] or self._row["keep_steps"]:
             rows = self.summary()["scores"]
             return {row["estimator"]: row["rmse"] for row in rows if row["rmse"] is not None}
         with Database(self._db) as database:
@@ -78,7 +77,9 @@ class Run:
         for name, value in (("from_step", from_step), ("to_step", to_step)):
             expect(value, Integral | None, name, "a whole number")
         with Database(self._db) as database:
-            return summarise_run(database, self._row, Span.of(from_step, to_step))
+            return summarise_run(
+                database, find_run(database, self.run_id), Span.of(from_step, to_step)
+            )
 
     @cached_property
     def buses(self) -> Ints:
@@ -124,7 +125,8 @@ class Run:
         expect(name, str, "name", 'that of a table or view, such as "alarms"')
         with Database(self._db) as database, database.reading() as connection:
             inspector = sa.inspect(connection)
-            packed_only = find_run(database, self.run_id)["form"] == "packed"
+            run = find_run(database, self.run_id)
+            packed_only = run["form"] == "packed" or run["behind"]
             known = sorted([*inspector.get_table_names(), *inspector.get_view_names()])
             if name not in known:
                 raise InputError(f"there is no table {name!r}; {nearest(name, known)}")
@@ -143,8 +145,11 @@ class Run:
             if packed_only and name in LAYOUTS:
                 found = packed_rows(connection, self.run_id, name)
                 packed = [pandas.DataFrame({"run_id": self.run_id, **own.columns}) for own in found]
-                parts = [part for part in parts + packed if len(part)] or parts
-        return pandas.concat(parts, ignore_index=True)[columns]
+                key = [own for own in ("estimator", "step", "bus", "meter") if own in columns]
+                if parts := [part for part in parts + packed if len(part)]:
+                    whole = pandas.concat(parts).drop_duplicates(key, ignore_index=True)
+                    return whole[columns]
+        return pandas.DataFrame(rows, columns=columns)
 
     @cached_property
     def _length(self) -> int:

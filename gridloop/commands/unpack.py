@@ -33,9 +33,13 @@ def unpack(
             raise InputError(f"run {running[0]} is still running", database.label)
         _unpack(
             database,
-            ids := [own["run_id"] for own in runs if own["behind"] or own["form"] != "rows"],
+            ids := [own["run_id"] for own in runs if own["packed"]],
         )
-    note(f"unpacked {len(ids)} run{'s' * (len(ids) != 1)}" if ids else "its rows are all there")
+    note(
+        f"unpacked {len(ids)} run{'s' * (len(ids) != 1)}"
+        if ids
+        else "nothing is packed, and all rows are there"
+    )
 
 
 def catch_up(database: "Database", own_runs: Sequence[int] = ()) -> None:

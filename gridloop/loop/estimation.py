@@ -5,6 +5,7 @@ import gc
 import logging
 import time
 from collections.abc import AsyncIterator, Callable
+from concurrent.futures import Future
 from contextlib import AsyncExitStack, ExitStack, asynccontextmanager, closing, suppress
 
 import numpy as np
@@ -154,16 +155,24 @@ class _Estimation:
         sampled_s = status.time_us(tick.step) / 1e6 if status.realtime else None
         # An estimate is due within a period; or, if its frames took most of that, soon after them.
         due_s = max(tick.began_s + status.period_s, time.monotonic() + status.period_s / 2)
-        if publisher is None:
-            rows = bench.run(reception, sampled_s, due_s)
-        else:  # its clients are served meanwhile
+        skipped = {"step": np.arange(done + 1, tick.step), "skipped": 1, "good": 0, "expected": 0}
 
-            def show(position: int, step: int, estimate: Estimate) -> None:
+        def show(position: int, step: int, estimate: Estimate) -> None:
+            if publisher is not None:
                 publisher.show(position, Stamp(step, status.time_us(step)), estimate)
 
-            rows = await asyncio.to_thread(bench.run, reception, sampled_s, due_s, show)
-        skipped = {"step": np.arange(done + 1, tick.step), "skipped": 1, "good": 0, "expected": 0}
-        committed = writer.write([*rows, Rows("scans", skipped)])
+        def work() -> Future[None]:
+            rows = bench.run(reception, sampled_s, due_s, show)
+            return writer.write([*rows, Rows("scans", skipped)])
+
+        if publisher is None:
+            committed = work()
+        else:  # its clients are served meanwhile
+            working = asyncio.ensure_future(asyncio.to_thread(work))
+            try:
+                committed = await asyncio.shield(working)
+            finally:  # a step that has begun is finished, also after Ctrl-C
+                await asyncio.wait([working])
         if not status.realtime:  # what is acknowledged is safe
             await asyncio.wrap_future(committed)
         self._on_step(tick.step)

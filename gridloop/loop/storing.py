@@ -1,6 +1,7 @@
 """How a run is stored, and the work on its database that goes on beside the loop."""
 
 import json
+import math
 import shutil
 import subprocess
 import sys
@@ -11,6 +12,7 @@ from pathlib import Path
 
 from gridloop.process import own_group
 from scenarios.plan import Plan, Timing
+from scenarios.schema.fields import FOREVER
 from store.database import Database
 from store.runs import Storage, find_run
 
@@ -18,19 +20,22 @@ from store.runs import Storage, find_run
 _ROWS_A_STEP, _ROWS_A_SECOND = 3000, 20_000
 _ROW_BYTES, _PACKED_BYTES = 35, 8  # of a row, and of a number
 _LARGE_BYTES = 1e9
-_FEWEST_KEPT = 20  # steps, so that the newest are whole before they are summed
+# A step must be whole before it is summed. Smoothed states come a window later, and in real time so
+# may corrections and the work of a slow estimator.
+_FEWEST_KEPT, _LATEST_ROWS_S = 20, 10.0
 _RESTART_S, _RETRY_S = 0.5, 60.0
 
 
 def storage_of(plan: Plan, timing: Timing) -> Storage:
     rows, settings = sum(_step_size(plan)), plan.storage
     large = rows > (_ROWS_A_SECOND * timing.period_s if timing.realtime else _ROWS_A_STEP)
-    keep = settings.keep_hours and max(
-        round(3600 * settings.keep_hours / timing.period_s), _FEWEST_KEPT
-    )
-    return Storage(
-        large or settings.form == "packed", settings.form, min(keep, 2**31 - 1) if keep else None
-    )
+    keep = None
+    if settings.keep_hours is not None:
+        window = max((spec.options.get("window", 0) for spec in plan.estimators), default=0)
+        fewest = _FEWEST_KEPT + (window if isinstance(window, int) else 0)
+        fewest += math.ceil(_LATEST_ROWS_S / timing.period_s) * timing.realtime
+        keep = min(max(round(3600 * settings.keep_hours / timing.period_s), fewest), FOREVER)
+    return Storage(large or settings.form == "packed", settings.form, keep)
 
 
 def _step_size(plan: Plan) -> tuple[float, float]:

@@ -104,12 +104,15 @@ class LiveView:
         return replace(figure, caption=f"{caption} Skipped steps: {skipped:.0%}.")
 
     def _read(self, drawing: Drawing, steps: Ints) -> Complexes:
-        """By series, step and bus. In real time the truth may come after the estimates."""
+        """By series, step and bus. In real time, any of the series may come after the others."""
         kept = {step: self._voltages.get(step) for step in steps.tolist()}
-        settled = [
-            v is not None and (np.isfinite(v[0, 0]) or drawing.run["owner"] == "estimator")
-            for v in kept.values()
+        # A series is stored in order, so it is complete up to its newest step.
+        first = int(drawing.run["owner"] == "estimator")  # which has no truth
+        newest = [
+            max((s for s, v in self._voltages.items() if np.isfinite(v[own, 0])), default=-1)
+            for own in range(first, len(self._estimators) + 1)
         ]
+        settled = [v is not None and step <= min(newest, default=step) for step, v in kept.items()]
         if len(lacking := steps[settled.index(False) if False in settled else len(steps) :]):
             run_id, numbers = drawing.run["run_id"], drawing.grid.numbers
             fresh = [

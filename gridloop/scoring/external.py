@@ -87,7 +87,7 @@ def _steps_of(
     steps = np.array(sorted(known))
     if table.stamps.has_steps:
         found = table.stamps.steps
-        outside, span = ~np.isin(found, steps), f"has the steps 0 to {steps[-1]}"
+        outside, span = ~np.isin(found, steps), f"has the steps {steps[0]} to {steps[-1]}"
     else:
         zone = None if timezone is None else find_zone(timezone)
         given = table.stamps.times(date_order, zone)

@@ -15,10 +15,10 @@ from typing import Any
 from grid.case import Case
 from gridloop.process import conclude
 from gridloop.scoring.summary import measure
-from store import retention, series
+from store import retention
 from store.database import Database
 from store.models import read_model
-from store.runs import find_run
+from store.runs import find_run, steps_made
 from store.scores import RunScores
 from store.span import Span
 
@@ -30,10 +30,8 @@ _VOLTAGES_AT_ONCE = 50_000  # so that the loop's writers wait for a fraction of 
 def prune_once(database: Database, run: Mapping[str, Any], case: Case | None, spare: float) -> bool:
     """Says whether there was anything to remove."""
     first, keep = run["first_kept"], run["keep_steps"]
-    if (
-        keep is None
-        or (last := series.newest_step(database, run["run_id"]) - keep) < first + spare * keep
-    ):
+    last = steps_made(database, run["run_id"]) - 1 - (keep or 0)
+    if keep is None or last < first + spare * keep:
         return False
     most = max(_VOLTAGES_AT_ONCE // (case.n_bus if case else 1), 1)
     span = Span(first, min(last, first + most - 1, retention.hour_of(run, first).stop - 1))

@@ -11,16 +11,24 @@ from store import series
 from store.database import Database
 from store.models import read_model
 from store.retention import Sums
-from store.runs import estimators_of
+from store.runs import estimators_of, find_run
 from store.scores import RunScores, views_suffice
 from store.span import Span
 
-_WORST_RESIDUALS = 10
+_WORST_RESIDUALS, _ATTEMPTS = 10, 3
 _IN_VIEWS = "rmse", "max_error", "smoothed_rmse"
 
 
 def summarise_run(database: Database, run: Mapping[str, Any], span: Span) -> dict[str, Any]:
-    """What `gridloop score --json` prints."""
+    """What `gridloop score --json` prints. If steps are removed meanwhile, it tries again."""
+    for _ in range(_ATTEMPTS):
+        summary, before = _summarise(database, run, span), run["first_kept"]
+        if (run := find_run(database, run["run_id"]))["first_kept"] == before:
+            break
+    return summary
+
+
+def _summarise(database: Database, run: Mapping[str, Any], span: Span) -> dict[str, Any]:
     span.check_within(run)
     scores = RunScores(database, run, span)
     summary = scores.summary(accuracy=views_suffice(run))

@@ -4,6 +4,7 @@ import json
 import resource
 import signal
 import subprocess
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -13,11 +14,15 @@ from typer.testing import CliRunner
 import gridloop
 from gridloop.cli import app
 from gridloop.commands.options import load
+from gridloop.loop.recording import describe_fully, voltage_columns
 from gridloop.loop.storing import size_notice, storage_of
+from gridloop.scoring.keeper import prune_once
 from store.database import Database
 from store.packs import LAYOUTS
-from store.runs import find_run
+from store.rows import Rows
+from store.runs import Storage, begin_run, find_run
 from store.unpacking import runs_behind, unpack_runs
+from store.writer import RunWriter
 from tests.commands import GRIDLOOP, wait_for
 
 # It has every flag, and missing and stale readings.
@@ -180,3 +185,27 @@ def test_a_large_run_says_how_much_it_writes(changes, words):
     plan = load("ieee14", ["case=case118", *changes]).plan
     notice = size_notice(plan, storage_of(plan, plan.timing), "gridloop.db")
     assert words in notice if words else not notice
+
+
+def test_late_packs_are_unpacked_and_a_lone_simulator_is_pruned(tmp_path):
+    """The estimator stores a step after the simulator has ended, and long before its last tick."""
+    setup = load("paper", ["storage.keep_hours=0.001"])
+    run = describe_fully(setup, 1)
+    with Database(tmp_path / "x.db", create=True) as database:
+        with database.writing() as connection:
+            begin_run(
+                connection,
+                replace(run, clock="realtime", storage=Storage(True, "rows", 20)),
+                "simulator",
+            )
+        simulator, estimator = (RunWriter(database, 1, owner) for owner in (True, False))
+        simulator.write([Rows("ticks", {"step": np.arange(50)})])
+        simulator.close("done")
+        unpack_runs(database, [1])
+        smoothed = voltage_columns(setup.plan.case, 40, np.ones(6, complex)) | {"estimator": "e"}
+        estimator.write([Rows("smoothed", smoothed), Rows("scans", {"step": 3})])
+        estimator.close("done")
+        unpack_runs(database, runs_behind(database))
+        assert database.query("SELECT count(*) AS n FROM smoothed") == [{"n": 6}]
+        assert prune_once(database, find_run(database, 1), setup.plan.case, 0)
+        assert find_run(database, 1)["first_kept"] == 30
