@@ -83,7 +83,8 @@ class Upkeep:
         least = _LEAST_STEP if self._scans > _EARLY_SCANS else 0
         if not (least < step / at.step < _LARGEST_STEP and self.bank.covers(readings)):
             return True
-        if self._scans % max(self._scans_per_bank, _FRAMES_A_LOOK * (at.cadence.interval > 1)):
+        frames = _FRAMES_A_LOOK if at.cadence.interval >= 2 * _FRAMES_A_LOOK else 1
+        if self._scans % max(self._scans_per_bank, frames):
             return False
         expected = self._timing.mean_weight(readings, at.cadence)
         if np.mean(expected < at.meters.weight / 2) > _LESS_ACCURATE:

@@ -79,12 +79,11 @@ class Outcome:
 
 
 def run_trial(parcel: Parcel, seed: int) -> Outcome:
-    logging.getLogger("estimator.fit_check").setLevel(logging.ERROR)  # its warnings are stored
     outcome = Outcome()
     try:
         # Windows cannot remove a folder while a process that is ending still works in it.
         spare = tempfile.TemporaryDirectory(prefix="gridloop-", ignore_cleanup_errors=True)
-        with spare as folder, _kept(outcome.complaints):
+        with spare as folder, _kept(outcome.complaints), _quiet_fits():
             _run(_unpacked(parcel, Path(folder)).with_seed(seed), outcome.rows)
     except (InputError, PlantError) as error:
         outcome.failure = str(error)
@@ -102,6 +101,18 @@ def _run(setup: Setup, rows: list[Rows]) -> None:
             sample = plant.advance()
             rows += truth_rows(plan.case, sample, step * plan.timing.period_s, None)
             rows += bench.run(handover.receive(sample))
+
+
+@contextmanager
+def _quiet_fits() -> Iterator[None]:
+    """Warnings of a poor fit are stored, and need not be logged as well."""
+    logger = logging.getLogger("estimator.fit_check")
+    level = logger.level
+    logger.setLevel(logging.ERROR)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)
 
 
 @contextmanager

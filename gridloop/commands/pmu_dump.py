@@ -9,17 +9,16 @@ from collections.abc import Iterator
 from contextlib import AsyncExitStack
 from itertools import chain, islice
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 from grid.errors import InputError, located
 from gridloop.commands.output import write_csv
 from gridloop.errors import RunError
-from protocols.c37118.client import Inbox, PmuClient
-from protocols.c37118.data import Data
-from protocols.c37118.frames import Splitter
-from protocols.c37118.reader import CaptureReader
+
+if TYPE_CHECKING:
+    from protocols.c37118.data import Data
 
 logger = logging.getLogger(__name__)
 
@@ -52,7 +51,10 @@ def pmu_dump(
         write_csv(_rows(data))
 
 
-def _read(path: Path) -> Iterator[Data]:
+def _read(path: Path) -> Iterator["Data"]:
+    from protocols.c37118.frames import Splitter
+    from protocols.c37118.reader import CaptureReader
+
     splitter, reader, count = Splitter(), CaptureReader(), 0
     try:
         with path.open("rb") as file:
@@ -86,6 +88,7 @@ async def _follow(
     source: str | None, listen: str | None, idcode: int, frames: int | None, timeout: float
 ) -> None:
     from gridloop.wire import listening
+    from protocols.c37118.client import Inbox, PmuClient
     from scenarios.outside import pmu_address, udp_address
 
     with located("SOURCE"):
@@ -113,7 +116,7 @@ async def _follow(
             count += 1
 
 
-def _rows(data: Data) -> Iterator[tuple[object, ...]]:
+def _rows(data: "Data") -> Iterator[tuple[object, ...]]:
     from grid.readers.sheet import as_text
 
     time = "{}.{:06d}".format(*divmod(data.time_us, 1_000_000))

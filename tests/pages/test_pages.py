@@ -27,7 +27,7 @@ def report(shell, visit, *options):
 
 
 def address(process):
-    return re.search(r"http\S+", process.stderr.readline())[0]
+    return next(found[0] for line in process.stderr if (found := re.search(r"http\S+", line)))
 
 
 def test_a_campaign_gives_the_papers_figures(shell, visit):
