@@ -25,7 +25,7 @@ _PATIENT_SCANS = 8  # after so many deadlines in a row, a solver that is still s
 _CAUGHT_UP_SCANS = 8
 _PROVISIONAL_BACKLOG = 12  # scans that may wait for their whole fit
 _AMPLE_S = 0.1
-_SPARE_SHARE = 1 / 3  # of the time that is left, for waking beside a busy solver
+_SPARE_SHARE = 1 / 2  # of the time that is left, for waking beside a busy solver
 _STUCK_SCANS = 60  # after which the last fit is too old to go on from
 _LINGER_S = 0.5  # that an idle thread waits for the next scan, which is quicker than starting one
 
