@@ -21,6 +21,7 @@ from scenarios.files import Expand, open_scenario
 from scenarios.plan import Plan
 from scenarios.planning import make_plan
 from scenarios.schema.disturbances import Event, Fault, LinkFault
+from scenarios.schema.dynamics import ModelKind, models_with
 from scenarios.schema.fields import FOREVER
 from scenarios.schema.scenario import FORMAT, Scenario
 from scenarios.switching import events_on_rows
@@ -63,7 +64,7 @@ class Setup:
     def unphysical_drift(self) -> str:
         """Words for a real-time run whose random walk would leave all physical voltages behind."""
         dynamics, timing = self.scenario.dynamics, self.plan.timing
-        walks = dynamics.model == "linear" and dynamics.noise != "none"
+        walks = not dynamics.kind.has_loads and dynamics.noise != "none"
         walks &= self.scenario.is_simulated and all(np.all(f == 1) for f in self.transitions)
         steps = round((_DRIFT_PU / dynamics.isotropic_sigma) ** 2)
         if not (walks and timing.realtime and steps < timing.steps):
@@ -181,7 +182,7 @@ def _assumptions(scenario: Scenario, case: Case, transitions: list[Complexes]) -
     dynamics = scenario.dynamics
     if not scenario.is_simulated and "dynamics" not in scenario.model_fields_set:
         return {}  # a real grid, of which nothing has been said
-    if dynamics.model == "linear":
+    if not dynamics.kind.has_loads:
         f = transitions[0] if len(transitions) == 1 else _Cycle(transitions)
         # This law keeps no power balance, not even at a star point.
         unbalanced = {"zero_injection": False} if case.buses.added.any() else {}
@@ -203,9 +204,9 @@ def _check_disturbances(setup: Setup) -> None:
     scenario, case = setup.scenario, setup.plan.case
     for place, event in _numbered("events", scenario.events):
         with located(place=place):
-            _check_event(event, case, scenario.dynamics.model)
-    if scenario.controls.generators and scenario.dynamics.model != "loads":
-        raise InputError('this needs dynamics.model = "loads"', place="controls.generators")
+            _check_event(event, case, scenario.dynamics.kind)
+    if scenario.controls.generators and "set-power" not in scenario.dynamics.kind.actions:
+        raise InputError(f"this needs {models_with('set-power')}", place="controls.generators")
     for place, fault in _numbered("faults", scenario.faults):
         with located(place=place):
             for bus in fault.buses:
@@ -216,12 +217,11 @@ def _check_disturbances(setup: Setup) -> None:
             setup.devices_of(link)
 
 
-def _check_event(event: Event, case: Case, model: str) -> None:
+def _check_event(event: Event, case: Case, model: ModelKind) -> None:
     if event.branch is not None:
         return
-    needed = "linear" if event.action == "jump" else "loads"
-    if model != needed:
-        raise InputError(f'{event.action} needs dynamics.model = "{needed}"', place="action")
+    if event.action not in model.actions:
+        raise InputError(f"{event.action} needs {models_with(event.action)}", place="action")
     if event.bus is not None and not case.buses.load[case.bus_index(event.bus)]:
         raise InputError(f"bus {event.bus} has no load to scale", place="bus")
     if event.generator is not None:

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from itertools import count
 
 import numpy as np
-import simpy
 
 from grid.case import Topology
 from grid.equations import MeterModel
@@ -14,12 +13,12 @@ from grid.powerflow import PowerFlowError
 from scenarios.schema.disturbances import Event
 from scenarios.setup import Setup
 from simulator import faults
-from simulator.linear import LinearDynamics
 from simulator.links import link_fault
-from simulator.loads import LoadDynamics
+from simulator.models.base import make_model
 from simulator.phases import Phase, Process, until
 from simulator.randomness import standard_noise, stream
 from simulator.sample import AppliedEvent, Sample
+from simulator.scene import Scene
 
 logger = logging.getLogger(__name__)
 
@@ -34,24 +33,22 @@ class CommandRefused(Exception):
     """The grid would have no state after it."""
 
 
-class Plant:
+class Plant(Scene):
     """In a run without an end, or once clients have acted, an island that has no power flow is
     blacked out until it has one again. Otherwise the scenario is at fault, and the run ends.
     """
 
     def __init__(self, setup: Setup) -> None:
         scenario, self._plan = setup.scenario, setup.plan
-        self.case, self.seed, self.env = setup.plan.case, scenario.seed, simpy.Environment()
-        self.model = MeterModel(self.case, self._plan.meters[: self._plan.n_simulated])
+        meters = self._plan.meters[: self._plan.n_simulated]
+        super().__init__(MeterModel(setup.plan.case, meters), scenario.seed)
         self._islands = find_islands(self.case, self.topology)
         self._distribution = scenario.noise.distribution
         self._commands: dict[tuple[str, str], tuple[Event, str]] = {}
         self._refused: dict[str, AppliedEvent] = {}
-        self._stays_up, self._dark = self._plan.timing.endless, set[int]()
-        self.sample = Sample(-1)
+        self._stays_up = self._plan.timing.endless
         try:
-            linear = scenario.dynamics.model == "linear"
-            self.dynamics = LinearDynamics(setup) if linear else LoadDynamics(setup)
+            self.dynamics = make_model(setup, self.case)
         except PowerFlowError as error:
             raise PlantError(f"step 0: {error}") from None
 
@@ -68,32 +65,28 @@ class Plant:
         for process in processes:
             self.env.process(process)
 
-    @property
-    def topology(self) -> Topology:
-        return self.model.topology
-
     def command(self, events: Sequence[Event], client: str) -> None:
         """A client's write. It takes effect at the next step, unless a later one replaces it."""
         commands = dict(self._commands)
         for event in events:
             setting = "trip" if event.action == "reclose" else event.action
             commands[event.target, setting] = event, client
-        if self._would_collapse([event for event, _ in commands.values()]):
+        if objection := self._objection([event for event, _ in commands.values()]):
             for event in events:
                 what = f"{event.action} {event.target}"
                 self._refused[what] = AppliedEvent("refused", what, event.value, client)
             words = ", ".join(event.words for event in events)
-            cause = f"{words} is refused, since the power flow would have no solution"
+            cause = f"{words} is refused, since {objection}"
             logger.warning("step %d: %s: %s", self.sample.step + 1, client, cause)
             raise CommandRefused(cause)
         self._commands, self._stays_up = commands, True
 
-    def _would_collapse(self, events: list[Event]) -> bool:
+    def _objection(self, events: list[Event]) -> str | None:
         topology = self.topology
         for event in filter(lambda event: event.branch is not None, events):
             topology = _switched(topology, event)
         others = [event for event in events if event.branch is None]
-        return isinstance(self.dynamics, LoadDynamics) and self.dynamics.collapses(others, topology)
+        return self.dynamics.objection(others, topology)
 
     def advance(self) -> Sample:
         self.sample = Sample(self.sample.step + 1, list(self._refused.values()))
@@ -120,28 +113,16 @@ class Plant:
         for step in count():
             yield until(self.env, step, Phase.DYNAMICS)
             try:
-                v, dark = self.dynamics.advance(step, self.topology), set[int]()
+                state = self.dynamics.advance(step, self.topology, self._stays_up)
             except PowerFlowError as error:
-                if not (self._stays_up and step and isinstance(self.dynamics, LoadDynamics)):
-                    raise PlantError(f"step {step}: {error}") from None
-                v, dark = self.dynamics.black_out(self.topology)
-            self._note_blackouts(dark)
+                raise PlantError(f"step {step}: {error}") from None
+            v = state.voltage
+            self.sample.events += state.events
             if not np.abs(v).max() < _LARGEST_VOLTAGE:
                 raise PlantError(f"step {step}: the voltages have grown past what meters can send")
             # Without phasors the common angle means nothing, and the reference bus fixes it.
             aligned = v * self._islands.live if self._plan.has_angles else self._islands.align(v)
             self.sample.voltage = aligned
-
-    def _note_blackouts(self, dark: set[int]) -> None:
-        """Each island goes by its reference bus."""
-        for action, buses, words in (
-            ("blackout", dark - self._dark, "has no power flow, and is blacked out"),
-            ("restoration", self._dark - dark, "is no longer blacked out"),
-        ):
-            for bus in self.case.buses.number[sorted(buses)].tolist():
-                self.sample.events.append(AppliedEvent(action, f"bus{bus}", None, None))
-                logger.warning("step %d: the island of bus %d %s", self.sample.step, bus, words)
-        self._dark = dark
 
     def _measure(self) -> Process:
         on_rtus = sum(len(rtu.meters) for rtu in self._plan.rtus)

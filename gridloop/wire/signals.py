@@ -15,7 +15,6 @@ from grid.units import engineering_unit, unit_scale
 from scenarios.plan import Plan, Rtu
 from scenarios.point_list import switch_name
 from scenarios.schema.disturbances import Event
-from simulator.loads import LoadDynamics
 from simulator.plant import Plant
 from simulator.sample import Sample
 
@@ -45,12 +44,9 @@ class Setpoint:
         return f"{SETTINGS[self.action][2]}{self.index + 1}"
 
     def value_in(self, plant: Plant) -> float:
-        dynamics = plant.dynamics
-        if self.action == "tap" or not isinstance(dynamics, LoadDynamics):
+        if self.action == "tap":
             return plant.topology.tap[self.index]
-        if self.action == "set-voltage":
-            return dynamics.vm_setpoint[self.index]
-        return dynamics.p_setpoint[self.index] * plant.case.base_mva
+        return plant.dynamics.setpoint(self.action, self.index)
 
     def event(self, value: float) -> Event:
         target, key, _ = SETTINGS[self.action]

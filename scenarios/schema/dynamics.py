@@ -1,6 +1,7 @@
 """How the true voltages move: by a linear law, or by power flows under moving loads."""
 
 import math
+from dataclasses import dataclass
 from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
@@ -11,13 +12,42 @@ from scenarios.schema.fields import Distribution, NonNegative, Positive, Share, 
 
 Shape = Literal["mixed", "residential", "commercial", "industrial", "flat"]
 
-_KEYS = {
-    "linear": ("transition", "transitions", "initial", "noise", "noise_form", "sigma"),
-    "loads": (
-        *("step_s", "start_hour", "shape", "load_sigma", "correlation_time_s", "common_share"),
-        *("profiles", "date_order", "renewables"),
+
+@dataclass(frozen=True)
+class ModelKind:
+    """All that the rest of gridloop knows of a plant model. A new one is a module and an entry."""
+
+    maker: str  # "module:name" of its `PlantModel`, within `simulator.models`
+    keys: tuple[str, ...]  # of [dynamics]
+    actions: tuple[str, ...]  # of events, besides switching
+
+    @property
+    def has_loads(self) -> bool:
+        """Whether its voltages keep the balance of power at every bus."""
+        return "load" in self.actions
+
+
+MODELS = {
+    "linear": ModelKind(
+        "linear:LinearDynamics",
+        ("transition", "transitions", "initial", "noise", "noise_form", "sigma"),
+        ("jump",),
+    ),
+    "loads": ModelKind(
+        "loads:LoadDynamics",
+        (
+            *("step_s", "start_hour", "shape", "load_sigma", "correlation_time_s", "common_share"),
+            *("profiles", "date_order", "renewables"),
+        ),
+        ("load", "trip-generator", "set-power", "set-voltage"),
     ),
 }
+
+
+def models_with(action: str) -> str:
+    """For a message."""
+    names = (f'"{name}"' for name, kind in MODELS.items() if action in kind.actions)
+    return "dynamics.model = " + " or ".join(names)
 
 
 class Renewable(Settings):
@@ -49,12 +79,14 @@ class Dynamics(Settings):
 
     @model_validator(mode="after")
     def _keys_fit_model(self) -> Self:
-        require_keys(
-            self, f"the model {self.model!r}", (), ("model", "q_limits", *_KEYS[self.model])
-        )
+        require_keys(self, f"the model {self.model!r}", (), ("model", "q_limits", *self.kind.keys))
         if {"transition", "transitions"} <= self.model_fields_set:
             raise InputError("give transition or transitions, not both")
         return self
+
+    @property
+    def kind(self) -> ModelKind:
+        return MODELS[self.model]
 
     @property
     def daily_shape(self) -> Shape:

@@ -3,18 +3,19 @@
 import numpy as np
 
 from grid.arrays import Complexes
-from grid.case import Topology
+from grid.case import Case, Topology
 from grid.network import find_islands
 from grid.powerflow import operating_point
 from grid.transition import advance
 from scenarios.schema.disturbances import Event
 from scenarios.setup import Setup
+from simulator.models.base import GridState, PlantModel
 from simulator.randomness import standard_noise, stream
 
 
-class LinearDynamics:
-    def __init__(self, setup: Setup) -> None:
-        self._case, self._settings = setup.plan.case, setup.scenario.dynamics
+class LinearDynamics(PlantModel):
+    def __init__(self, setup: Setup, case: Case) -> None:
+        self._case, self._settings = case, setup.scenario.dynamics
         self._transitions = setup.transitions
         self._noise = stream(setup.scenario.seed, "process noise")
         self._states = stream(setup.scenario.seed, "states")
@@ -28,13 +29,13 @@ class LinearDynamics:
         """Of the events that do not switch, this model has only the jump."""
         self._jumping = True
 
-    def advance(self, step: int, topology: Topology) -> Complexes:
+    def advance(self, step: int, topology: Topology, stays_up: bool) -> GridState:
         if step > 0:
             f = self._transitions[(step - 1) % len(self._transitions)]
             self._v = advance(f, self._v) + self._process_noise()
         if self._jumping:
             self._v, self._jumping = self._random_state(), False
-        return self._v
+        return GridState(self._v)
 
     def _process_noise(self) -> Complexes:
         a, b = (
