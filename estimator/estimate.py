@@ -9,10 +9,12 @@ from typing import Literal, Protocol
 import numpy as np
 
 from grid.arrays import Bools, Complexes, Floats
-from grid.case import Topology
+from grid.case import Case, Topology
 from grid.scan import Scan
 
-AlarmKind = Literal["meter", "critical", "suspect", "breaker", "innovation", "chi-square"]
+AlarmKind = Literal[
+    "meter", "critical", "suspect", "breaker", "innovation", "chi-square", "parameter", "model"
+]
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,7 @@ class Alarm:
     sigmas: float  # the evidence, in standard deviations
     expected: float | None = None  # what the meter should have read; 1 or 0 for a breaker
     meter: int | None = None  # that meter's position, from 0
+    parameter: str | None = None  # of a branch: r, x, b or tap, whose value is then `expected`
 
     @property
     def rejected(self) -> bool:
@@ -38,6 +41,14 @@ class LearnedNoise:
     model: Literal["loads", "linear"]
     sigma: float  # of a typical bus: what the option `load_sigma` or `process_sigma` would state
     bus_sigma: Floats  # by bus, per-unit a step: of its active power, or of its voltage
+
+
+@dataclass(frozen=True, eq=False)
+class LearnedBranches:
+    """The branch parameters that a method uses in place of its case's."""
+
+    factors: Floats  # on the case's r, x, b and tap: by branch, and then in that order
+    case: Case  # with them
 
 
 class ErrorBars:
@@ -79,6 +90,7 @@ class Estimate:
     alarms: tuple[Alarm, ...] = ()
     topology: Topology | None = None  # where a breaker's report was overruled
     learned: LearnedNoise | None = None
+    branches: LearnedBranches | None = field(default=None, repr=False)
     # By bus: its island's frequency less the nominal one, in cycles a step; NaN if unmeasured.
     frequency_offset: Floats | None = None
     warning: str | None = None  # why this estimate may be wrong

@@ -20,6 +20,7 @@ class Options(Settings):
     zero_injection: bool | list[int] | None = None  # None: at the buses that the reader added
     vm_bounds: list[float] | None = Field(None, min_length=2, max_length=2)
     bad_data: bool | None = None  # None: on for sdr-mhe alone
+    calibrate: bool = True  # whether sdr-mhe, with its tests for bad data, also tests the case
     tracking: bool = True
     tolerance: float = Field(1e-8, gt=0)
     relax: Literal["always", "on-demand"] | None = None  # None: by the size of the grid

@@ -64,6 +64,7 @@ class Branches:
     impedance: Complexes
     charging: Complexes  # total shunt admittance, half at each end of the π
     tap: Floats  # 1 for a line
+    tap_factor: Floats  # the real ratio over the one that the tap position stands for; 1 in a file
     shift: Floats
     closed: Bools
     transformer: Bools
@@ -86,6 +87,9 @@ class Generators:
     regulating: Bools  # whether it holds its bus's voltage; otherwise its reactive power is fixed
     q_min: Floats
     q_max: Floats
+    p_max: Floats  # NaN where the file gives none, as for the next two
+    rating: Floats  # the machine's own base power
+    source_impedance: Complexes  # on that base
     name: tuple[str, ...]
 
 
@@ -116,6 +120,10 @@ class Case:
     q_limits: bool = False
     slack_share: Floats | None = field(default=None, repr=False)  # by generator
     inner_switches: tuple[InnerSwitch, ...] = field(default=(), repr=False)
+    nominal_hz: float | None = None  # where the file states it
+    # Where generators can keep an island alive by themselves: their buses. Of those in an island
+    # without a reference bus, the first stands in for one.
+    spare_references: tuple[int, ...] = field(default=(), repr=False)
 
     @property
     def n_bus(self) -> int:

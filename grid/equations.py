@@ -58,12 +58,16 @@ class MeterModel:
         is_p, is_q = ((self.kind == kind)[self._entry_row] for kind in "pq")
         self.a = self._on_pattern(np.select([is_p, is_q], [voltage, -1j * voltage], self.b.data))
 
-    def under(self, topology: Topology | None) -> "MeterModel":
-        """The same meters after switching; this very object if nothing changed."""
-        topology = self.case.topology if topology is None else topology
-        if topology == self.topology:
+    def under(self, topology: Topology | None, case: Case | None = None) -> "MeterModel":
+        """The same meters after switching, or in a `case` with other branch parameters.
+
+        It is this very object if nothing changed.
+        """
+        topology, case = self.case.topology if topology is None else topology, case or self.case
+        if topology == self.topology and case is self.case:
             return self
         switched = copy(self)
+        switched.case = case
         switched._set_topology(topology)
         return switched
 

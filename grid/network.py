@@ -34,10 +34,11 @@ def conducting(case: Case, topology: Topology) -> Bools:
 def branch_admittances(case: Case, topology: Topology) -> BranchAdmittances:
     branches, on = case.branches, conducting(case, topology)
     series = on / np.where(on, branches.impedance, 1)
-    ratio = topology.tap * np.exp(1j * branches.shift)
+    tap = topology.tap * branches.tap_factor
+    ratio = tap * np.exp(1j * branches.shift)
     own = series + on * branches.charging / 2
     return BranchAdmittances(
-        ff=own / topology.tap**2 + on * branches.from_shunt,
+        ff=own / tap**2 + on * branches.from_shunt,
         ft=-series / ratio.conj(),
         tf=-series / ratio,
         tt=own + on * branches.to_shunt,
@@ -57,7 +58,7 @@ class Islands:
     """The connected parts of a grid.
 
     One without a reference bus, or without a running generator that holds a voltage, is dead: its
-    voltages are 0.
+    voltages are 0. One that has a spare reference of the case is not.
     """
 
     label: Ints  # by bus: its island
@@ -89,6 +90,7 @@ def find_islands(case: Case, topology: Topology) -> Islands:
     label = components(case.n_bus, case.branches.from_bus[on], case.branches.to_bus[on])
     fed = np.bincount(label, voltage_sources(case, case.generators)) > 0
     candidates = np.flatnonzero((case.buses.type == BusType.REFERENCE) & fed[label])
+    candidates = np.concatenate([candidates, np.array(case.spare_references, np.int64)])
     held, first = np.unique(label[candidates], return_index=True)
     reference = np.full(label.max() + 1, -1)
     reference[held] = candidates[first]

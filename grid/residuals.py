@@ -26,8 +26,9 @@ class Residuals:
         self._model = MeterModel(case, self._sums.meters)
         self.meters = self._model.meters
 
-    def of(self, scan: Scan, v: Complexes, topology: Topology | None) -> ScanResiduals:
-        scan, self._model = self._sums.of(scan), self._model.under(topology)
+    def of(self, scan: Scan, v: Complexes, topology: Topology | None, case: Case) -> ScanResiduals:
+        """`case` has the branch parameters that the estimate was made with."""
+        scan, self._model = self._sums.of(scan), self._model.under(topology, case)
         read = np.flatnonzero(~np.isnan(scan.values))
         values = self._model.residuals(scan.values, v)[read]
         sigma = self._model.sigma if scan.sigma is None else scan.sigma

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from grid.case import Case
-from grid.meters import ANGLE_KINDS, Meter
+from grid.meters import Meter
 from grid.readers.meter_list import Switch
 from scenarios.schema.fields import FOREVER
 from scenarios.schema.metering import PmuRule
@@ -194,6 +194,7 @@ class Plan:
     scan_every: int
     timeout_s: float | None
     storage: StorageSettings
+    has_frequency: bool  # whether the truth does, which then takes more room
     settings: dict[str, Any]  # the keys of the scenario that this plan follows from
 
     @property
@@ -208,10 +209,6 @@ class Plan:
     @cached_property
     def n_simulated(self) -> int:
         return sum(len(r.meters) for r in self.rtus) + sum(2 * len(p.phasors) for p in self.pmus)
-
-    @cached_property
-    def has_angles(self) -> bool:
-        return any(meter.kind in ANGLE_KINDS for meter in self.meters)
 
     @cached_property
     def devices(self) -> list[str]:

@@ -65,6 +65,7 @@ def make_plan(
         scenario.rtus.scan_every,
         scenario.rtus.timeout_s,
         scenario.storage,
+        scenario.dynamics.kind.swings or scenario.dynamics.is_off_nominal,
         scenario.model_dump(
             mode="json", include={"case", "meters", "rtus", "pmus", "devices", "estimators"}
         ),

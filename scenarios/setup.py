@@ -1,6 +1,5 @@
 """A scenario checked against its case and files, ready to run."""
 
-import math
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -13,16 +12,21 @@ import numpy as np
 from grid.arrays import Complexes, Ints
 from grid.case import Case
 from grid.errors import InputError, located, nearest
+from grid.network import find_islands
+from grid.parameters import PARAMETERS, has_parameter
 from grid.powerflow import PowerFlowError, solve_power_flow
 from grid.readers.cases import is_case_name, read_case
 from grid.readers.profiles import Profiles, read_profiles
+from grid.readers.psse.dyr import Dyr, read_dyr
 from grid.transition import as_transition
+from scenarios.assumptions import assumptions_of
 from scenarios.files import Expand, open_scenario
 from scenarios.plan import Plan
 from scenarios.planning import make_plan
 from scenarios.schema.disturbances import Event, Fault, LinkFault
-from scenarios.schema.dynamics import ModelKind, models_with
+from scenarios.schema.dynamics import models_with
 from scenarios.schema.fields import FOREVER
+from scenarios.schema.imperfections import InstrumentError, ModelError
 from scenarios.schema.scenario import FORMAT, Scenario
 from scenarios.switching import events_on_rows
 
@@ -37,6 +41,7 @@ class Setup:
     plan: Plan
     transitions: list[Complexes]  # F by step, repeating
     profiles: Profiles | None
+    dyr: Dyr | None
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -74,11 +79,11 @@ class Setup:
             'without bound; dynamics.model = "loads" keeps them physical'
         )
 
-    def meters_of(self, fault: Fault) -> Ints:
-        """The simulated meters that a fault may strike. Names may hold * and ?."""
+    def meters_of(self, rule: Fault | InstrumentError) -> Ints:
+        """The simulated meters that it may strike. Names may hold * and ?."""
         names = [meter.name for meter in self.plan.meters[: self.plan.n_simulated]]
         chosen: set[int] = set()
-        for pattern in fault.meters or ["*"]:
+        for pattern in rule.meters or ["*"]:
             found = [i for i, name in enumerate(names) if name == pattern]
             found = found or [
                 i for i, n in enumerate(names) if fnmatchcase(n.lower(), pattern.lower())
@@ -88,6 +93,19 @@ class Setup:
                 raise InputError(cause, place="meters")
             chosen.update(found)
         return np.array(sorted(chosen))
+
+    def branches_of(self, rule: ModelError) -> Ints:
+        """A branch that is named must have a parameter that the rule changes."""
+        case = self.plan.case
+        if rule.branches == "all":
+            return np.arange(case.n_branch)
+        changed = (np.array(rule.factors) != 1) | (np.array(rule.sigmas) > 0)
+        with located(place="branches"):
+            found = np.unique([case.branch_index(branch) for branch in rule.branches])
+            for branch in found[~(has_parameter(case)[found] & changed).any(axis=1)]:
+                if names := " or ".join(np.array(PARAMETERS)[changed]):
+                    raise InputError(f"branch {branch + 1} has no {names} that could be wrong")
+        return found
 
     def devices_of(self, fault: LinkFault) -> list[str]:
         if fault.rtus is not None:
@@ -115,17 +133,20 @@ def load_setup(
         scenario = Scenario.check(file.data)
         with located(place="case"):
             case = read_case(scenario.case, file.folder)
-        scenario = _with_branch_rows(scenario, case)
+        scenario = _with_nominal_frequency(_with_branch_rows(scenario, case), case)
+        if scenario.dynamics.kind.swings:
+            case = _with_spare_references(case)
         if scenario.is_simulated and not is_case_name(scenario.case):
             with suppress(PowerFlowError):  # which the plant reports, if it needs a power flow
                 solve_power_flow(case, scenario.dynamics.q_limits)  # for its warnings
         with located(place="dynamics"):
             transitions = _transitions(scenario, case)
             profiles = _profiles(scenario, case, file.folder)
+            dyr = None if (path := scenario.dynamics.dyr) is None else read_dyr(file.folder / path)
         plan = make_plan(
-            file.name, scenario, case, file.folder, _assumptions(scenario, case, transitions)
+            file.name, scenario, case, file.folder, assumptions_of(scenario, case, transitions)
         )
-        setup = Setup(file.source, file.data, scenario, plan, transitions, profiles)
+        setup = Setup(file.source, file.data, scenario, plan, transitions, profiles, dyr)
         _check_disturbances(setup)
     return setup
 
@@ -139,6 +160,40 @@ def _with_branch_rows(scenario: Scenario, case: Case) -> Scenario:
             fault = fault.model_copy(update={"branch": row})
         faults.append(fault)
     return scenario.model_copy(update={"events": events, "faults": faults})
+
+
+def _with_nominal_frequency(scenario: Scenario, case: Case) -> Scenario:
+    """One for the grid and all its PMUs, if it is stated for the grid or matters to it."""
+    dynamics = scenario.dynamics
+    if not (dynamics.nominal_hz or dynamics.kind.swings):
+        return scenario
+    stated = {
+        place: rule.nominal_hz
+        for place, rule in _numbered("pmus", scenario.pmus)
+        if "nominal_hz" in rule.model_fields_set
+    }
+    of_case = 50 if case.nominal_hz == 50 else 60 if case.nominal_hz == 60 else None
+    if case.nominal_hz and not (of_case or dynamics.nominal_hz):
+        cause = f"{case.name} is at {case.nominal_hz:g} Hz; machines run at 50 or 60, so choose one"
+        raise InputError(cause, place="dynamics.nominal_hz")
+    hz = dynamics.nominal_hz or of_case or next(iter(stated.values()), 60)
+    for place, own in stated.items():
+        if own != hz:
+            cause = f"found {own}, but the grid is at {hz} Hz; dynamics.nominal_hz sets both"
+            raise InputError(cause, place=f"{place}.nominal_hz")
+    nominal = {"nominal_hz": hz}
+    pmus = [rule.model_copy(update=nominal) for rule in scenario.pmus]
+    return scenario.model_copy(
+        update={"dynamics": dynamics.model_copy(update=nominal), "pmus": pmus}
+    )
+
+
+def _with_spare_references(case: Case) -> Case:
+    """The buses of the generators that run at the start, the largest first."""
+    own = case.generators
+    running = np.flatnonzero(own.running & find_islands(case, case.topology).live[own.bus])
+    order = running[np.argsort(-np.abs(own.power[running]), kind="stable")]
+    return replace(case, spare_references=tuple(own.bus[order].tolist()))
 
 
 def _transitions(scenario: Scenario, case: Case) -> list[Complexes]:
@@ -169,42 +224,11 @@ def _profiles(scenario: Scenario, case: Case, folder: Path) -> Profiles | None:
     return profiles
 
 
-@dataclass(frozen=True, eq=False)
-class _Cycle:
-    transitions: list[Complexes]
-
-    def __call__(self, step: int) -> Complexes:
-        return self.transitions[step % len(self.transitions)]
-
-
-def _assumptions(scenario: Scenario, case: Case, transitions: list[Complexes]) -> dict[str, Any]:
-    """What every estimator is told of the dynamics: their law and statistics, never their draws."""
-    dynamics = scenario.dynamics
-    if not scenario.is_simulated and "dynamics" not in scenario.model_fields_set:
-        return {}  # a real grid, of which nothing has been said
-    if not dynamics.kind.has_loads:
-        f = transitions[0] if len(transitions) == 1 else _Cycle(transitions)
-        # This law keeps no power balance, not even at a star point.
-        unbalanced = {"zero_injection": False} if case.buses.added.any() else {}
-        return {"transition": f, "process_sigma": dynamics.isotropic_sigma, **unbalanced}
-    # The daily shapes move by about 5% in a typical hour, and a profile is allowed as much.
-    moving = dynamics.daily_shape != "flat" or dynamics.profiles is not None
-    drift = min(0.05 * scenario.step_s / 3600, 0.3) * moving
-    weather = 0.25 * math.sqrt(min(scenario.step_s / 3600, 1)) / case.base_mva
-    capacity: dict[int, float] = {}
-    for plant in dynamics.renewables:
-        capacity[plant.bus] = capacity.get(plant.bus, 0) + plant.capacity_mw
-    return {
-        "load_sigma": max(math.hypot(dynamics.load_sigma, drift), 1e-4),
-        "injection_sigma": {bus: weather * size for bus, size in capacity.items()},
-    }
-
-
 def _check_disturbances(setup: Setup) -> None:
     scenario, case = setup.scenario, setup.plan.case
     for place, event in _numbered("events", scenario.events):
         with located(place=place):
-            _check_event(event, case, scenario.dynamics.kind)
+            _check_event(event, case, scenario)
     if scenario.controls.generators and "set-power" not in scenario.dynamics.kind.actions:
         raise InputError(f"this needs {models_with('set-power')}", place="controls.generators")
     for place, fault in _numbered("faults", scenario.faults):
@@ -212,18 +236,31 @@ def _check_disturbances(setup: Setup) -> None:
             for bus in fault.buses:
                 case.bus_index(bus)
             setup.meters_of(fault)
+    for place, instrument in _numbered("instruments", scenario.instruments):
+        with located(place=place):
+            setup.meters_of(instrument)
+    for place, rule in _numbered("model_error", scenario.model_error):
+        with located(place=place):
+            setup.branches_of(rule)
     for place, link in _numbered("links", scenario.links):
         with located(place=place):
             setup.devices_of(link)
 
 
-def _check_event(event: Event, case: Case, model: ModelKind) -> None:
+def _check_event(event: Event, case: Case, scenario: Scenario) -> None:
     if event.branch is not None:
         return
-    if event.action not in model.actions:
+    if event.action not in scenario.dynamics.kind.actions:
         raise InputError(f"{event.action} needs {models_with(event.action)}", place="action")
-    if event.bus is not None and not case.buses.load[case.bus_index(event.bus)]:
-        raise InputError(f"bus {event.bus} has no load to scale", place="bus")
+    if event.bus is not None:
+        bus = case.bus_index(event.bus)
+        if event.action in ("load", "trip-load") and not case.buses.load[bus]:
+            raise InputError(f"bus {event.bus} has no load to scale", place="bus")
+        if event.action == "clear" and not any(
+            (own.action, own.bus) == ("short-circuit", event.bus) and own.step < event.step
+            for own in scenario.events
+        ):
+            raise InputError(f"bus {event.bus} has had no short circuit by then", place="bus")
     if event.generator is not None:
         index = case.generator_index(event.generator)
         if event.action == "set-voltage" and not case.generators.regulating[index]:

@@ -66,7 +66,7 @@ def meter_fault(scene: Scene, number: int, fault: Fault, candidates: Ints) -> Pr
             case "scale":
                 shown = fault.factor * honest
             case "heavy-tails":
-                exact = scene.model.values(scene.sample.voltage)[meters]
+                exact = scene.sample.exact[meters]
                 shown = exact + rng.standard_t(fault.degrees_of_freedom, size) * sigma
             case "stuck":
                 shown = held = _latest(honest, held)

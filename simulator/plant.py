@@ -8,17 +8,23 @@ import numpy as np
 
 from grid.case import Topology
 from grid.equations import MeterModel
+from grid.meters import ANGLE_KINDS
 from grid.network import find_islands
+from grid.parameters import scaled
 from grid.powerflow import PowerFlowError
 from scenarios.schema.disturbances import Event
 from scenarios.setup import Setup
 from simulator import faults
+from simulator.frequency import FrequencyDrift
+from simulator.instruments import instrument_gains, measured
 from simulator.links import link_fault
-from simulator.models.base import make_model
+from simulator.model_error import true_factors
+from simulator.models.base import PlantModel, model_of
 from simulator.phases import Phase, Process, until
 from simulator.randomness import standard_noise, stream
 from simulator.sample import AppliedEvent, Sample
 from simulator.scene import Scene
+from simulator.skew import Skew
 
 logger = logging.getLogger(__name__)
 
@@ -41,14 +47,21 @@ class Plant(Scene):
     def __init__(self, setup: Setup) -> None:
         scenario, self._plan = setup.scenario, setup.plan
         meters = self._plan.meters[: self._plan.n_simulated]
-        super().__init__(MeterModel(setup.plan.case, meters), scenario.seed)
-        self._islands = find_islands(self.case, self.topology)
+        self._factors = true_factors(setup)
+        super().__init__(MeterModel(scaled(setup.plan.case, self._factors), meters), scenario.seed)
+        self._angle_buses = [
+            meter.bus_index(self.case) for meter in self._plan.meters if meter.kind in ANGLE_KINDS
+        ]
+        self._find_islands()
+        self._gains = instrument_gains(setup)
+        self._skew = Skew(setup, self.model.is_angle) if scenario.rtus.skew_s else None
+        self._drift = FrequencyDrift(scenario) if scenario.dynamics.is_off_nominal else None
         self._distribution = scenario.noise.distribution
         self._commands: dict[tuple[str, str], tuple[Event, str]] = {}
         self._refused: dict[str, AppliedEvent] = {}
         self._stays_up = self._plan.timing.endless
         try:
-            self.dynamics = make_model(setup, self.case)
+            self.dynamics: PlantModel = model_of(setup)(setup, self.case)
         except PowerFlowError as error:
             raise PlantError(f"step 0: {error}") from None
 
@@ -107,7 +120,11 @@ class Plant(Scene):
             self.dynamics.apply(event)
             return
         self.model = self.model.under(_switched(self.topology, event))
+        self._find_islands()
+
+    def _find_islands(self) -> None:
         self._islands = find_islands(self.case, self.topology)
+        self._has_phasors = np.isin(self._islands.label, self._islands.label[self._angle_buses])
 
     def _evolve(self) -> Process:
         for step in count():
@@ -116,13 +133,18 @@ class Plant(Scene):
                 state = self.dynamics.advance(step, self.topology, self._stays_up)
             except PowerFlowError as error:
                 raise PlantError(f"step {step}: {error}") from None
-            v = state.voltage
-            self.sample.events += state.events
+            v, sample = state.voltage, self.sample
+            sample.events += state.events
+            sample.frequencies, sample.machines = state.frequencies, state.machines
+            if step == 0:
+                sample.machine_data, sample.model_errors = self.dynamics.machines(), self._factors
+            if self._drift is not None:
+                v, sample.frequencies = self._drift.advance(v)
             if not np.abs(v).max() < _LARGEST_VOLTAGE:
                 raise PlantError(f"step {step}: the voltages have grown past what meters can send")
             # Without phasors the common angle means nothing, and the reference bus fixes it.
-            aligned = v * self._islands.live if self._plan.has_angles else self._islands.align(v)
-            self.sample.voltage = aligned
+            islands = self._islands
+            sample.voltage = np.where(self._has_phasors, v * islands.live, islands.align(v))
 
     def _measure(self) -> Process:
         on_rtus = sum(len(rtu.meters) for rtu in self._plan.rtus)
@@ -133,10 +155,16 @@ class Plant(Scene):
         for step in count():
             yield until(self.env, step, Phase.METERS)
             noise = np.concatenate([standard_noise(r, self._distribution, n) for r, n in parts])
-            readings = self.model.values(self.sample.voltage) + self.model.sigma * noise
-            if not self._plan.scans_rtus(step):
-                readings[:on_rtus] = np.nan
-            self.sample.readings, self.sample.reported = readings, self.topology
+            sample, scans = self.sample, self._plan.scans_rtus(step)
+            sample.exact = measured(self.model, sample.voltage, self._gains)
+            sample.reported = self.topology
+            if self._skew is not None:
+                self._skew.remember(sample.exact, self.topology, bool(sample.events))
+                if scans:
+                    sample.exact, sample.reported = self._skew.scan()
+            sample.readings = sample.exact + self.model.sigma * noise
+            if not scans:
+                sample.readings[:on_rtus] = np.nan
 
 
 def _switched(topology: Topology, event: Event) -> Topology:

@@ -1,8 +1,9 @@
 """Everything that the plant did in one step."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from grid.arrays import Complexes, Floats
+from grid.arrays import Complexes, Floats, Ints
 from grid.case import Topology
 
 
@@ -35,12 +36,48 @@ class Link:
     offset_s: float = 0.0
 
 
+@dataclass(frozen=True, eq=False)
+class Frequencies:
+    """By bus; NaN at one without a voltage."""
+
+    nominal_hz: float
+    offset_hz: Floats
+    rocof_hz_s: Floats
+
+
+@dataclass(frozen=True)
+class MachineData:
+    generator: int  # its row in the case
+    bus: int
+    models: str
+    rating_mva: float
+    inertia_s: float | None  # None for an infinite bus
+    typical: int  # 1 if no file gave its data
+
+
+@dataclass(frozen=True, eq=False)
+class MachineStates:
+    """By machine; NaN once it has tripped."""
+
+    generator: Ints
+    angle_deg: Floats
+    speed_pu: Floats
+    p_mech_mw: Floats
+    field_pu: Floats
+
+
 @dataclass(eq=False)
 class Sample:
     step: int
     events: list[AppliedEvent] = field(default_factory=list)
     gross_errors: list[GrossError] = field(default_factory=list)
     links: dict[str, Link] = field(default_factory=dict)
+    frequencies: Frequencies | None = None  # None while all is at the nominal one
+    machines: MachineStates | None = None
+    # At the first step alone. The errors are factors, as in `grid.parameters`.
+    machine_data: Sequence[MachineData] = ()
+    model_errors: Floats | None = None
     voltage: Complexes = field(init=False)
+    exact: Floats = field(init=False)  # the readings without noise and faults
     readings: Floats = field(init=False)  # by simulated meter; NaN where none is taken this step
     reported: Topology = field(init=False)

@@ -10,7 +10,7 @@ from simulator.sample import Sample
 class Scene:
     def __init__(self, model: MeterModel, seed: int) -> None:
         self.env, self.seed, self.case = simpy.Environment(), seed, model.case
-        self.model = model  # under the true topology
+        self.model = model  # of the true case, under the true topology
         self.sample = Sample(-1)  # of the step that is being made, or else of the latest
 
     @property

@@ -11,8 +11,9 @@ import numpy as np
 import sqlalchemy as sa
 
 from grid.arrays import Floats
-from grid.case import Topology
+from grid.case import Case, Topology
 from grid.meters import Meter
+from grid.parameters import PARAMETERS, scaled
 from grid.scan import Scan
 from store.database import Database
 from store.packs import Series, has_packs, read_packs
@@ -101,12 +102,15 @@ def scan_times(
     return {row["step"]: row["time_s"] for row in rows}, basis
 
 
-class Switching:
-    """The topology of each step: as an estimator took it to be, or without one as it was."""
+class Networks:
+    """The topology and branch parameters of each step: as an estimator took them to be, or
+    without one as they were.
+    """
 
-    def __init__(
-        self, database: Database, run_id: int, estimator: str | None, base: Topology
-    ) -> None:
+    def __init__(self, database: Database, run_id: int, estimator: str | None, case: Case) -> None:
+        self._case, base = case, case.topology
+        self._factors = _branch_factors(database, run_id, estimator, case)
+        self._scaled: tuple[int, Case] = -1, case
         self._overruled: dict[int, dict[int, bool]] = defaultdict(dict)
         if estimator is None:
             changes = _true_topologies(database, run_id, base)
@@ -121,7 +125,14 @@ class Switching:
                 self._overruled[row["step"]][_branch_of(row)] = bool(row["expected"])
         self._steps, self._topologies = list(changes), [base, *changes.values()]
 
-    def at(self, step: int) -> Topology:
+    def case_at(self, step: int) -> Case:
+        """The very same object for as long as the parameters stay."""
+        since = max((own for own in self._factors if own <= step), default=-1)
+        if since != self._scaled[0]:
+            self._scaled = since, scaled(self._case, self._factors.get(since))
+        return self._scaled[1]
+
+    def topology_at(self, step: int) -> Topology:
         reported = self._topologies[bisect_right(self._steps, step)]
         if step not in self._overruled:
             return reported
@@ -129,11 +140,30 @@ class Switching:
         closed[list(self._overruled[step])] = list(self._overruled[step].values())
         return Topology(closed, reported.tap)
 
-    def stretches(self, steps: Sequence[int]) -> Iterator[tuple[slice, Topology]]:
-        """Those of `steps` over which it does not change."""
+    def stretches(self, steps: Sequence[int]) -> Iterator[tuple[slice, Case, Topology]]:
+        """Those of `steps` over which neither changes."""
         first = 0
-        for topology, same in groupby(map(self.at, steps)):
-            yield slice(first, first := first + sum(1 for _ in same)), topology
+        for (case, topology), same in groupby(
+            (self.case_at(k), self.topology_at(k)) for k in steps
+        ):
+            yield slice(first, first := first + sum(1 for _ in same)), case, topology
+
+
+def _branch_factors(
+    database: Database, run_id: int, estimator: str | None, case: Case
+) -> dict[int, Floats]:
+    """By the step from which they hold."""
+    if estimator is None:
+        query = "SELECT 0 AS step, branch, parameter, factor FROM model_errors WHERE run_id = :run"
+    else:
+        query = "SELECT * FROM learned_branches WHERE run_id = :run AND estimator = :name"
+    found, factors = {}, np.ones((case.n_branch, len(PARAMETERS)))
+    rows = database.query(f"{query} ORDER BY step", run=run_id, name=estimator)
+    for step, changes in groupby(rows, lambda row: row["step"]):
+        found[step] = factors = factors.copy()
+        for row in changes:
+            factors[row["branch"] - 1, PARAMETERS.index(row["parameter"])] = row["factor"]
+    return found
 
 
 def _true_topologies(database: Database, run_id: int, base: Topology) -> dict[int, Topology]:

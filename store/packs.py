@@ -21,7 +21,7 @@ LAST_STEP = 2**31 - 1
 
 @dataclass(frozen=True)
 class Layout:
-    key: str  # "bus" or "meter"
+    key: str  # "bus", "meter" or "generator"
     numbers: tuple[str, ...]
     label: str | None = None  # the column that the codes stand for
     labels: tuple[str | None, ...] = (None,)
@@ -34,6 +34,8 @@ LAYOUTS = {
     "error_bars": Layout("bus", ("sigma_vm", "sigma_va")),
     "measurements": Layout("meter", ("value",), "quality", ("good", "invalid", "stale", "missing")),
     "residuals": Layout("meter", ("value", "sigmas")),
+    "true_frequencies": Layout("bus", ("frequency_hz", "rocof_hz_s")),
+    "machine_states": Layout("generator", ("angle_deg", "speed_pu", "p_mech_mw", "field_pu")),
 }
 
 
@@ -103,9 +105,11 @@ def read_packs(
 
 
 def read_keys(connection: sa.Connection, run_id: int, key: str) -> np.ndarray:
-    """By position: the numbers of the run's buses, or the names of its meters."""
+    """By position: the numbers of the run's buses or generators, or the names of its meters."""
     if key == "meter":
         query = "SELECT meter FROM meters WHERE run_id = :run ORDER BY position"
+    elif key == "generator":
+        query = "SELECT generator FROM machines WHERE run_id = :run ORDER BY generator"
     else:
         query = (
             "SELECT bus FROM buses b JOIN runs r ON r.case_hash = b.case_hash "

@@ -17,11 +17,22 @@ from store.unpacking import packed_series
 # figure with "max" in its name is its largest value.
 Sums = dict[str, dict[str, Floats]]
 
-_OF_STEPS = ("truth", "measurements", "ticks", "scans", "gaps")
+_OF_STEPS = (
+    "truth",
+    "measurements",
+    "ticks",
+    "scans",
+    "gaps",
+    "true_frequencies",
+    "machine_states",
+)
 _OF_ESTIMATORS = (
     *(kind for kind in LAYOUTS if kind not in _OF_STEPS),
     *("solves", "corrections", "learned", "frequencies"),
 )
+_RELEARNED = """SELECT max(l.step) FROM learned_branches l WHERE l.run_id = :run
+    AND l.estimator = :name AND l.branch = learned_branches.branch
+    AND l.parameter = learned_branches.parameter AND l.step <= :last"""
 
 
 def add_to(sums: dict[str, Floats], figure: str, more: Floats) -> None:
@@ -91,3 +102,4 @@ def prune(database: Database, run: Mapping[str, Any], last: int, sums: Sums) -> 
                 execute(f"DELETE FROM {table} {own_rows} <= :last", name=name)
             latest = f"SELECT max(step) FROM learned_buses {own_rows} <= :last"  # it still holds
             execute(f"DELETE FROM learned_buses {own_rows} < ({latest})", name=name)
+            execute(f"DELETE FROM learned_branches {own_rows} < ({_RELEARNED})", name=name)

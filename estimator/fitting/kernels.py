@@ -4,8 +4,8 @@ from functools import cache
 
 import numpy as np
 
-from estimator.compiling import compiled, index
 from grid.arrays import Complexes, Floats, Ints
+from grid.compiling import compiled, index
 
 QUADRATIC, MAGNITUDE, ANGLE, LINEAR = range(4)
 

@@ -14,8 +14,8 @@ import numpy as np
 import qdldl
 from scipy import sparse
 
-from estimator.compiling import compiled, index
 from grid.arrays import Bools, Floats, Ints
+from grid.compiling import compiled, index
 
 
 class Elimination:

@@ -150,7 +150,7 @@ class InjectionProcess:
         return self._probes[1]
 
     def _inputs_under(self, network: Network) -> Network:
-        self._inputs = self._inputs.under(network.model.topology)
+        self._inputs = self._inputs.under(network.model.topology, network.model.case)
         return self._inputs
 
 

@@ -47,9 +47,9 @@ class Network:
         self.angles, self.active_count = np.flatnonzero(model.is_angle), int(self.active.sum())
         self.no_rotation = np.ones(len(model.meters), complex)
 
-    def under(self, topology: Topology | None) -> "Network":
-        """The same meters after switching; this very object if nothing changed."""
-        model = self.model.under(topology)
+    def under(self, topology: Topology | None, case: Case | None = None) -> "Network":
+        """As `MeterModel.under`."""
+        model = self.model.under(topology, case)
         return self if model is self.model else Network(model)
 
     def linearise(

@@ -80,7 +80,7 @@ class LoadsModel:
         return inputs
 
     def _under(self, network: Network) -> Network:
-        self._rows = self._rows.under(network.model.topology)
+        self._rows = self._rows.under(network.model.topology, network.model.case)
         return self._rows
 
 

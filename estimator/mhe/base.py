@@ -5,8 +5,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from estimator.calibration.watch import BranchWatch
 from estimator.detection.detector import Detector
-from estimator.estimate import ErrorBars, Estimate, LearnedNoise
+from estimator.estimate import ErrorBars, Estimate, LearnedBranches, LearnedNoise
 from estimator.fitting.gauss_newton import WindowSolver
 from estimator.fitting.readings import NO_ISLANDS, Readings, present_voltage
 from estimator.mhe.provisional import Settled
@@ -17,18 +18,23 @@ from estimator.transition import Transition
 from grid.arrays import Complexes
 from grid.scan import Scan
 
+_HURRIED_S = 1.0  # under a shorter deadline, what can wait is spread over later scans
+
 
 class Mhe(ABC):
     def __init__(self, solver: WindowSolver, transition: Transition, options: Options) -> None:
         self._solver, self._metering, self._transition = solver, solver.metering, transition
         self._starts = Starts(solver.metering.case.n_bus, options)
-        self._detector = None
+        self._has_time = options.deadline_s is None or options.deadline_s > _HURRIED_S
+        self._detector = self._watch = None
         if options.bad_data is not False:
             self._detector = Detector(self._metering, self._starts, options, solver)
+            self._watch = BranchWatch(self._metering, self._has_time) if options.calibrate else None
+        self._branches: LearnedBranches | None = None
         self._restarts = Restarts(solver, self._starts, self._detector, options)
         self._always = options.relax == "always" or (options.relax is None and self._starts.dense)
         self._past: Outcome | None = None
-        self._settled: tuple[Scan, Settled] | None = None
+        self._settled: tuple[Scan, Settled, LearnedBranches | None] | None = None
         # Since the past was last dropped: the islands whose angle has been read, the meters that
         # have, and the buses that all those together do not determine.
         self._phasor_islands = NO_ISLANDS
@@ -36,7 +42,9 @@ class Mhe(ABC):
         self._undetermined = np.zeros(solver.metering.case.n_bus, bool)
 
     def update(self, scan: Scan) -> Estimate:
-        detector = self._detector
+        detector, watch = self._detector, self._watch
+        if recalibrated := watch is not None and watch.branches is not self._branches:
+            self._follow(watch.branches)
         readings = (detector or self._metering).prepare(scan)
         past, self._past = self._past, None  # a scan that fails leaves nothing half done behind
         if past is None:
@@ -58,17 +66,21 @@ class Mhe(ABC):
         self._transition.learn(v, outcome.restarted)
         if (factor := outcome.fit.factor) is not None and factor.pattern.nodes == len(v):
             settled = Settled(used, factor, outcome.fit.states[-1], v, self._phasor_islands)
-            self._settled = scan, settled
+            self._settled = scan, settled, self._branches
+        alarms = (*detector.alarms, *(watch.alarms if watch else ())) if detector else ()
+        if watch is not None and used.count:
+            self._show(watch, readings, outcome)
         return Estimate(
             present_voltage(v, used.network, self._phasor_islands),
             f"sdr-mhe/relaxed-{start.form}" if start else "sdr-mhe/tracked",
-            outcome.reason,
+            "parameters" if recalibrated and outcome.reason == "topology" else outcome.reason,
             {r.step: present_voltage(own, r.network, self._phasor_islands) for r, own in earlier},
             start.eigenvalue_ratio if start else None,
             start.lower_bound if start else None,
-            alarms=tuple(detector.alarms) if detector else (),
+            alarms=alarms,
             topology=detector.topology if detector else None,
             learned=self._learned(),
+            branches=self._branches,
             frequency_offset=self._transition.frequency_offset,
             chi_square=outcome.chi_square,
             error_bars=self._error_bars(outcome).unknown_at(self._undetermined),
@@ -79,7 +91,24 @@ class Mhe(ABC):
         if (latest := self._settled) is None or scan.topology != latest[0].topology:
             return None
         v = latest[1].follow(self._metering, scan.values)
-        return None if v is None else Estimate(v, "sdr-mhe/provisional", "deadline")
+        return (
+            None
+            if v is None
+            else Estimate(v, "sdr-mhe/provisional", "deadline", branches=latest[2])
+        )
+
+    def _follow(self, branches: LearnedBranches | None) -> None:
+        """New branch parameters are a new network, as after switching."""
+        metering, self._branches = self._metering, branches
+        case = metering.case if branches is None else branches.case
+        metering.network = metering.network.under(metering.network.model.topology, case)
+
+    @staticmethod
+    def _show(watch: BranchWatch, readings: Readings, outcome: Outcome) -> None:
+        """Not a scan in which a breaker's report has just been overruled."""
+        used, fit = outcome.window.newest, outcome.fit
+        if used.z is readings.z:
+            watch.observe(readings, fit.states[-1], fit.newest.residual, used.weight == 0)
 
     def _begin(self, outcome: Outcome, scan: Readings) -> Outcome:
         """For a scan that has been fitted without any past."""

@@ -33,7 +33,6 @@ _KEPT_SCANS, _KEPT_SIGMA = 100, 1.5
 # After a switch opens, the correction can be so far from the zero injections that the step back to
 # them goes astray. One that is over twice the correction, and over this, is not taken.
 _SMALL_STEP_PU = 1e-3
-_HURRIED_S = 1.0  # under a shorter deadline, the first scan leaves the factors to later ones
 
 
 class LearningMhe(Mhe):
@@ -47,7 +46,6 @@ class LearningMhe(Mhe):
         self._meter_noise, self._guard = MeterNoise(), Guard()
         self._smoother = Smoother(options.window)
         self._constraints = metering.constraints
-        self._has_time = options.deadline_s is None or options.deadline_s > _HURRIED_S
         self._trust = 0.0  # the share of the filter's correction in the newest estimate
 
     def _begin(self, outcome: Outcome, scan: Readings) -> Outcome:

@@ -9,9 +9,9 @@ an element of its matrix costs a few products, whatever the size of the grid.
 
 import numpy as np
 
-from estimator.compiling import compiled, index
 from estimator.relaxation.lifting import ROOT2, Entries
 from grid.arrays import Complexes, Floats, Ints
+from grid.compiling import compiled, index
 
 
 def kronecker_matrix(entries: Entries, left: Complexes, right: Complexes) -> Floats:

@@ -12,11 +12,11 @@ and each term of the sum is a Kronecker product. As |Z| ≤ 1, the sum stays pos
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from estimator.compiling import compiled, index
 from estimator.errors import NoEstimate, NotFinite
 from estimator.relaxation.kronecker import kronecker_matrix
 from estimator.relaxation.lifting import Entries, Lifted
 from grid.arrays import Complexes, Floats
+from grid.compiling import compiled, index
 
 _DERIVATIVE_ERROR = 0.1  # relative; a closer derivative saves no Newton step
 _MOST_SHIFTS = 24  # enough for eigenvalues that span all the digits of a float

@@ -15,11 +15,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from estimator.compiling import compiled, index
 from estimator.errors import NoEstimate, NotFinite
 from estimator.relaxation.lifting import ROOT2, Entries
 from estimator.relaxation.newton_step import NewtonEquations, projection_derivative
 from grid.arrays import Complexes, Floats, Ints
+from grid.compiling import compiled, index
 
 _ITERATIONS = 80
 _FAILED_GAP = 1e-3  # relative; an iteration that stalls above this gives no estimate

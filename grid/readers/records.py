@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -67,6 +67,9 @@ class GeneratorRecord:
     regulating: bool = True
     q_min: float = -math.inf
     q_max: float = math.inf
+    p_max: float = math.nan
+    rating: float = math.nan
+    source_impedance: complex = complex(math.nan, math.nan)  # per-unit of the rating
     name: str = ""
     line: int = 0
 
@@ -78,6 +81,7 @@ class Records:
     branches: list[BranchRecord] = field(default_factory=list)
     generators: list[GeneratorRecord] = field(default_factory=list)
     loops: bool = False  # as in `Tables`
+    nominal_hz: float | None = None
 
     def __post_init__(self) -> None:
         self._by_number: dict[int, BusRecord] = {}
@@ -137,12 +141,13 @@ class Records:
         tables.lines = {key: [r.line for r in own if r.line] for key, own in records.items()}
         tables.more = {
             "bus": self._bus_fields(),
-            "gen": _arrays(generators, regulating=bool) | {"name": _texts(generators, "name")},
+            "gen": _arrays(generators, regulating=bool, source_impedance=complex)
+            | {"name": _texts(generators, "name")},
             "branch": self._branch_fields(),
         }
         tables.notes = [_with_examples(words, own) for words, own in self._notes.items()]
         tables.loops = self.loops
-        return build_case(name, tables)
+        return replace(build_case(name, tables), nominal_hz=self.nominal_hz)
 
     def _release_uncontrolled_buses(self) -> None:
         """A bus whose generators all have a fixed reactive power is a load bus."""
@@ -186,7 +191,8 @@ def _bus_row(b: BusRecord) -> list[float]:
 
 
 def _generator_row(g: GeneratorRecord) -> list[float]:
-    return [g.bus, g.power.real, g.power.imag, g.q_max, g.q_min, g.vm_setpoint, 0, g.running]
+    powers = g.power.real, g.power.imag, g.q_max, g.q_min
+    return [g.bus, *powers, g.vm_setpoint, g.rating, g.running, g.p_max]
 
 
 def _branch_row(b: BranchRecord) -> list[float]:

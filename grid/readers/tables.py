@@ -93,6 +93,7 @@ def build_case(name: str, tables: Tables) -> Case:
         impedance=np.where(short, 1j * SWITCH_REACTANCE, impedance),  # should it be closed
         charging=0.0 + 1j * branch[:, 4],
         tap=np.where(branch[:, 8] == 0, 1.0, branch[:, 8]),
+        tap_factor=np.ones(len(branch)),
         shift=np.radians(branch[:, 9]),
         closed=closed,
         transformer=(branch[:, 8] != 0) | (branch[:, 9] != 0),
@@ -113,6 +114,9 @@ def build_case(name: str, tables: Tables) -> Case:
         regulating=np.ones(len(gen), bool),
         q_min=np.where(np.isnan(gen[:, 4]), -np.inf, gen[:, 4]) / base,
         q_max=np.where(np.isnan(gen[:, 3]), np.inf, gen[:, 3]) / base,
+        p_max=_limit(gen, 8) / base,
+        rating=_limit(gen, 6) / base,
+        source_impedance=np.full(len(gen), complex(np.nan, np.nan)),
         name=("",) * len(gen),
     )
     generators = replace(generators, **tables.more.get("gen", {}))

@@ -145,7 +145,7 @@ class Run:
             if packed_only and name in LAYOUTS:
                 found = packed_rows(connection, self.run_id, name)
                 packed = [pandas.DataFrame({"run_id": self.run_id, **own.columns}) for own in found]
-                key = [own for own in ("estimator", "step", "bus", "meter") if own in columns]
+                key = [own for own in ("estimator", "step", LAYOUTS[name].key) if own in columns]
                 if parts := [part for part in parts + packed if len(part)]:
                     whole = pandas.concat(parts).drop_duplicates(key, ignore_index=True)
                     return whole[columns]

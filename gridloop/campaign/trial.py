@@ -1,6 +1,5 @@
 """One run of a campaign, in whichever process gets it. It touches no socket and no database."""
 
-import logging
 import os
 import pickle
 import tempfile
@@ -13,6 +12,7 @@ from pathlib import Path, PurePath, PureWindowsPath
 from typing import NamedTuple
 
 from grid.errors import InputError
+from grid.quiet import quiet
 from gridloop.loop.bench import Bench
 from gridloop.loop.recording import truth_rows
 from gridloop.plugins import remote
@@ -83,7 +83,8 @@ def run_trial(parcel: Parcel, seed: int) -> Outcome:
     try:
         # Windows cannot remove a folder while a process that is ending still works in it.
         spare = tempfile.TemporaryDirectory(prefix="gridloop-", ignore_cleanup_errors=True)
-        with spare as folder, _kept(outcome.complaints), _quiet_fits():
+        # Warnings of a poor fit are stored, and need not be logged as well.
+        with spare as folder, _kept(outcome.complaints), quiet("estimator.fit_check"):
             _run(_unpacked(parcel, Path(folder)).with_seed(seed), outcome.rows)
     except (InputError, PlantError) as error:
         outcome.failure = str(error)
@@ -101,18 +102,6 @@ def _run(setup: Setup, rows: list[Rows]) -> None:
             sample = plant.advance()
             rows += truth_rows(plan.case, sample, step * plan.timing.period_s, None)
             rows += bench.run(handover.receive(sample))
-
-
-@contextmanager
-def _quiet_fits() -> Iterator[None]:
-    """Warnings of a poor fit are stored, and need not be logged as well."""
-    logger = logging.getLogger("estimator.fit_check")
-    level = logger.level
-    logger.setLevel(logging.ERROR)
-    try:
-        yield
-    finally:
-        logger.setLevel(level)
 
 
 @contextmanager

@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from estimator.estimate import Estimate, LearnedNoise
+from estimator.estimate import Estimate, LearnedBranches, LearnedNoise
 from estimator.options import Options
 from grid.arrays import Complexes, Floats, Ints
 from grid.case import BusType, Case
+from grid.parameters import PARAMETERS
 from grid.scan import Scan
-from gridloop.loop.recording import voltage_columns
+from gridloop.loop.recording import factor_columns, voltage_columns
 from scenarios.plan import EstimatorSpec
 from store.packs import LAYOUTS
 from store.rows import Rows
@@ -34,6 +35,7 @@ class EstimateRows:
         self._window = spec.options.get("window", Options().window)
         self._references = np.flatnonzero(case.buses.type == BusType.REFERENCE)
         self._stored_shape: Floats | None = None
+        self._branches: LearnedBranches | None = None
         self._smoothed: Mapping[int, Complexes] = {}  # by a user's estimator, at the scan before
         self._longest, self._last_smoothed = 0, -1
 
@@ -61,6 +63,16 @@ class EstimateRows:
             tables["learned"] = {"model": learned.model, "sigma": learned.sigma}
             if self._has_new_shape(learned):
                 tables["learned_buses"] = {"bus": buses, "sigma": learned.bus_sigma}
+        # A stand-in has the case's own, but only for a moment, and so is not recorded.
+        if estimate.branches is not self._branches and not estimate.is_fallback:
+            was, now = (
+                np.ones((case.n_branch, len(PARAMETERS))) if own is None else own.factors
+                for own in (self._branches, estimate.branches)
+            )
+            tables["learned_branches"], self._branches = (
+                factor_columns(now, now != was),
+                estimate.branches,
+            )
         if estimate.frequency_offset is not None:
             offset_hz = estimate.frequency_offset[self._references] / self._period_s
             known = ~np.isnan(offset_hz)

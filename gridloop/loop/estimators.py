@@ -14,18 +14,20 @@ from gridloop.plugins.remote import START_S, Remote
 from gridloop.plugins.sources import check_program
 from scenarios.plan import EstimatorSpec, Plan
 from scenarios.setup import Setup, load_setup
+from simulator.models.base import model_of
 
 LOCKSTEP_DEADLINE_S = 30.0
 
 
 def load_checked(scenario: str, changes: Iterable[str]) -> Setup:
-    """Also finds what is wrong with the estimators' options, before anything starts."""
+    """Also checks the estimators' options and the plant's data, before anything starts."""
     setup = load_setup(scenario, changes, expand)
     for number, spec in enumerate(setup.plan.estimators, 1):
         with located(setup.source, f"estimators[{number}]"):
             if spec.program is not None:
                 check_program(spec.program)
             check_options(spec.method or "ekf", setup.plan.case, options_of(spec))
+    model_of(setup).check(setup)
     return setup
 
 

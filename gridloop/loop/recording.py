@@ -2,7 +2,7 @@
 
 import asyncio
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import Any
@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 import tomli_w
 
-from grid.arrays import Complexes
+from grid.arrays import Bools, Complexes, Floats
 from grid.case import Case, Topology
+from grid.parameters import PARAMETERS
 from gridloop.loop.storing import storage_of
 from scenarios.plan import Plan, Timing
 from scenarios.setup import Setup
@@ -60,6 +61,13 @@ def voltage_columns(case: Case, step: int, v: Complexes) -> dict[str, Any]:
     return {"step": step, "bus": case.buses.number, "v_re": v.real, "v_im": v.imag}
 
 
+def factor_columns(factors: Floats, chosen: Bools) -> dict[str, Any]:
+    """Of branch parameters."""
+    branch, parameter = np.nonzero(chosen)
+    names = np.array(PARAMETERS, object)[parameter]
+    return {"branch": branch + 1, "parameter": names, "factor": factors[chosen]}
+
+
 def switching_rows(step: int, before: Topology, now: Topology) -> Rows:
     changed = np.flatnonzero((now.closed != before.closed) | (now.tap != before.tap))
     states = {"branch": changed + 1, "closed": now.closed[changed] * 1, "tap": now.tap[changed]}
@@ -72,9 +80,18 @@ def truth_rows(case: Case, sample: Sample, time_s: float, overrun_ms: float | No
         Rows("ticks", {"step": step, "time_s": time_s, "overrun_ms": overrun_ms}),
         Rows("truth", voltage_columns(case, step, sample.voltage)),
     ]
+    if (own := sample.frequencies) is not None:
+        columns = {"frequency_hz": own.nominal_hz + own.offset_hz, "rocof_hz_s": own.rocof_hz_s}
+        rows.append(Rows("true_frequencies", {"step": step, "bus": case.buses.number, **columns}))
+    if sample.machine_data:
+        rows.append(Rows("machines", _columns(sample.machine_data)))
+    if sample.machines is not None:
+        rows.append(Rows("machine_states", {"step": step, **vars(sample.machines)}))
+    if (factors := sample.model_errors) is not None:
+        rows.append(Rows("model_errors", factor_columns(factors, factors != 1)))
     if sample.events:
-        columns = _columns(sample.events) | {"position": np.arange(len(sample.events))}
-        rows.append(Rows("events", {"step": step, **columns}))
+        position = {"step": step, "position": np.arange(len(sample.events))}
+        rows.append(Rows("events", _columns(sample.events) | position))
     if sample.gross_errors:
         rows.append(Rows("faults", {"step": step, **_columns(sample.gross_errors)}))
     for device, link in sample.links.items():
@@ -82,5 +99,5 @@ def truth_rows(case: Case, sample: Sample, time_s: float, overrun_ms: float | No
     return rows
 
 
-def _columns(records: list[Any]) -> dict[str, Any]:
+def _columns(records: Sequence[Any]) -> dict[str, Any]:
     return {name: [getattr(record, name) for record in records] for name in vars(records[0])}

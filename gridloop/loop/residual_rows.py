@@ -15,6 +15,7 @@ from store.rows import DIVERGED, Rows
 class ResidualRows:
     def __init__(self, case: Case, meters: Sequence[Meter], estimator: str) -> None:
         self._residuals, self._own = Residuals(case, meters), {"estimator": estimator}
+        self._case = case
         self._names = np.array([meter.label for meter in self._residuals.meters], object)
         self._rank = np.argsort(np.argsort(self._names))  # rows go in fastest in the key's order
         # Sums over joined busbars are no meters of the run, and so cannot be packed.
@@ -22,8 +23,10 @@ class ResidualRows:
         self._count, self._sum, self._squares = np.zeros((3, len(self._names)))
 
     def of(self, scan: Scan, estimate: Estimate) -> Rows:
+        case = self._case if estimate.branches is None else estimate.branches.case
         with np.errstate(all="ignore"):
-            left = self._residuals.of(scan, estimate.voltage, estimate.topology or scan.topology)
+            topology = estimate.topology or scan.topology
+            left = self._residuals.of(scan, estimate.voltage, topology, case)
         for own in (left.values, left.sigmas):
             np.clip(np.nan_to_num(own, copy=False, nan=DIVERGED), -DIVERGED, DIVERGED, out=own)
         self._count[left.meters] += 1

@@ -47,9 +47,8 @@ def _step_size(plan: Plan) -> tuple[float, float]:
         1 + ("mhe" in (spec.method or "")) + spec.error_bars for spec in plan.estimators
     )
     with_residuals = len(plan.estimators) * (plan.n_simulated < len(plan.meters))
-    return plan.case.n_bus * (bool(plan.n_simulated) + of_estimators), readings * (
-        1 + with_residuals
-    )
+    true = bool(plan.n_simulated) + plan.has_frequency
+    return plan.case.n_bus * (true + of_estimators), readings * (1 + with_residuals)
 
 
 def size_notice(plan: Plan, storage: Storage, db: str, runs: int = 1) -> str:

@@ -158,7 +158,7 @@ class Export:
         units, sizes = (np.array(own) for own in zip(*self.units(residuals.meters), strict=True))
         yield self._header("estimator", "meter", "value", "expected", "residual", "unit", "sigmas")
         for name in names:
-            switching, parts = self._switching(name), self._voltages(name, names)
+            networks, parts = self._networks(name), self._voltages(name, names)
             states = (
                 pair for steps, own in parts for pair in zip(steps.tolist(), own, strict=True)
             )
@@ -167,7 +167,7 @@ class Export:
                 while step < scan.step:
                     step, v = next(states, (self._run["steps"], v))
                 if step == scan.step:
-                    own = residuals.of(scan, v, switching.at(step))
+                    own = residuals.of(scan, v, networks.topology_at(step), networks.case_at(step))
                     read, left = own.readings / sizes[own.meters], own.values / sizes[own.meters]
                     numbers = cells(read), cells(read - left), cells(left)
                     in_sigmas = units[own.meters], cells(own.sigmas, 6)
@@ -211,10 +211,8 @@ class Export:
             else name
         )
 
-    def _switching(self, name: str) -> history.Switching:
-        return history.Switching(
-            self._database, self._run_id, self._source(name), self.case.topology
-        )
+    def _networks(self, name: str) -> history.Networks:
+        return history.Networks(self._database, self._run_id, self._source(name), self.case)
 
     def _voltages(self, name: str, names: list[str]) -> Iterator[tuple[Ints, Complexes]]:
         numbers = self.case.buses.number
@@ -225,12 +223,12 @@ class Export:
             self._on_share((names.index(name) + (steps[-1] + 1) / self._run["steps"]) / len(names))
 
     def _flows(self, name: str, names: list[str]) -> Iterator[tuple[Ints, Flows]]:
-        switching, case, source = self._switching(name), self.case, self._source(name)
+        networks, case, source = self._networks(name), self.case, self._source(name)
         for steps, v in self._voltages(name, names):
             if source is not None:
                 v = observed_voltages(self._database, self._run_id, source, case, steps, v)
-            for part, topology in switching.stretches(steps.tolist()):
-                yield steps[part], observed_flows(case, topology, v[part])
+            for part, own, topology in networks.stretches(steps.tolist()):
+                yield steps[part], observed_flows(own, topology, v[part])
 
     def _branch_columns(self) -> list[Sequence[object]]:
         branches, number = self.case.branches, self.case.buses.number

@@ -4,8 +4,6 @@ Bad-data detection finds the odd wrong meter. It cannot help where a whole kind 
 """
 
 import logging
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -16,6 +14,7 @@ from grid.arrays import Bools, Floats
 from grid.case import BusType, Case
 from grid.errors import InputError
 from grid.meters import bus_indices
+from grid.quiet import quiet
 from grid.readers.logs.log import Log
 from grid.readers.sheet import listed
 from grid.residuals import Residuals
@@ -201,19 +200,7 @@ class _Readings:
             replace(m, sigma=m.sigma * size) for m, size in zip(self._meters, sizes, strict=True)
         ]
         scan = Scan(0, self._fullest.values * factor, self._fullest.topology)
-        with _quiet():
+        with quiet("estimator"):
             estimate = make_estimator("wls", case, meters).update(scan)
-        return float(
-            np.sum(Residuals(case, meters).of(scan, estimate.voltage, scan.topology).sigmas ** 2)
-        )
-
-
-@contextmanager
-def _quiet() -> Iterator[None]:
-    own = logging.getLogger("estimator")
-    level = own.level
-    own.setLevel(logging.ERROR)
-    try:
-        yield
-    finally:
-        own.setLevel(level)
+        left = Residuals(case, meters).of(scan, estimate.voltage, scan.topology, case)
+        return float(np.sum(left.sigmas**2))

@@ -12,7 +12,7 @@ from gridloop.offline.loadings import Loadings
 from gridloop.offline.observed import observed_flows, observed_voltages
 from gridloop.pages.figures import Drawing
 from gridloop.pages.model import Table
-from store.history import Switching
+from store.history import Networks
 
 _MOST_LISTED = 10
 
@@ -20,9 +20,7 @@ _MOST_LISTED = 10
 class Operation:
     def __init__(self, drawing: Drawing, case: Case, estimator: str) -> None:
         self._drawing, self._case, self._estimator = drawing, case, estimator
-        self._switching = Switching(
-            drawing.database, drawing.run["run_id"], estimator, case.topology
-        )
+        self._networks = Networks(drawing.database, drawing.run["run_id"], estimator, case)
         self._columns = np.searchsorted(drawing.grid.numbers, case.buses.number)
         self._loadings = Loadings(case)
         self._lowest, self._highest = np.full((2, case.n_bus), np.nan)
@@ -33,8 +31,8 @@ class Operation:
         case, database, run_id = self._case, self._drawing.database, self._drawing.run["run_id"]
         v = voltages[:, self._columns]
         v = observed_voltages(database, run_id, self._estimator, case, steps, v)
-        for part, topology in self._switching.stretches(steps.tolist()):
-            self._loadings.add(steps[part], observed_flows(case, topology, v[part]))
+        for part, own, topology in self._networks.stretches(steps.tolist()):
+            self._loadings.add(steps[part], observed_flows(own, topology, v[part]))
         vm = np.where(v != 0, np.abs(v), np.nan)
         self._lowest = np.fmin(self._lowest, np.fmin.reduce(vm))
         self._highest = np.fmax(self._highest, np.fmax.reduce(vm))

@@ -12,7 +12,7 @@ from grid.flows import from_end_power
 from grid.network import conducting
 from store import series
 from store.database import Database
-from store.history import Switching
+from store.history import Networks
 from store.retention import Sums, add_to
 from store.rows import DIVERGED
 from store.scores import views_suffice
@@ -42,8 +42,8 @@ class Accuracy:
         if case is not None:
             self._order = np.searchsorted(numbers, case.buses.number)
             self._base_kv = case.buses.base_kv[np.argsort(case.buses.number)]
-            self._switching = [
-                Switching(database, self._run_id, e, case.topology) for e in (None, *estimators)
+            self._networks = [
+                Networks(database, self._run_id, e, case) for e in (None, *estimators)
             ]
 
     def begin_with(self, past: Sums) -> None:
@@ -116,10 +116,8 @@ class Accuracy:
         shape = len(steps), 0 if case is None else case.n_branch
         power, on = np.zeros(shape, complex), np.zeros(shape, bool)
         if case is not None:
-            for part, topology in self._switching[source].stretches(steps.tolist()):
-                power[part] = (
-                    from_end_power(case, topology, v[part][:, self._order]) * case.base_mva
-                )
+            for part, own, topology in self._networks[source].stretches(steps.tolist()):
+                power[part] = from_end_power(own, topology, v[part][:, self._order]) * case.base_mva
                 on[part] = conducting(case, topology)
         return power, on
 

@@ -159,8 +159,8 @@ class _Placing:
         """Without angle meters the common angle means nothing, and the reference bus fixes it."""
         if any(m.kind in ANGLE_KINDS for m in history.read_meters(self._database, self._run_id)):
             return v
-        switching = history.Switching(self._database, self._run_id, None, self._case.topology)
-        for part, topology in switching.stretches(steps.tolist()):
+        networks = history.Networks(self._database, self._run_id, None, self._case)
+        for part, _, topology in networks.stretches(steps.tolist()):
             islands = find_islands(self._case, topology)
             at = islands.reference[islands.label]
             turn = np.nan_to_num(np.angle(truth[part][:, at]) - np.angle(v[part][:, at]))

@@ -124,17 +124,25 @@ class DataCodec:
         self._nominal_hz = np.array([station.nominal_hz for station in stations], float)
 
     def encode(
-        self, time_us: int, stat: ArrayLike, phasors: ArrayLike, frequency_hz: ArrayLike
+        self,
+        time_us: int,
+        stat: ArrayLike,
+        phasors: ArrayLike,
+        frequency_hz: ArrayLike,
+        rocof_hz_s: ArrayLike = 0.0,
     ) -> Frame:
-        """As `Data` has them."""
+        """As `Data` has them. An integer frequency or ROCOF past its range stays at its end."""
         body, counts = np.zeros(self._words, ">u2"), np.divide(phasors, self._scale)
         body[self._stats], hz = stat, np.asarray(frequency_hz, float)
         for own in self._phasors:
             body[own.words] = _parts(counts[own.owners], own.format).view(">u2")
         for own in self._frequencies:
-            deviation = np.rint(1000 * (hz - self._nominal_hz))
-            numbers = hz.astype(">f4") if own.format else deviation.astype(">i2")
-            body[own.words] = numbers[own.owners, None].view(">u2")
+            both = np.column_stack([hz, rocof_hz_s + 0 * hz])
+            if not own.format:  # in mHz off the nominal frequency, and in 0.01 Hz/s
+                both[:, 0] -= self._nominal_hz
+                both = np.rint(both * (1000, 100)).clip(-0x7FFF, 0x7FFF)
+            numbers = both[own.owners].astype(">f4" if own.format else ">i2")
+            body[np.hstack([own.words, own.words + own.words.shape[1]])] = numbers.view(">u2")
         soc, micros = divmod(time_us, 1_000_000)
         fraction = round(micros * self.configuration.time_base / 1e6)
         return Frame(Kind.DATA, self.configuration.idcode, soc, fraction, body.tobytes())

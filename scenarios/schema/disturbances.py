@@ -19,7 +19,17 @@ from scenarios.schema.fields import (
 )
 
 Action = Literal[
-    "trip", "reclose", "tap", "load", "trip-generator", "set-power", "set-voltage", "jump"
+    "trip",
+    "reclose",
+    "tap",
+    "load",
+    "trip-load",
+    "trip-generator",
+    "set-power",
+    "set-voltage",
+    "jump",
+    "short-circuit",
+    "clear",
 ]
 
 # By variant: the keys that it needs, and those that it may have.
@@ -32,6 +42,9 @@ _EVENT_KEYS = {
     "set-power": (("generator", "p_mw"), ()),
     "set-voltage": (("generator", "vm_pu"), ()),
     "jump": ((), ()),
+    "trip-load": (("bus",), ()),
+    "short-circuit": (("bus",), ("r_pu", "x_pu", "duration_s")),
+    "clear": (("bus",), ()),
 }
 _TARGETS = ("meters", "share")
 _FAULT_KEYS = {
@@ -76,12 +89,23 @@ class Event(OnBranch):
     factor: NonNegative = 1.0
     p_mw: float = 0.0
     vm_pu: float = Field(1.0, ge=0.5, le=1.5)
+    r_pu: float = Field(0.0, ge=0, le=1e6)
+    x_pu: float = Field(1e-4, ge=0, le=1e6)
+    duration_s: float | None = Field(None, ge=1e-4, le=1e6)
 
     @model_validator(mode="after")
     def _keys_fit_action(self) -> Self:
         needed, optional = _EVENT_KEYS[self.action]
         require_keys(self, f"the action {self.action!r}", ("step", "action", *needed), optional)
+        if abs(complex(self.r_pu, self.x_pu)) < 1e-8:
+            raise InputError(
+                "a short circuit needs at least 1e-8 pu; the default is bolted", place="x_pu"
+            )
         return self
+
+    @property
+    def load_factor(self) -> float:
+        return 0.0 if self.action == "trip-load" else self.factor
 
     @property
     def target(self) -> str:
@@ -92,7 +116,7 @@ class Event(OnBranch):
 
     @property
     def value(self) -> float | None:
-        keys = self.model_fields_set & {"ratio", "factor", "p_mw", "vm_pu"}
+        keys = self.model_fields_set & {"ratio", "factor", "p_mw", "vm_pu", "duration_s"}
         return getattr(self, keys.pop()) if keys else None
 
     @property

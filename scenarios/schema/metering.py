@@ -14,6 +14,7 @@ from scenarios.schema.fields import (
     BranchSelection,
     Count,
     Distribution,
+    NonNegative,
     Positive,
     Selection,
     require_keys,
@@ -57,6 +58,7 @@ class Noise(Settings):
 class Rtus(Settings):
     group: Literal["bus", "substation", "area"] | Count = "substation"
     scan_every: Count = 1
+    skew_s: NonNegative = 0.0
     timeout_s: Positive | None = None
     switches: bool | None = None
     points: str | None = None

@@ -11,10 +11,12 @@ from grid.validation import Settings
 from scenarios.schema.disturbances import Event, Fault, LinkFault
 from scenarios.schema.dynamics import Dynamics
 from scenarios.schema.fields import FOREVER, require_one
+from scenarios.schema.imperfections import InstrumentError, ModelError
 from scenarios.schema.metering import Controls, Device, MeterRule, Noise, PmuRule, Rtus
 
 FORMAT = 1
 DEFAULT_METHODS = ("sdr-mhe", "ekf")
+_LONGEST_SKEW_STEPS = 2000
 
 
 class Clock(Settings):
@@ -83,6 +85,8 @@ class Scenario(Settings):
     steps: int = Field(100, ge=1, le=FOREVER)
     clock: Clock = Clock()
     dynamics: Dynamics = Dynamics()
+    model_error: list[ModelError] = Field(default_factory=list)
+    instruments: list[InstrumentError] = Field(default_factory=list)
     meters: list[MeterRule] = Field(default_factory=list)
     noise: Noise = Noise()
     rtus: Rtus = Rtus()
@@ -104,6 +108,15 @@ class Scenario(Settings):
             raise InputError(f'found {steps!r}; it should be a whole number or "forever"')
         return FOREVER if isinstance(steps, str) else steps
 
+    @field_validator("model_error", "instruments", mode="before")
+    @classmethod
+    def _one_table(cls, rules: Any) -> Any:
+        return [rules] if isinstance(rules, dict) else rules
+
+    @property
+    def nominal_hz(self) -> int:
+        return self.dynamics.nominal_hz or (self.pmus[0].nominal_hz if self.pmus else 60)
+
     @property
     def is_simulated(self) -> bool:
         return bool(self.meters or self.pmus or self.rtus.points)
@@ -117,6 +130,9 @@ class Scenario(Settings):
     def _whole(self) -> Self:
         if not (self.is_simulated or self.devices):
             raise InputError("there are no meters; add [[meters]], [[pmus]] or [[devices]]")
+        if self.rtus.skew_s > _LONGEST_SKEW_STEPS * self.step_s:
+            cause = f"it is longer than the limit of {_LONGEST_SKEW_STEPS:,} steps"
+            raise InputError(cause, place="rtus.skew_s")
         labels = [choice.label for choice in self.estimators]
         for index, label in enumerate(labels):
             if label in labels[:index]:

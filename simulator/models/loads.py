@@ -55,7 +55,7 @@ class LoadDynamics(PlantModel):
     def apply(self, event: Event) -> None:
         if event.generator is None:
             where = slice(None) if event.bus is None else self._case.bus_index(event.bus)
-            self._load_factor[where] *= event.factor
+            self._load_factor[where] *= event.load_factor
         elif event.action == "trip-generator":
             self._running[event.generator - 1] = False
         elif event.action == "set-power":

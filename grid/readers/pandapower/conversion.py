@@ -56,7 +56,7 @@ def read_pandapower(source: Path | Net) -> Case:
 class _Conversion:
     def __init__(self, net: Net) -> None:
         self._net, self._saved_options = net, dict(net.user_pf_options)
-        self._records = Records(float(net.sn_mva), loops=True)
+        self._records = Records(float(net.sn_mva), loops=True, nominal_hz=float(net.f_hz))
         self._shares: list[float] = []  # by generator: its slack weight
         self._injecting = {bus for _, _, bus in injecting_elements(net)}
         self._note_what_differs()
@@ -255,6 +255,7 @@ class _Conversion:
         own.name = name_of(row) or f"{table} {row.Index}"
         own.q_min = number_of(row, "min_q_mvar", -math.inf)
         own.q_max = number_of(row, "max_q_mvar", math.inf)
+        own.p_max, own.rating = (number_of(row, key, math.nan) for key in ("max_p_mw", "sn_mva"))
         self._records.generators.append(own)
         self._shares.append(number_of(row, "slack_weight", 0))
         if own.running and bus.type != BusType.ISOLATED:

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from grid.errors import InputError, missing_extra
+from grid.quiet import quiet
 from grid.readers.tables import LIMIT_BYTES
 from grid.readers.text import read_text
 
@@ -28,18 +29,13 @@ def is_net(thing: object) -> bool:
 @contextmanager
 def converting() -> Iterator[None]:
     """pandapower's many kinds of failure become input errors, and its chatter is kept back."""
-    chatter = logging.getLogger("pandapower")
-    level = chatter.level
-    chatter.setLevel(logging.CRITICAL)
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with quiet("pandapower", logging.CRITICAL), warnings.catch_warnings(action="ignore"):
             yield
     except InputError:
         raise
     except Exception as error:
         raise InputError(f"pandapower cannot convert it: {error}") from None
-    finally:
-        chatter.setLevel(level)
 
 
 def load_net(source: Path | Net) -> Net:

@@ -36,7 +36,7 @@ class _Raw:
         self._lines, head = lines, lines.next()
         if head(0) != 0:
             raise InputError("this is a change file; save it from PSS/E as a whole case")
-        self._records = Records(head(1, 100))
+        self._records = Records(head(1, 100), nominal_hz=head(5) or None)
         self._rated_by_current = head(3) > 0, head(4) > 0  # transformers, and other branches
         self._version = self._read_version(head)
         self._titles = ""
@@ -144,6 +144,8 @@ class _Raw:
         name = f"{bus.number}-{r.text(1) or '1'}"
         own = GeneratorRecord(bus.number, complex(r(2), r(3)), r(6, 1), r.is_on(14 + inline))
         own.q_max, own.q_min, own.name, own.line = r(4, 9999), r(5, -9999), name, r.line
+        own.rating, own.p_max = r(8 + inline, self._records.base_mva), r(16 + inline)
+        own.source_impedance = complex(r(9 + inline), r(10 + inline, 1))
         wind_mode, power_factor = r(26 + 2 * inline), r(27 + 2 * inline, 1)
         if wind_mode in (2, 3) and 0 < abs(power_factor) <= 1:
             q = own.power.real * math.tan(math.acos(power_factor))

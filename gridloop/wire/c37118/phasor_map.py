@@ -72,6 +72,7 @@ class Transmitter:
         self.codec = DataCodec(stream_configuration(plan, stream))
         self._stations = {pmu.name: station for station, pmu in enumerate(stream.pmus)}
         self._hz = np.full(len(stream.pmus), float(stream.rule.nominal_hz))
+        self._buses = [plan.case.bus_index(pmu.bus) for pmu in stream.pmus]
 
     def passage(self, sample: Sample) -> Passage:
         if not sample.links:
@@ -80,15 +81,19 @@ class Transmitter:
 
     def frame(self, sample: Sample, time_us: int) -> Frame:
         stat, turn = np.zeros(len(self._hz), np.int64), np.zeros(len(self._hz))
+        hz, rocof = self._hz, 0 * self._hz
+        if (true := sample.frequencies) is not None:  # a dead bus has the nominal one
+            hz = hz + np.nan_to_num(true.offset_hz[self._buses])
+            rocof = np.nan_to_num(true.rocof_hz_s[self._buses])
         for name in self._stations.keys() & sample.links.keys():
             station, link = self._stations[name], sample.links[name]
             if (passage := self._links.passage(sample, name)).lost or passage.frozen:
                 stat[station], turn[station] = DO_NOT_USE, np.nan
             else:  # a clock that runs ahead samples the wave early
                 stat[station] = SYNC_LOST * ("sync-loss" in link.faults)
-                turn[station] = 2 * math.pi * self._hz[station] * link.offset_s
+                turn[station] = 2 * math.pi * hz[station] * link.offset_s
         meters, readings = self.map.meters, sample.readings
         with np.errstate(invalid="ignore"):
             angle = readings[meters + 1] - turn[self.map.station]
             phasors = readings[meters] / self.map.scale * np.exp(1j * angle)
-            return self.codec.encode(time_us, stat, phasors, self._hz)
+            return self.codec.encode(time_us, stat, phasors, hz, rocof)

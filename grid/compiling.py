@@ -9,9 +9,14 @@ import numpy as np
 index: Any = np.uint64  # spares each access the check for a negative index
 
 
-def compiled(function: Callable[..., Any]) -> Any:
-    settings = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+def compiled(function: Callable[..., Any], nogil: bool = True) -> Any:
+    settings = {"nogil": nogil, "error_model": "numpy", "fastmath": {"contract"}}
     try:
         return numba.njit(cache=True, **settings)(function)
     except RuntimeError:  # there is no folder to cache in
         return numba.njit(**settings)(function)
+
+
+def compiled_brief(function: Callable[..., Any]) -> Any:
+    """For one of microseconds. It keeps Python's lock, which could take far longer to win back."""
+    return compiled(function, nogil=False)

@@ -1,0 +1,57 @@
+"""Many scans under one topology as one: z̄ = h(v̄) + the mean of their residuals.
+
+Unlike the mean of the readings, that holds while the grid moves, phasors turn and readings fail.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from estimator.fitting import kernels
+from estimator.fitting.readings import Readings, rotated_like
+from grid.arrays import Complexes, Floats
+
+_CLEAR_SIGMAS = 8.0  # a smaller current's magnitude is biased by its noise, and has no direction
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    readings: Readings
+    voltage: Complexes
+    scans: int
+
+
+class Average:
+    def __init__(self, meters: int) -> None:
+        self._count, self._sum, self._squares = np.zeros((3, meters))
+        self._reads, self.scans = np.zeros(meters, np.int64), 0
+        self._v: Complexes  # the sum of the voltages, each turned like the first
+
+    def add(self, readings: Readings, v: Complexes, residual: Floats) -> None:
+        """`readings` include the rejected ones, and `residual` is z − h(v)."""
+        weighted = readings.weight * residual
+        self._count += readings.weight
+        self._sum += weighted
+        self._squares += weighted * residual
+        self._reads += readings.weight > 0
+        self._v = self._v + rotated_like(v, self._v, readings.network) if self.scans else v
+        self._last, self._last_v, self.scans = readings, v, self.scans + 1
+
+    def residuals(self) -> tuple[Floats, Floats]:
+        """Their means and weights. A meter that scatters more than its σ says gets less weight."""
+        mean = self._sum / np.where(self._count > 0, self._count, 1)
+        scatter = (self._squares - self._sum * mean) / np.maximum(self._reads - 1, 1)
+        usual = np.median(scatter[self._reads > 1]) if (self._reads > 1).any() else 1
+        weight = self._count / np.maximum(scatter, max(usual, 1))
+        last, model = self._last, self._last.network.model
+        faint = (model.kind == "im") & ~(np.abs(last.values) > _CLEAR_SIGMAS * model.sigma)
+        faint |= (model.kind == "ia") & (last.form != kernels.LINEAR)
+        # The rows of angles and phasors take their form from the last scan, so it must have them.
+        formed = (last.weight > 0) | ~(model.is_angle | model.is_magnitude)
+        return mean, weight * (formed & ~faint)
+
+    def group(self) -> Group:
+        (mean, weight), last = self.residuals(), self._last
+        v = rotated_like(self._v / self.scans, self._last_v, last.network)
+        z = last.network.linearise(v, last.form, last.rotation)[0] + mean
+        return Group(replace(last, z=z, weight=weight), v, self.scans)

@@ -1,0 +1,227 @@
+"""Finds the spreads, the single parameters that are wrong, and the bad meters, round by round.
+
+For an error e with the prior σ = s and the posterior variance p, the readings supply the share
+γ = 1 − p/s² of what is known. Its normalised residual is t = e/(s·√γ), and the spread that is most
+likely for a kind of errors satisfies s² = Σ e² / Σ γ (MacKay).
+
+A parameter that is singled out gets a wide prior τ instead. With κ = τ²·γ/p, twice the logarithm of
+the odds for that is t²·κ/(1 + κ) − ln(1 + κ), so an absurd value is no good explanation.
+"""
+
+from collections.abc import Generator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from estimator.calibration.averaging import Group
+from estimator.calibration.joint import JointProblem, Point, Solution
+from estimator.detection.identification import READMISSION_LIMIT
+from estimator.fitting.readings import Metering
+from estimator.fitting.significance import passes_chi_square, residual_limit
+from grid.arrays import Bools, Floats, Ints
+from grid.parameters import has_parameter
+
+# By kind of error: of r, x and b; of taps; of meters' offsets, in σ; and of their ratios.
+_FIRST_SPREADS = np.array([0.03, 0.005, 0.2, 0.002])
+_LEAST_SPREADS = np.array([1e-3, 2e-4, 0.05, 2e-4])
+_LARGEST_SPREADS = np.array([0.3, 0.05, 30, 0.05])
+_WIDE = np.array([0.5, 0.05, np.inf, np.inf])
+_METER_ODDS = 4.0  # in cost: of two explanations that fit alike, the bad meter is taken
+_RIVAL = 4.0  # another branch that explains within so much could as well be the wrong one
+_HYSTERESIS = 0.3  # in σ
+_LEAST_SHARE = 1e-7  # of γ; below it is rounding
+_LONGEST_STEP, _SHORT_STEP, _SETTLED_STEP, _SETTLED_SPREAD = 0.5, 0.1, 0.01, 0.15
+_ROUNDS, _HOPS = 60, 2
+
+
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """Arrays are by branch and parameter."""
+
+    factors: Floats
+    sigmas: Floats  # of their logarithms
+    prior_sigmas: Floats
+    evidence: Floats  # in σ, for those that are singled out as wrong; otherwise 0
+    rivals: dict[int, float]  # other branches that could be the wrong ones, with their evidence
+    spread: float  # of r, x and b over the whole case
+    spread_evidence: float  # in σ; 0 if the readings show none
+    bad_meters: Bools
+
+
+def calibrate(
+    metering: Metering, groups: Sequence[Group], start: Floats, spread: float | None = None
+) -> Generator[None, None, Calibration]:
+    """It yields between rounds. `start` has the factors that the groups were fitted with.
+
+    With a `spread`, that of r, x and b is not learned.
+    """
+    search = _Search(metering, JointProblem(metering, groups), start, spread)
+    yield from search.settle()
+    evidence = search.spread_evidence()
+    if not evidence and spread is None:
+        search.rule_out_spread()
+        yield from search.settle()
+    return search.result(evidence)
+
+
+class _Search:
+    def __init__(
+        self, metering: Metering, problem: JointProblem, start: Floats, spread: float | None
+    ) -> None:
+        self._problem, self._point, case = problem, problem.start(start), metering.case
+        self._branches, self._n_bus = case.branches, case.n_bus
+        self._meter_bus, self._fallible = metering.network.model.bus, ~metering.trusted
+        self._kind = np.concatenate(
+            [np.tile([0, 0, 0, 1], case.n_branch), np.tile([2, 3], problem.n_meters)]
+        )
+        self._exists = has_parameter(case)
+        self._spreads, self._learned = _FIRST_SPREADS.copy(), np.ones(4, bool)
+        if spread is not None:
+            self._spreads[0], self._learned[0] = spread, False
+        self._wrong, self._rejected = np.zeros(len(self._kind), bool), 0 * self._fallible > 0
+        self._tried: set[bytes] = set()
+        self._rivals: dict[int, dict[int, float]] = {}  # by wrong parameter
+        self._limit = residual_limit(int(self._exists.sum()) + problem.n_meters)
+
+    def settle(self) -> Generator[None, None, None]:
+        """A bad meter is taken out before the step that it has spoiled is made."""
+        self._linear = self._problem.linearise(self._point)
+        for _ in range(_ROUNDS):
+            yield
+            self._solution = solution = self._solve(self._spreads)
+            step = (solution.point.errors - self._point.errors)[: self._problem.n_parameters]
+            size = np.abs(step).max(initial=0)
+            # Far from the minimum, the linear model's residuals are not to be trusted with much.
+            if self._single_out(size < _SHORT_STEP):
+                continue
+            self._move(min(1, _LONGEST_STEP / (size or 1)))
+            if size < _SHORT_STEP:
+                moving = self._learn_spreads() | (size > _SETTLED_STEP)
+                if not (self._take_back() or moving):
+                    return
+
+    def spread_evidence(self) -> float:
+        """From the cost that the readings would have without any spread of the parameters."""
+        none = self._solve(np.where(np.arange(4) < 2, _LEAST_SPREADS, self._spreads))
+        gain = none.cost - self._solve(self._spreads).cost
+        fitted = self._shares()[(self._kind < 2) & ~self._wrong].sum()
+        return 0.0 if passes_chi_square(gain / 2, round(fitted)) else float(np.sqrt(gain))
+
+    def rule_out_spread(self) -> None:
+        self._spreads[:2], self._learned[:2] = _LEAST_SPREADS[:2], False
+
+    def result(self, spread_evidence: float) -> Calibration:
+        def by_branch(values: Floats) -> Floats:
+            return values[: self._problem.n_parameters].reshape(self._exists.shape) * self._exists
+
+        evidence = by_branch(self._evidence())
+        rivals = {
+            branch: sigmas
+            for wrong, own in self._rivals.items()
+            for branch, sigmas in own.items()
+            if self._wrong[wrong] and not evidence[branch].any()
+        }
+        kept = (evidence > 0) | bool(spread_evidence or self._spreads[0] > _LEAST_SPREADS[0])
+        return Calibration(
+            np.exp(by_branch(self._point.errors) * kept),
+            by_branch(np.sqrt(self._solution.variances)),
+            by_branch(self._priors(self._spreads)),
+            evidence,
+            rivals,
+            float(self._spreads[0]),
+            spread_evidence,
+            self._rejected.copy(),
+        )
+
+    def _priors(self, spreads: Floats) -> Floats:
+        return np.where(self._wrong, _WIDE[self._kind], spreads[self._kind])
+
+    def _solve(self, spreads: Floats) -> Solution:
+        return self._problem.solve(self._point, self._linear, self._priors(spreads), self._rejected)
+
+    def _move(self, share: float) -> None:
+        old, new = self._point, self._solution.point
+        self._point = Point(
+            old.states + share * (new.states - old.states),
+            old.errors + share * (new.errors - old.errors),
+        )
+        self._linear = self._problem.linearise(self._point)
+
+    def _shares(self) -> Floats:
+        """γ."""
+        return np.maximum(1 - self._solution.variances / self._priors(self._spreads) ** 2, 0)
+
+    def _evidence(self) -> Floats:
+        """Of those singled out: how far each lies beyond the spread."""
+        variance = self._solution.variances + self._spreads[self._kind] ** 2
+        return self._wrong * np.abs(self._solution.point.errors) / np.sqrt(variance)
+
+    def _learn_spreads(self) -> bool:
+        """Whether they are still moving."""
+        ordinary, errors = ~self._wrong, self._solution.point.errors
+        squares = np.bincount(self._kind, errors**2 * ordinary, 4)
+        shares = np.bincount(self._kind, self._shares() * ordinary, 4)
+        found = np.sqrt(squares / np.maximum(shares, 1e-12)).clip(_LEAST_SPREADS, _LARGEST_SPREADS)
+        found = np.where(self._learned, found, self._spreads)
+        moving = (np.abs(np.log(found / self._spreads)) > _SETTLED_SPREAD) & (shares > 0.5)
+        if moving.any():
+            self._spreads = found
+        return bool(moving.any())
+
+    def _single_out(self, near: bool) -> bool:
+        """The worst meter or parameter, and those nearly as bad that lie far from a worse one."""
+        solution, n, shares = self._solution, self._problem.n_parameters, self._shares()
+        squares = (solution.point.errors / self._priors(self._spreads)) ** 2
+        squares = np.where((shares > _LEAST_SHARE) & ~self._wrong, squares / (shares + 1e-300), 0)
+        of_meters = np.maximum(
+            squares[n:].reshape(-1, 2).max(axis=1), (solution.normalised**2).max(axis=0)
+        )
+        of_meters *= self._fallible & ~self._rejected
+        kappa = _WIDE[self._kind[:n]] ** 2 * shares[:n] / solution.variances[:n]
+        explained = squares[:n] * kappa / (1 + kappa)
+        scores = np.concatenate([explained - np.log1p(kappa) - _METER_ODDS, of_meters])
+        passing = np.concatenate([explained, of_meters]) > self._limit**2
+        # A parameter that has failed the test yields to a meter that has not, or to nothing.
+        chosen = self._local_maxima(scores) & passing & (scores > scores.max() / 4)
+        chosen &= near | (scores == scores.max())
+        wrong = self._wrong.copy()
+        wrong[:n] |= chosen[:n]
+        if not chosen.any() or not self._adopt(wrong, self._rejected | chosen[n:]):
+            return False
+        for parameter in np.flatnonzero(chosen[:n]).tolist():
+            alike = np.flatnonzero(np.abs(scores[:n] - scores[parameter]) < _RIVAL)
+            self._rivals[parameter] = {int(k) // 4: float(np.sqrt(explained[k])) for k in alike}
+        return True
+
+    def _local_maxima(self, scores: Floats) -> Bools:
+        f, t = self._branches.from_bus, self._branches.to_bus
+        ends: list[Ints] = [np.concatenate([np.repeat(own, 4), self._meter_bus]) for own in (f, t)]
+        ranks, best = np.argsort(np.argsort(scores)), np.zeros(self._n_bus, np.int64)
+        for buses in ends:
+            np.maximum.at(best, buses, ranks)
+        for _ in range(_HOPS):
+            across = np.maximum(best[f], best[t])
+            np.maximum.at(best, f, across)
+            np.maximum.at(best, t, across)
+        return ranks == np.maximum(best[ends[0]], best[ends[1]])
+
+    def _take_back(self) -> bool:
+        """Meters that now fit, or else the parameter with the least against it."""
+        normalised = self._solution.normalised
+        fitting = self._rejected & (
+            (normalised**2).sum(axis=0) < READMISSION_LIMIT**2 + len(normalised)
+        )
+        if fitting.any() and self._adopt(self._wrong, self._rejected & ~fitting):
+            return True
+        evidence = np.where(self._wrong, self._evidence(), np.inf)
+        if evidence.min() > self._limit - _HYSTERESIS:
+            return False
+        return self._adopt(self._wrong & (evidence > evidence.min()), self._rejected)
+
+    def _adopt(self, wrong: Bools, rejected: Bools) -> bool:
+        """Unless that has been tried before."""
+        if (key := np.packbits(np.concatenate([wrong, rejected])).tobytes()) in self._tried:
+            return False
+        self._tried.add(key)
+        self._wrong, self._rejected = wrong, rejected
+        return True

@@ -1,0 +1,35 @@
+"""Branch parameters as factors on those of a case: an array by branch, then by `PARAMETERS`."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from grid.arrays import Bools, Floats
+from grid.case import Case
+
+PARAMETERS = ("r", "x", "b", "tap")
+
+
+def values_of(case: Case) -> Floats:
+    """Per-unit. A branch that is no transformer has the tap 0."""
+    own = case.branches
+    tap = own.tap * own.tap_factor * own.transformer
+    return np.column_stack([own.impedance.real, own.impedance.imag, own.charging.imag, tap])
+
+
+def has_parameter(case: Case) -> Bools:
+    return values_of(case) != 0
+
+
+def scaled(case: Case, factors: Floats | None) -> Case:
+    """The tap positions stay, so that what RTUs report does too."""
+    if factors is None:
+        return case
+    own, (r, x, b, tap) = case.branches, factors.T
+    branches = replace(
+        own,
+        impedance=r * own.impedance.real + 1j * x * own.impedance.imag,
+        charging=own.charging.real + 1j * b * own.charging.imag,
+        tap_factor=tap * own.tap_factor,
+    )
+    return replace(case, branches=branches)

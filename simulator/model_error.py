@@ -1,0 +1,21 @@
+"""How the simulated grid differs from the case that the estimators get."""
+
+import numpy as np
+
+from grid.arrays import Floats
+from grid.parameters import PARAMETERS, has_parameter
+from scenarios.setup import Setup
+from simulator.randomness import stream
+
+
+def true_factors(setup: Setup) -> Floats | None:
+    """As `grid.parameters` has them. None if the case is right."""
+    if not (rules := setup.scenario.model_error):
+        return None
+    case = setup.plan.case
+    factors = np.ones((case.n_branch, len(PARAMETERS)))
+    for number, rule in enumerate(rules, 1):
+        draws = stream(setup.scenario.seed, f"model error {number}").standard_normal(factors.shape)
+        own = setup.branches_of(rule)
+        factors[own] *= rule.factors * np.exp(rule.sigmas * draws[own])
+    return np.where(has_parameter(case), factors, 1.0)
