@@ -10,6 +10,7 @@ from estimator.errors import Implausible, NoEstimate, NotFinite
 from estimator.estimate import Estimate, Estimator, corrected
 from estimator.fit_check import FitCheck
 from estimator.fitting.readings import Metering
+from estimator.zero_injections import with_constraints
 from grid.arrays import Complexes
 from grid.busbars import BusbarSums
 from grid.errors import InputError, expect
@@ -25,7 +26,7 @@ class Frontend:
     ) -> None:
         self._method, self._metering, self._check = method, metering, check
         self._count = len(metering.trusted) - len(constraints)
-        self._constraint_sigma = np.array([meter.sigma for meter in constraints])
+        self._constraints = constraints
         self._step: int | None = None
         self._last: Complexes = np.ones(metering.case.n_bus, complex)
 
@@ -66,16 +67,13 @@ class Frontend:
         _check_count(values, self._count)
         if self._step is not None and scan.step <= self._step:
             raise InputError(f"step {scan.step} came after step {self._step}; steps must rise")
-        sigma = scan.sigma
-        if sigma is not None:
-            if np.shape(sigma) != values.shape or not (np.asarray(sigma) > 0).all():
-                raise InputError("a scan's sigma needs a number above 0 for each meter")
-            sigma = np.concatenate([sigma, self._constraint_sigma])
+        if (sigma := scan.sigma) is not None and (
+            np.shape(sigma) != values.shape or not (np.asarray(sigma) > 0).all()
+        ):
+            raise InputError("a scan's sigma needs a number above 0 for each meter")
         self._step = scan.step
-        values = np.where(np.isfinite(values), values, np.nan)
-        return Scan(
-            scan.step, np.concatenate([values, 0 * self._constraint_sigma]), scan.topology, sigma
-        )
+        finite = replace(scan, values=np.where(np.isfinite(values), values, np.nan))
+        return with_constraints(finite, self._constraints)
 
 
 class OnBusbars:

@@ -7,6 +7,7 @@ import numpy as np
 from grid.case import Case
 from grid.meters import Meter
 from grid.network import find_islands
+from grid.scan import Scan
 
 _CONSTRAINT_SHARE = 1e-3  # of the best power meter's σ
 
@@ -28,3 +29,13 @@ def zero_injection_meters(
     best = min((meter.sigma for meter in meters if meter.kind in ("p", "q")), default=1e-3)
     sigma = _CONSTRAINT_SHARE * best
     return [Meter(kind, sigma, bus, trusted=True) for bus in numbers for kind in ("p", "q")]
+
+
+def with_constraints(scan: Scan, constraints: Sequence[Meter]) -> Scan:
+    """With a reading of 0 for each of them after its own."""
+    sigma = scan.sigma
+    if sigma is not None:
+        sigma = np.concatenate([sigma, [meter.sigma for meter in constraints]])
+    return Scan(
+        scan.step, np.concatenate([scan.values, np.zeros(len(constraints))]), scan.topology, sigma
+    )

@@ -7,6 +7,7 @@ import typer
 
 import gridloop
 from gridloop.commands import (
+    calibrate,
     campaign,
     cases,
     export,
@@ -31,7 +32,7 @@ for command in (
     *(loop.run, loop.simulate, loop.estimate, campaign.campaign),
     *(scenario.scenarios, scenario.new, scenario.check, scenario.points),
     *(results.score, export.export, unpack.unpack, pages.report, pages.watch),
-    *(cases.case, cases.powerflow, solve.solve, pmu_dump.pmu_dump),
+    *(cases.case, cases.powerflow, solve.solve, calibrate.calibrate, pmu_dump.pmu_dump),
 ):
     app.command()(command)
 app.command(context_settings={"ignore_unknown_options": True})(operate.operate)  # as -50 MW is

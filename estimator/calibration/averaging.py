@@ -11,6 +11,8 @@ from estimator.fitting import kernels
 from estimator.fitting.readings import Readings, rotated_like
 from grid.arrays import Complexes, Floats
 
+FULL_SCAN = 0.7  # of the most readings that a scan has. One with fewer is not averaged
+_BUSES_OF_GROUPS = 6000
 _CLEAR_SIGMAS = 8.0  # a smaller current's magnitude is biased by its noise, and has no direction
 
 
@@ -19,6 +21,11 @@ class Group:
     readings: Readings
     voltage: Complexes
     scans: int
+
+
+def most_groups(n_bus: int, wanted: int) -> int:
+    """The work of a calibration grows with the cube of their number."""
+    return max(min(wanted, _BUSES_OF_GROUPS // n_bus), 2)
 
 
 class Average:

@@ -14,6 +14,7 @@ from estimator.calibration.derivatives import metered_ends, parameter_jacobian
 from estimator.detection.residuals import LEAST_SENSITIVITY
 from estimator.fitting.gain import GainPattern
 from estimator.fitting.gauss_newton import moved
+from estimator.fitting.ldl import SparseFactor
 from estimator.fitting.readings import Metering
 from estimator.fitting.terms import BUSES, METERS, Pattern, Terms
 from grid.arrays import Bools, Complexes, Floats
@@ -34,6 +35,7 @@ class Solution:
 
     point: Point
     cost: float
+    evidence: float  # −2 ln of the likelihood with all unknowns integrated out, but for a constant
     variances: Floats  # of the errors
     normalised: Floats  # residuals by group and meter, also of those that are left out
 
@@ -108,9 +110,13 @@ class JointProblem:
         )
         leverage = self._weight * factor.fitted_variances(meters)
         share = np.where(used, np.maximum(1 - leverage, LEAST_SENSITIVITY), 1 + np.abs(leverage))
+        cost = left.cost + float(np.sum((errors / spreads) ** 2))
+        assert isinstance(factor.triangular, SparseFactor)
+        volume = np.log(factor.triangular.pivots[:, 1:3]).sum() + 2 * np.log(spreads).sum()
         return Solution(
             Point(moved(point.states, step[:first].reshape(point.states.shape)), errors),
-            left.cost + float(np.sum((errors / spreads) ** 2)),
+            cost,
+            cost + float(volume),
             np.column_stack([factor.fitted_variances(own)[first:] for own in priors]).ravel(),
             (left.residual * np.sqrt(self._weight / share)).reshape(len(self._groups), -1),
         )

@@ -9,6 +9,7 @@ the odds for that is t²·κ/(1 + κ) − ln(1 + κ), so an absurd value is no g
 """
 
 from collections.abc import Generator, Sequence
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,7 +18,7 @@ from estimator.calibration.averaging import Group
 from estimator.calibration.joint import JointProblem, Point, Solution
 from estimator.detection.identification import READMISSION_LIMIT
 from estimator.fitting.readings import Metering
-from estimator.fitting.significance import passes_chi_square, residual_limit
+from estimator.fitting.significance import residual_limit
 from grid.arrays import Bools, Floats, Ints
 from grid.parameters import has_parameter
 
@@ -25,13 +26,15 @@ from grid.parameters import has_parameter
 _FIRST_SPREADS = np.array([0.03, 0.005, 0.2, 0.002])
 _LEAST_SPREADS = np.array([1e-3, 2e-4, 0.05, 2e-4])
 _LARGEST_SPREADS = np.array([0.3, 0.05, 30, 0.05])
+_USUAL_SPREADS = np.array([0.05, 0.01, 0, 0])  # for uncertainties, where none has been found
 _WIDE = np.array([0.5, 0.05, np.inf, np.inf])
 _METER_ODDS = 4.0  # in cost: of two explanations that fit alike, the bad meter is taken
+_SPREAD_ODDS = 15.0  # likewise, against errors all over the case
 _RIVAL = 4.0  # another branch that explains within so much could as well be the wrong one
 _HYSTERESIS = 0.3  # in σ
 _LEAST_SHARE = 1e-7  # of γ; below it is rounding
 _LONGEST_STEP, _SHORT_STEP, _SETTLED_STEP, _SETTLED_SPREAD = 0.5, 0.1, 0.01, 0.15
-_ROUNDS, _HOPS = 60, 2
+_ROUNDS, _PATIENCE, _HOPS = 60, 5, 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,19 +52,33 @@ class Calibration:
 
 
 def calibrate(
-    metering: Metering, groups: Sequence[Group], start: Floats, spread: float | None = None
+    metering: Metering,
+    groups: Sequence[Group],
+    start: Floats,
+    suspects: Bools,
+    spread: float | None = None,
 ) -> Generator[None, None, Calibration]:
-    """It yields between rounds. `start` has the factors that the groups were fitted with.
+    """It yields between rounds. `start` has the factors that the groups were fitted with, and
+    `suspects` the meters that were rejected then. With a `spread`, that of r, x and b is given.
 
-    With a `spread`, that of r, x and b is not learned.
+    Three accounts compete by their likelihood: errors spread over the whole case, a few wrong
+    parameters in a case that is otherwise right, and nothing but the suspects.
     """
-    search = _Search(metering, JointProblem(metering, groups), start, spread)
-    yield from search.settle()
-    evidence = search.spread_evidence()
-    if not evidence and spread is None:
-        search.rule_out_spread()
-        yield from search.settle()
-    return search.result(evidence)
+    problem = JointProblem(metering, groups)
+    best = spread_out = _Search(metering, problem, start, spread)
+    yield from spread_out.settle()
+    few = spread_out.without_spread()
+    yield
+    gain = few.solve().cost - spread_out.solve().cost
+    if spread is None:
+        yield from few.settle(to_beat=spread_out.score + _SPREAD_ODDS)
+        best = few if few.score < spread_out.score + _SPREAD_ODDS else spread_out
+    if spread is None and suspects.any() and (best is spread_out or best.has_wrong_parameter):
+        meters = _Search(metering, problem, np.ones_like(start), None).without_spread(suspects)
+        score = best.score + _SPREAD_ODDS * (best is spread_out)
+        yield from meters.settle(to_beat=score)
+        best = meters if meters.score < score else best
+    return best.result(float(np.sqrt(max(gain, 1))) if best is spread_out else 0.0)
 
 
 class _Search:
@@ -69,6 +86,7 @@ class _Search:
         self, metering: Metering, problem: JointProblem, start: Floats, spread: float | None
     ) -> None:
         self._problem, self._point, case = problem, problem.start(start), metering.case
+        self._linear = problem.linearise(self._point)
         self._branches, self._n_bus = case.branches, case.n_bus
         self._meter_bus, self._fallible = metering.network.model.bus, ~metering.trusted
         self._kind = np.concatenate(
@@ -78,17 +96,23 @@ class _Search:
         self._spreads, self._learned = _FIRST_SPREADS.copy(), np.ones(4, bool)
         if spread is not None:
             self._spreads[0], self._learned[0] = spread, False
-        self._wrong, self._rejected = np.zeros(len(self._kind), bool), 0 * self._fallible > 0
+        self._wrong, self._rejected = np.zeros(len(self._kind), bool), np.zeros_like(self._fallible)
         self._tried: set[bytes] = set()
         self._rivals: dict[int, dict[int, float]] = {}  # by wrong parameter
         self._limit = residual_limit(int(self._exists.sum()) + problem.n_meters)
 
-    def settle(self) -> Generator[None, None, None]:
-        """A bad meter is taken out before the step that it has spoiled is made."""
-        self._linear = self._problem.linearise(self._point)
+    def settle(self, to_beat: float = np.inf) -> Generator[None, None, None]:
+        """A bad meter is taken out before the step that it has spoiled is made.
+
+        It gives up where the score falls too slowly to come below `to_beat`.
+        """
+        scores = []
         for _ in range(_ROUNDS):
             yield
-            self._solution = solution = self._solve(self._spreads)
+            solution = self.solve()
+            scores.append(self.score)
+            if len(scores) > _PATIENCE and scores[-1] - to_beat > scores[-_PATIENCE] - scores[-1]:
+                break
             step = (solution.point.errors - self._point.errors)[: self._problem.n_parameters]
             size = np.abs(step).max(initial=0)
             # Far from the minimum, the linear model's residuals are not to be trusted with much.
@@ -99,33 +123,50 @@ class _Search:
                 moving = self._learn_spreads() | (size > _SETTLED_STEP)
                 if not (self._take_back() or moving):
                     return
+        self.solve()
 
-    def spread_evidence(self) -> float:
-        """From the cost that the readings would have without any spread of the parameters."""
-        none = self._solve(np.where(np.arange(4) < 2, _LEAST_SPREADS, self._spreads))
-        gain = none.cost - self._solve(self._spreads).cost
-        fitted = self._shares()[(self._kind < 2) & ~self._wrong].sum()
-        return 0.0 if passes_chi_square(gain / 2, round(fitted)) else float(np.sqrt(gain))
+    def solve(self) -> Solution:
+        self._solution = self._problem.solve(
+            self._point, self._linear, self._priors, self._rejected
+        )
+        return self._solution
 
-    def rule_out_spread(self) -> None:
-        self._spreads[:2], self._learned[:2] = _LEAST_SPREADS[:2], False
+    @property
+    def score(self) -> float:
+        """−2 ln of the likelihood, with the odds against each choice of a parameter or meter."""
+        choices = 2 * np.log(self._exists.sum() + 1) * self._wrong.sum()
+        return self._solution.evidence + choices + self._limit**2 * self._rejected.sum()
+
+    @property
+    def has_wrong_parameter(self) -> bool:
+        return bool(self._wrong.any())
+
+    def without_spread(self, rejected: Bools | None = None) -> "_Search":
+        other, of_meters = copy(self), np.arange(4) >= 2
+        other._spreads = np.where(of_meters, self._spreads, _LEAST_SPREADS)
+        other._learned, other._tried, other._rivals = of_meters, set(), dict(self._rivals)
+        other._rejected = self._rejected if rejected is None else rejected & self._fallible
+        return other
 
     def result(self, spread_evidence: float) -> Calibration:
         def by_branch(values: Floats) -> Floats:
             return values[: self._problem.n_parameters].reshape(self._exists.shape) * self._exists
 
         evidence = by_branch(self._evidence())
+        if not spread_evidence:  # the readings rule a spread out only where they see it
+            self._spreads = np.where(np.arange(4) < 2, _USUAL_SPREADS, self._spreads)
+            self.solve()
         rivals = {
             branch: sigmas
             for wrong, own in self._rivals.items()
             for branch, sigmas in own.items()
             if self._wrong[wrong] and not evidence[branch].any()
         }
-        kept = (evidence > 0) | bool(spread_evidence or self._spreads[0] > _LEAST_SPREADS[0])
+        kept = (evidence > 0) | bool(spread_evidence)
         return Calibration(
             np.exp(by_branch(self._point.errors) * kept),
             by_branch(np.sqrt(self._solution.variances)),
-            by_branch(self._priors(self._spreads)),
+            by_branch(self._priors),
             evidence,
             rivals,
             float(self._spreads[0]),
@@ -133,11 +174,9 @@ class _Search:
             self._rejected.copy(),
         )
 
-    def _priors(self, spreads: Floats) -> Floats:
-        return np.where(self._wrong, _WIDE[self._kind], spreads[self._kind])
-
-    def _solve(self, spreads: Floats) -> Solution:
-        return self._problem.solve(self._point, self._linear, self._priors(spreads), self._rejected)
+    @property
+    def _priors(self) -> Floats:
+        return np.where(self._wrong, _WIDE[self._kind], self._spreads[self._kind])
 
     def _move(self, share: float) -> None:
         old, new = self._point, self._solution.point
@@ -149,7 +188,7 @@ class _Search:
 
     def _shares(self) -> Floats:
         """γ."""
-        return np.maximum(1 - self._solution.variances / self._priors(self._spreads) ** 2, 0)
+        return np.maximum(1 - self._solution.variances / self._priors**2, 0)
 
     def _evidence(self) -> Floats:
         """Of those singled out: how far each lies beyond the spread."""
@@ -171,7 +210,7 @@ class _Search:
     def _single_out(self, near: bool) -> bool:
         """The worst meter or parameter, and those nearly as bad that lie far from a worse one."""
         solution, n, shares = self._solution, self._problem.n_parameters, self._shares()
-        squares = (solution.point.errors / self._priors(self._spreads)) ** 2
+        squares = (solution.point.errors / self._priors) ** 2
         squares = np.where((shares > _LEAST_SHARE) & ~self._wrong, squares / (shares + 1e-300), 0)
         of_meters = np.maximum(
             squares[n:].reshape(-1, 2).max(axis=1), (solution.normalised**2).max(axis=0)
@@ -186,8 +225,12 @@ class _Search:
         chosen &= near | (scores == scores.max())
         wrong = self._wrong.copy()
         wrong[:n] |= chosen[:n]
-        if not chosen.any() or not self._adopt(wrong, self._rejected | chosen[n:]):
+        rejected = self._rejected | chosen[n:]
+        key = np.packbits(np.concatenate([wrong, rejected])).tobytes()
+        if not chosen.any() or key in self._tried:  # which would go round in a circle
             return False
+        self._tried.add(key)
+        self._wrong, self._rejected = wrong, rejected
         for parameter in np.flatnonzero(chosen[:n]).tolist():
             alike = np.flatnonzero(np.abs(scores[:n] - scores[parameter]) < _RIVAL)
             self._rivals[parameter] = {int(k) // 4: float(np.sqrt(explained[k])) for k in alike}
@@ -211,17 +254,11 @@ class _Search:
         fitting = self._rejected & (
             (normalised**2).sum(axis=0) < READMISSION_LIMIT**2 + len(normalised)
         )
-        if fitting.any() and self._adopt(self._wrong, self._rejected & ~fitting):
-            return True
         evidence = np.where(self._wrong, self._evidence(), np.inf)
-        if evidence.min() > self._limit - _HYSTERESIS:
+        if fitting.any():
+            self._rejected = self._rejected & ~fitting
+        elif evidence.min() < self._limit - _HYSTERESIS:
+            self._wrong = self._wrong & (evidence > evidence.min())
+        else:
             return False
-        return self._adopt(self._wrong & (evidence > evidence.min()), self._rejected)
-
-    def _adopt(self, wrong: Bools, rejected: Bools) -> bool:
-        """Unless that has been tried before."""
-        if (key := np.packbits(np.concatenate([wrong, rejected])).tobytes()) in self._tried:
-            return False
-        self._tried.add(key)
-        self._wrong, self._rejected = wrong, rejected
         return True

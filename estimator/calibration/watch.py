@@ -10,7 +10,7 @@ from copy import copy
 
 import numpy as np
 
-from estimator.calibration.averaging import Average, Group
+from estimator.calibration.averaging import FULL_SCAN, Average, Group, most_groups
 from estimator.calibration.derivatives import metered_ends
 from estimator.calibration.search import Calibration, calibrate
 from estimator.errors import NoEstimate
@@ -21,8 +21,8 @@ from grid.arrays import Bools, Complexes, Floats
 from grid.parameters import PARAMETERS, scaled, values_of
 
 _LOOKS = (3, 6, 12, 24, 48)  # scans of a block; with the last, the next one begins
-_FULL_SCAN = 0.7  # of the most readings that a scan has had
-_GROUPS, _BUSES_OF_GROUPS = 4, 6000  # at most, and at least two
+_FIRST_PAUSE, _LONGEST_PAUSE = 12, 480  # scans, after a calibration that has changed nothing
+_GROUPS = 4
 _BUSES_PER_SCAN = 6000  # rounds times buses and groups: some tenths of a second
 
 
@@ -35,14 +35,14 @@ class BranchWatch:
         self._groups: list[Group] = []
         self._work: Generator[None, None, Calibration] | None = None
         self._has_spread, self._excused = False, metering.trusted.copy()
-        self._rest = self._futile = 0  # in scans, and in calibrations that have changed nothing
+        self._pause = self._rest = 0  # in scans: the latest, and what is left of it
         self.branches: LearnedBranches | None = None
         self.alarms: tuple[Alarm, ...] = ()
 
     def observe(self, readings: Readings, v: Complexes, residual: Floats, rejected: Bools) -> None:
         """`readings` include the `rejected` ones."""
         self._most_readings = max(self._most_readings, readings.count)
-        if self._work is None and readings.count >= _FULL_SCAN * self._most_readings:
+        if self._work is None and readings.count >= FULL_SCAN * self._most_readings:
             self._add(readings, v, residual, rejected)
         if self._work is not None:
             self._go_on(self._work)
@@ -56,11 +56,11 @@ class BranchWatch:
             return
         if scans == self._due or (self._rest <= 0 and self._is_suspicious(readings, rejected)):
             # Older groups tell a meter that has gone bad from a spread that was there before.
-            most = max(min(_GROUPS, _BUSES_OF_GROUPS // len(v)), 2)
+            most = most_groups(len(v), _GROUPS)
             earlier = self._groups[1 - most :] if self._has_spread or self._due else []
             self._groups = [*earlier, self._average.group()]
             self._average = Average(len(residual))
-            self._work = calibrate(self._metering, self._groups, self._factors)
+            self._work = calibrate(self._metering, self._groups, self._factors, rejected)
 
     @property
     def _factors(self) -> Floats:
@@ -93,9 +93,8 @@ class BranchWatch:
     def _adopt(self, found: Calibration) -> None:
         case, is_wrong = self._metering.case, bool((found.factors != 1).any())
         news = np.abs(np.log(found.factors / self._factors)) > found.sigmas
-        self._futile = 0 if news.any() else self._futile + 1
-        self._rest = min(_LOOKS[0] * (2**self._futile - 1), 20 * _LOOKS[-1])
-        self._futile = min(self._futile, 10)
+        self._pause = 0 if news.any() else min(max(4 * self._pause, _FIRST_PAUSE), _LONGEST_PAUSE)
+        self._rest = self._pause
         # What a few scans have shown is checked by twice as many.
         longer = 2 * self._groups[-1].scans
         self._due = longer * (is_wrong and longer < _LOOKS[-1])

@@ -30,7 +30,7 @@ def identify(
     """With `suspects`, `states` already fit the other readings, and no robust fit is needed."""
     scan, testable = window.newest, (window.newest.weight > 0) & ~solver.metering.trusted
     if suspects is None:
-        states = _robust_fit(solver, window, states)
+        states = robust_fit(solver, window, states)
     sizes = scan.weighted_residuals(states[-1])
     scale = _understatement(sizes[testable], scan)
     limit = scale * residual_limit(scan.count)
@@ -126,7 +126,7 @@ def _settle(
     return best
 
 
-def _robust_fit(solver: WindowSolver, window: Window, states: Complexes) -> Complexes:
+def robust_fit(solver: WindowSolver, window: Window, states: Complexes) -> Complexes:
     """Minimises Σ c²·log(1 + r²/c²) over the newest readings, by reweighting.
 
     c starts wide enough to hold most residuals and narrows step by step, so that the fit is drawn

@@ -16,6 +16,7 @@ from math import sqrt
 import numpy as np
 
 from estimator.fitting.gauss_newton import WindowSolver, moved
+from estimator.fitting.kernels import LINEAR
 from estimator.fitting.readings import Network, Readings, rotated_like
 from estimator.fitting.terms import PROCESS, Terms
 from estimator.fitting.window import ProcessPrior
@@ -99,10 +100,15 @@ class ModalFilter:
         return float(self.learner.step**2 * bank.poles[-1] * by_bus.mean())
 
     def lacks(self, readings: Readings) -> bool:
-        """Whether some readings are missing, or much less accurate than usual."""
+        """Whether some readings are missing, or much less accurate than usual.
+
+        A current phasor that has only grown is neither, though its angle then has less weight.
+        """
         if not readings.is_whole or self.bank is None:
             return not readings.is_whole
-        return bool((readings.weight < _LESS_ACCURATE * self.bank.at.meters.weight).any())
+        weaker = np.flatnonzero(readings.weight < _LESS_ACCURATE * self.bank.at.meters.weight)
+        as_stated = readings.polar_weight[weaker] * readings.network.model.sigma[weaker] ** 2
+        return bool(((readings.form[weaker] != LINEAR) | (as_stated < _LESS_ACCURATE)).any())
 
     def prior(
         self, readings: Readings, looseness: Floats | None = None, margin: float = 1

@@ -6,6 +6,7 @@ import struct
 import zlib
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ import numpy as np
 from grid.case import Case
 from grid.errors import InputError, located
 from grid.readers.arithmetic import MAX_NUMBERS, Expression, Value, Variables
+from grid.readers.matpower_extras import FIELD, with_extras
 from grid.readers.tables import LIMIT_BYTES, Tables, build_case
 from grid.readers.text import read_bytes, read_text
 
@@ -59,7 +61,10 @@ def read_m(path: Path) -> Case:
     with located(path):
         script = _Script(read_text(path, LIMIT_BYTES))
         script.run()
-        return build_case(path.stem, script.tables())
+        tables = script.tables()
+        if not script.extras:
+            return build_case(path.stem, tables)
+        return with_extras(build_case(path.stem, replace(tables, loops=True)), script.extras)
 
 
 def read_mat(path: Path) -> Case:
@@ -125,6 +130,7 @@ class _Script:
         self._struct, self._names = "mpc", dict[str, tuple[str, ...]]()
         self._taken: list[bool] = []  # by open `if`
         self._filled: set[str] = set()
+        self.extras = ""
 
     def _strip(self, found: re.Match[str]) -> str:
         """Drops comments, and puts a number in quotes for each string. Line numbers are kept."""
@@ -216,6 +222,8 @@ class _Script:
         if field == "version":
             if self._texts(right) not in (("2",), ()):
                 raise InputError("only case format 2 is read; save it with MATPOWER's savecase")
+        elif field == FIELD:
+            self.extras = "".join(self._texts(right))
         elif field in _NAMES:
             self._names[field] = self._texts(right)
         elif field and field not in _MATRICES:

@@ -19,10 +19,12 @@ _MOST_LINES = 50
 _WORDS = {
     "meter": "bad meter {target} rejected",
     "critical": "bad meter {target} rejected, though no other reading can stand in for it",
-    "suspect": "{target} could as well be the bad meter",
+    "suspect": "{target} could as well be the {culprit}",
     "breaker": "the breaker of {target} is taken to be {state}, against its report",
     "innovation": "the state jumped at {target}: an event, or coordinated false data",
     "chi-square": "the readings fit worse than their sigma allows, and no meter stands out",
+    "parameter": "{parameter} of {target} is wrong in the case, and is taken as {expected:.4g} pu",
+    "model": "r, x and b are off by about {expected:.1%} all over the case; see gridloop calibrate",
 }
 _LIKELY = {-1.0: "reversed", 1e3: "1000 times too large"}
 
@@ -35,7 +37,9 @@ def warn_of(raised: Raised, meters: Sequence[Meter]) -> None:
     for (scan, alarm), *later in sorted(groups.values(), key=len, reverse=True)[:_MOST_LINES]:
         more = f" and {len(later)} more up to {later[-1][0].step}" if later else ""
         words = _WORDS[alarm.kind].format(
-            target=alarm.target, state="closed" if alarm.expected else "open"
+            **vars(alarm),
+            culprit="wrong branch" if alarm.meter is None else "bad meter",
+            state="closed" if alarm.expected else "open",
         )
         logger.warning("step %d%s: %s (%s)", scan.step, more, words, _figures(scan, alarm, meters))
     if len(groups) > _MOST_LINES:

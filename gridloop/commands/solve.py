@@ -7,11 +7,12 @@ from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from itertools import repeat
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 from grid.errors import InputError, located
+from gridloop.commands import log_options as of_log
 from gridloop.commands import options as common
 from gridloop.commands.output import check_target, note, share_done, write_csv, writing
 
@@ -23,12 +24,6 @@ if TYPE_CHECKING:
 
 logger = logging.getLogger(__name__)
 
-_OF_LOG = "The log"
-
-
-def _log_option(metavar: str, help: str) -> Any:
-    return Option(metavar=metavar, help=help, rich_help_panel=_OF_LOG)
-
 
 def solve(
     case: common.CaseName,
@@ -36,18 +31,14 @@ def solve(
         Path | None,
         Argument(metavar="[LOG]", help="CSV or .xlsx; by default a pandapower case's own table."),
     ] = None,
-    meters: Annotated[Path | None, _log_option("LIST", "What each of its tags measures.")] = None,
-    timezone: Annotated[str | None, _log_option("ZONE", "Of its times, as Europe/Berlin.")] = None,
-    time_column: Annotated[str | None, _log_option("NAME", "The one with its times.")] = None,
-    date_order: Annotated[str | None, _log_option("dmy|mdy|ymd", "Where it is in doubt.")] = None,
-    period: Annotated[str | None, _log_option("SECONDS", "Gather one scan this often.")] = None,
-    hold: Annotated[float | None, _log_option("SECONDS", "A reading stands this long.")] = None,
-    good_quality: Annotated[
-        list[str] | None, _log_option("CODE", "A quality that is good; it may be repeated.")
-    ] = None,
-    as_given: Annotated[
-        bool, Option("--as-given", help="Accept unlikely units and signs.", rich_help_panel=_OF_LOG)
-    ] = False,
+    meters: of_log.Meters = None,
+    timezone: of_log.Timezone = None,
+    time_column: of_log.TimeColumn = None,
+    date_order: of_log.DateOrder = None,
+    period: of_log.Period = None,
+    hold: of_log.Hold = None,
+    good_quality: of_log.GoodQuality = None,
+    as_given: of_log.AsGiven = False,
     method: Annotated[
         str, Option(help="sdr-mhe, sdr-mhe-paper, sdr, ekf, iekf, ukf, wls or lav.")
     ] = "sdr-mhe",
@@ -71,9 +62,7 @@ def solve(
     from estimator.catalogue import check_options
     from estimator.methods import make_estimator
     from grid.readers.cases import read_case
-    from grid.readers.logs.log import LogOptions, read_log
     from gridloop.commands.alarms import warn_of, write_alarms
-    from gridloop.offline.plausibility import check_plausible
     from gridloop.offline.recording import LogRecorder, recording
     from gridloop.offline.solving import Solution
     from scenarios.files import apply_changes
@@ -81,27 +70,16 @@ def solve(
     if file is None and not case.lower().endswith(".json"):
         raise InputError("give a log after the case; only a pandapower network has its own", case)
     file = file or Path(case)
-    reading = LogOptions(
-        meters,
-        timezone,
-        date_order and date_order.lower(),
-        _seconds(period),
-        hold,
-        good_quality or (),
-        time_column,
-    )
+    reading = of_log.gathered(meters, timezone, time_column, date_order, period, hold, good_quality)
     if alarms is not None:
         check_target(alarms, file, Path(case), meters or file)
     grid, spec = read_case(case), replace(_spec(scenario, method), error_bars=error_bars)
     apply_changes(spec.options, changes or ())
     check_options(spec.method or "", grid, spec.options)
-    with share_done(f"reading {file.name}") as on_share:
-        log = read_log(file, grid, reading, on_share)
+    log = of_log.read_checked(file, grid, reading, as_given)
     solution = Solution(log, error_bars)
     keeping: AbstractContextManager[LogRecorder | None] = nullcontext()
     with located(file):
-        if not as_given:
-            check_plausible(grid, log)
         estimator = make_estimator(spec.method or "", grid, log.meters, **spec.options)
     if db is not None:
         given = {
@@ -118,16 +96,6 @@ def solve(
     if recorder is not None:
         note(f"stored {len(log.scans):,} scans as run {recorder.run_id}")
     _print(grid, log, solution, error_bars)
-
-
-def _seconds(period: str | None) -> float | None:
-    if period is None:
-        return None
-    top, _, bottom = period.partition("/")
-    try:
-        return float(top) / float(bottom or 1)
-    except (ValueError, ZeroDivisionError):
-        raise InputError(f"found {period!r}; it should be like 4 or 1/30", "--period") from None
 
 
 def _spec(scenario: str | None, name: str) -> "EstimatorSpec":
