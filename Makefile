@@ -12,10 +12,12 @@ test: tools lint compiled
 	$(BIN)/pytest -n 2 --dist worksteal
 
 # The tests start hundreds of processes, which need not each compile the source and the kernels.
+# ANDES generates its code at first use, which two tests must not do at once.
 compiled: .venv/installed-dev
 	$(BIN)/python -m compileall -q estimator grid gridloop protocols scenarios simulator store
 	$(BIN)/python -c "import gridloop; case = gridloop.read_case('case6ww'); \
 	    gridloop.make_estimator('sdr-mhe', case, [gridloop.Meter('vm', 0.01, bus=1)])"
+	$(BIN)/python -c "import andes; andes.System(default_config=True)"
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

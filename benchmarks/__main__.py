@@ -8,6 +8,8 @@ NAMES = (
     "accuracy",
     "learning",
     "swing",
+    "machines",
+    "wrong_models",
     "starts",
     "relaxation",
     "peers",

@@ -32,7 +32,7 @@ def in_andes(raw: str, dyr: str, branch: int, seconds: float, step_s: float) -> 
     system.add("Toggle", {"model": "Line", "dev": system.Line.idx.v[branch - 1], "t": TRIP_S})
     system.setup()
     for stock in system.Toggle.idx.v[:-1]:
-        system.Toggle.alter("u", stock, 0)
+        system.Toggle.set_status(stock, 0)
     system.PFlow.run()
     system.TDS.config.update(tf=seconds, tstep=step_s, no_tqdm=1, criteria=0)
     system.TDS.init()

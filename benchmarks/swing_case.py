@@ -25,7 +25,7 @@ def wecc_swing(seconds: float = 10, machine: int = 3) -> tuple[Case, Complexes]:
     system.add("Toggle", {"model": "GENROU", "dev": system.GENROU.idx.v[machine], "t": TRIP_S})
     system.setup()
     for stock in system.Toggle.idx.v[:-1]:
-        system.Toggle.alter("u", stock, 0)
+        system.Toggle.set_status(stock, 0)
     system.PFlow.run()
     case = _case(system)
     system.TDS.config.update(tf=seconds, tstep=1 / FRAMES_PER_S, no_tqdm=1, criteria=0)

@@ -10,6 +10,7 @@ import numpy as np
 
 from grid.arrays import Bools, Complexes, Floats
 from grid.case import Case, Topology
+from grid.parameters import no_errors
 from grid.scan import Scan
 
 AlarmKind = Literal[
@@ -49,6 +50,10 @@ class LearnedBranches:
 
     factors: Floats  # on the case's r, x, b and tap: by branch, and then in that order
     case: Case  # with them
+
+
+def factors_of(case: Case, branches: LearnedBranches | None) -> Floats:
+    return no_errors(case) if branches is None else branches.factors
 
 
 class ErrorBars:

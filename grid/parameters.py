@@ -21,6 +21,10 @@ def has_parameter(case: Case) -> Bools:
     return values_of(case) != 0
 
 
+def no_errors(case: Case) -> Floats:
+    return np.ones((case.n_branch, len(PARAMETERS)))
+
+
 def scaled(case: Case, factors: Floats | None) -> Case:
     """The tap positions stay, so that what RTUs report does too."""
     if factors is None:

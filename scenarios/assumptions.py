@@ -8,7 +8,7 @@ from grid.arrays import Complexes
 from grid.case import Case
 from scenarios.schema.scenario import Scenario
 
-_SWING_RATE = 0.3  # the share by which a swing moves an injection in a second
+_SWING_RATE = 3.0  # the share by which a large swing moves an injection in a second
 _LARGEST_CHANGE = 0.3
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from grid.arrays import Floats
-from grid.parameters import PARAMETERS, has_parameter
+from grid.parameters import has_parameter, no_errors
 from scenarios.setup import Setup
 from simulator.randomness import stream
 
@@ -13,7 +13,7 @@ def true_factors(setup: Setup) -> Floats | None:
     if not (rules := setup.scenario.model_error):
         return None
     case = setup.plan.case
-    factors = np.ones((case.n_branch, len(PARAMETERS)))
+    factors = no_errors(case)
     for number, rule in enumerate(rules, 1):
         draws = stream(setup.scenario.seed, f"model error {number}").standard_normal(factors.shape)
         own = setup.branches_of(rule)

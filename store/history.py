@@ -13,7 +13,7 @@ import sqlalchemy as sa
 from grid.arrays import Floats
 from grid.case import Case, Topology
 from grid.meters import Meter
-from grid.parameters import PARAMETERS, scaled
+from grid.parameters import PARAMETERS, no_errors, scaled
 from grid.scan import Scan
 from store.database import Database
 from store.packs import Series, has_packs, read_packs
@@ -157,7 +157,7 @@ def _branch_factors(
         query = "SELECT 0 AS step, branch, parameter, factor FROM model_errors WHERE run_id = :run"
     else:
         query = "SELECT * FROM learned_branches WHERE run_id = :run AND estimator = :name"
-    found, factors = {}, np.ones((case.n_branch, len(PARAMETERS)))
+    found, factors = {}, no_errors(case)
     rows = database.query(f"{query} ORDER BY step", run=run_id, name=estimator)
     for step, changes in groupby(rows, lambda row: row["step"]):
         found[step] = factors = factors.copy()

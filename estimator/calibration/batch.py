@@ -23,7 +23,7 @@ from grid.busbars import BusbarSums
 from grid.case import Case
 from grid.errors import InputError
 from grid.meters import Meter
-from grid.parameters import PARAMETERS, scaled
+from grid.parameters import no_errors, scaled
 from grid.scan import Scan
 
 MOST_SCANS, MOST_READINGS = 1000, 3_000_000  # of a longer log, scans are taken evenly
@@ -50,15 +50,16 @@ def calibrate_scans(
     metering = Metering(case, every := [*sums.meters, *constraints])
     blocks = _blocks(case, scans)
     blocks = [[with_constraints(sums.of(scan), constraints) for scan in own] for own in blocks]
-    factors = np.ones((case.n_branch, len(PARAMETERS)))
+    factors = no_errors(case)
+    healthy = np.zeros(len(every), bool)
     for done in (0.0, 0.5):
-        fitter = _Fitter(metering, scaled(case, factors))
+        fitter = _Fitter(metering, scaled(case, factors), healthy)
         groups = [group for own in blocks if (group := fitter.group(own)) is not None]
         if not groups:
             raise InputError("no scan has more readings than the state needs, or could be fitted")
         on_share(done + 0.2)
         found = _finish(calibrate(metering, groups, factors, fitter.suspects, spread))
-        factors = found.factors
+        factors, healthy = found.factors, ~fitter.suspects
         on_share(done + 0.5)
     bad = [every[i] for i in np.flatnonzero(found.bad_meters)]
     return Calibrated(found, sum(group.scans for group in groups), bad)
@@ -90,8 +91,9 @@ def _blocks(case: Case, scans: Sequence[Scan]) -> list[list[Scan]]:
 
 
 class _Fitter:
-    def __init__(self, metering: Metering, case: Case) -> None:
-        self._metering = copy(metering)
+    def __init__(self, metering: Metering, case: Case, healthy: Bools) -> None:
+        """A large residual of a meter that is known as `healthy` is a spike, and is left out."""
+        self._metering, self._healthy = copy(metering), healthy
         self._metering.network = metering.network.under(None, case)
         self._solver = WindowSolver(self._metering, None, False, 1e-7)
         self._last: Complexes | None = None
@@ -107,11 +109,11 @@ class _Fitter:
             readings = self._metering.prepare(scan)
             if readings.degrees_of_freedom > 0:
                 with suppress(NoEstimate):
-                    v = self._fit(readings)
+                    readings, v = self._fit(readings)
                     average.add(readings, v, readings.terms(v).residual)
         return average.group() if average.scans else None
 
-    def _fit(self, readings: Readings) -> Complexes:
+    def _fit(self, readings: Readings) -> tuple[Readings, Complexes]:
         """Without the grossest errors alone, so that the scans are fitted alike."""
         network, last, self._last = readings.network, self._last, None
         start = network.flat if last is None else np.where(last == 0, network.flat, last)
@@ -121,6 +123,7 @@ class _Fitter:
         sizes /= max(robust_deviation(sizes[readings.weight > 0]), 1)
         self._doubts += sizes > _SUSPECT
         self._reads += readings.weight > 0
+        readings = readings.scaled(~self._healthy | (sizes < _SUSPECT))
         fit = self._solver.minimise(Window.alone(readings.scaled(sizes < _GROSS)), robust)
         self._last = fit.states[0]
-        return fit.states[0]
+        return readings, fit.states[0]

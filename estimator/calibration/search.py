@@ -97,7 +97,7 @@ class _Search:
         if spread is not None:
             self._spreads[0], self._learned[0] = spread, False
         self._wrong, self._rejected = np.zeros(len(self._kind), bool), np.zeros_like(self._fallible)
-        self._tried: set[bytes] = set()
+        self._taken_back = self._rejected, self._wrong
         self._rivals: dict[int, dict[int, float]] = {}  # by wrong parameter
         self._limit = residual_limit(int(self._exists.sum()) + problem.n_meters)
 
@@ -144,7 +144,7 @@ class _Search:
     def without_spread(self, rejected: Bools | None = None) -> "_Search":
         other, of_meters = copy(self), np.arange(4) >= 2
         other._spreads = np.where(of_meters, self._spreads, _LEAST_SPREADS)
-        other._learned, other._tried, other._rivals = of_meters, set(), dict(self._rivals)
+        other._learned, other._rivals = of_meters, dict(self._rivals)
         other._rejected = self._rejected if rejected is None else rejected & self._fallible
         return other
 
@@ -223,14 +223,10 @@ class _Search:
         # A parameter that has failed the test yields to a meter that has not, or to nothing.
         chosen = self._local_maxima(scores) & passing & (scores > scores.max() / 4)
         chosen &= near | (scores == scores.max())
-        wrong = self._wrong.copy()
-        wrong[:n] |= chosen[:n]
-        rejected = self._rejected | chosen[n:]
-        key = np.packbits(np.concatenate([wrong, rejected])).tobytes()
-        if not chosen.any() or key in self._tried:  # which would go round in a circle
+        if not chosen.any():
             return False
-        self._tried.add(key)
-        self._wrong, self._rejected = wrong, rejected
+        self._wrong = self._wrong | np.pad(chosen[:n], (0, len(self._wrong) - n))
+        self._rejected = self._rejected | chosen[n:]
         for parameter in np.flatnonzero(chosen[:n]).tolist():
             alike = np.flatnonzero(np.abs(scores[:n] - scores[parameter]) < _RIVAL)
             self._rivals[parameter] = {int(k) // 4: float(np.sqrt(explained[k])) for k in alike}
@@ -249,16 +245,14 @@ class _Search:
         return ranks == np.maximum(best[ends[0]], best[ends[1]])
 
     def _take_back(self) -> bool:
-        """Meters that now fit, or else the parameter with the least against it."""
-        normalised = self._solution.normalised
-        fitting = self._rejected & (
-            (normalised**2).sum(axis=0) < READMISSION_LIMIT**2 + len(normalised)
+        """Meters that now fit, or else the parameter with the least against it. Each only once."""
+        meters_back, errors_back = self._taken_back
+        fitting = self._rejected & ~meters_back
+        fitting &= np.abs(self._solution.normalised).max(axis=0) < READMISSION_LIMIT
+        evidence = np.where(self._wrong & ~errors_back, self._evidence(), np.inf)
+        weakest = (
+            (evidence == evidence.min()) & (evidence < self._limit - _HYSTERESIS) & ~fitting.any()
         )
-        evidence = np.where(self._wrong, self._evidence(), np.inf)
-        if fitting.any():
-            self._rejected = self._rejected & ~fitting
-        elif evidence.min() < self._limit - _HYSTERESIS:
-            self._wrong = self._wrong & (evidence > evidence.min())
-        else:
-            return False
-        return True
+        self._rejected, self._wrong = self._rejected & ~fitting, self._wrong & ~weakest
+        self._taken_back = meters_back | fitting, errors_back | weakest
+        return bool(fitting.any() or weakest.any())

@@ -14,7 +14,7 @@ from estimator.calibration.averaging import FULL_SCAN, Average, Group, most_grou
 from estimator.calibration.derivatives import metered_ends
 from estimator.calibration.search import Calibration, calibrate
 from estimator.errors import NoEstimate
-from estimator.estimate import Alarm, LearnedBranches
+from estimator.estimate import Alarm, LearnedBranches, factors_of
 from estimator.fitting.readings import Metering, Readings
 from estimator.fitting.significance import passes_chi_square, residual_limit
 from grid.arrays import Bools, Complexes, Floats
@@ -64,8 +64,7 @@ class BranchWatch:
 
     @property
     def _factors(self) -> Floats:
-        shape = self._metering.case.n_branch, len(PARAMETERS)
-        return np.ones(shape) if self.branches is None else self.branches.factors
+        return factors_of(self._metering.case, self.branches)
 
     def _is_suspicious(self, readings: Readings, rejected: Bools) -> bool:
         mean, weight = self._average.residuals()

@@ -140,7 +140,11 @@ class InjectionProcess:
             n = len(inputs.live)
             jacobian = inputs.model.jacobian(inputs.flat)
             weight = self._metering.capped(inputs.active / inputs.model.sigma**2, inputs.gain)
-            rows, live = np.flatnonzero(inputs.active), np.flatnonzero(np.tile(inputs.live, 2))
+            # A spare reference has no row for its angle, so it counts as standing still.
+            spare = np.isin(np.arange(n), inputs.islands.reference)
+            moving = inputs.live & ~(spare & ~inputs.model.is_angle[::2])
+            rows = np.flatnonzero(inputs.active & moving[inputs.model.bus])
+            live = np.flatnonzero(np.tile(moving, 2))
             shocks = np.random.default_rng(0).standard_normal((len(rows), _PROBES))
             moves = np.zeros((2 * n, _PROBES))
             if len(rows):

@@ -28,6 +28,8 @@ class What(StrEnum):
     residuals = "residuals"
     faults = "faults"
     dataset = "dataset"
+    frequencies = "frequencies"
+    machines = "machines"
 
 
 class Units(StrEnum):

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from estimator.estimate import Estimate, LearnedBranches, LearnedNoise
+from estimator.estimate import Estimate, LearnedBranches, LearnedNoise, factors_of
 from estimator.options import Options
 from grid.arrays import Complexes, Floats, Ints
-from grid.case import BusType, Case
-from grid.parameters import PARAMETERS
+from grid.case import BusType, Case, Topology
+from grid.network import find_islands
 from grid.scan import Scan
 from gridloop.loop.recording import factor_columns, voltage_columns
 from scenarios.plan import EstimatorSpec
@@ -33,7 +33,7 @@ class EstimateRows:
     def __init__(self, case: Case, spec: EstimatorSpec, period_s: float) -> None:
         self._case, self._spec, self._period_s = case, spec, period_s
         self._window = spec.options.get("window", Options().window)
-        self._references = np.flatnonzero(case.buses.type == BusType.REFERENCE)
+        self._references: tuple[Topology, Ints] | None = None
         self._stored_shape: Floats | None = None
         self._branches: LearnedBranches | None = None
         self._smoothed: Mapping[int, Complexes] = {}  # by a user's estimator, at the scan before
@@ -63,23 +63,14 @@ class EstimateRows:
             tables["learned"] = {"model": learned.model, "sigma": learned.sigma}
             if self._has_new_shape(learned):
                 tables["learned_buses"] = {"bus": buses, "sigma": learned.bus_sigma}
-        # A stand-in has the case's own, but only for a moment, and so is not recorded.
+        # A stand-in's flows stay with the parameters that the method has last had.
         if estimate.branches is not self._branches and not estimate.is_fallback:
-            was, now = (
-                np.ones((case.n_branch, len(PARAMETERS))) if own is None else own.factors
-                for own in (self._branches, estimate.branches)
-            )
-            tables["learned_branches"], self._branches = (
-                factor_columns(now, now != was),
-                estimate.branches,
-            )
+            tables["learned_branches"] = self._changed_branches(estimate.branches)
         if estimate.frequency_offset is not None:
-            offset_hz = estimate.frequency_offset[self._references] / self._period_s
+            references = self._references_under(estimate.topology or scan.topology or case.topology)
+            offset_hz = estimate.frequency_offset[references] / self._period_s
             known = ~np.isnan(offset_hz)
-            tables["frequencies"] = {
-                "bus": buses[self._references[known]],
-                "offset_hz": offset_hz[known],
-            }
+            tables["frequencies"] = {"bus": buses[references[known]], "offset_hz": offset_hz[known]}
         if (self._spec.error_bars or self._spec.program) and estimate.error_bars:
             sigmas = estimate.error_bars.sigmas
             sigma_vm, sigma_va = np.where(np.isinf(sigmas), np.nan, sigmas)
@@ -101,6 +92,19 @@ class EstimateRows:
             )
             for step in (steps if self._last_smoothed < 0 else steps[:1])
         ]
+
+    def _changed_branches(self, branches: LearnedBranches | None) -> dict[str, Any]:
+        was, now = (factors_of(self._case, own) for own in (self._branches, branches))
+        self._branches = branches
+        return factor_columns(now, now != was)
+
+    def _references_under(self, topology: Topology) -> Ints:
+        """The case's own, and the spare ones that stand in for them."""
+        if self._references is None or self._references[0] != topology:
+            own = np.flatnonzero(self._case.buses.type == BusType.REFERENCE)
+            found = find_islands(self._case, topology).reference
+            self._references = topology, np.union1d(own, found[found >= 0])
+        return self._references[1]
 
     def _left_behind(self, estimate: Estimate) -> dict[str, dict[str, Any]]:
         """The length of a user's window is unknown, so a step is stored once it has left it."""

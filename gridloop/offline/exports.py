@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
-from itertools import repeat
+from itertools import chain, repeat
 from typing import Any
 
 import numpy as np
@@ -24,9 +24,11 @@ from gridloop.offline.loadings import Loadings
 from gridloop.offline.observed import observed_flows, observed_voltages
 from gridloop.offline.voltages import BusColumns, cells
 from gridloop.scoring.network import model_of
-from store import history, series
+from store import dynamics, history, series
 from store.database import Database
+from store.packs import LAYOUTS
 from store.runs import estimators_of
+from store.span import WHOLE
 
 Rows = Iterable[Sequence[object]]
 TRUTH = "truth"
@@ -106,6 +108,22 @@ class Export:
         for steps, voltages in self._voltages(TRUTH, [TRUTH]):
             for step, v in zip(steps.tolist(), voltages, strict=True):
                 yield self._rows(step, *self._polar(buses, v))
+
+    def frequencies(self) -> Iterator[Rows]:
+        return self._true_steps("true_frequencies", "stayed at its nominal frequency")
+
+    def machines(self) -> Iterator[Rows]:
+        return self._true_steps("machine_states", "has no machines")
+
+    def _true_steps(self, table: str, lack: str) -> Iterator[Rows]:
+        self._require_truth()
+        found = dynamics.read_steps(self._database, self._run_id, table, WHOLE)
+        if (first := next(found, None)) is None:
+            raise InputError(f"run {self._run_id} {lack}", self._database.label)
+        yield self._header(LAYOUTS[table].key, *LAYOUTS[table].numbers)
+        for step, keys, numbers in chain([first], found):
+            yield self._rows(step, keys.tolist(), *map(cells, numbers.T))
+            self._on_share((step + 1) / self._run["steps"])
 
     def flows(self) -> Iterator[Rows]:
         names, case, branches = self._estimators(), self.case, self._branch_columns()

@@ -93,7 +93,14 @@ def _whole(height: int | None, **body: Any) -> Spec:
 
 
 def rmse_by_step(series: Sequence[str], band: bool) -> Spec:
-    y = _log("rmse", "RMSE (pu)")
+    return _lines_in_bands(series, _log("rmse", "RMSE (pu)"), band)
+
+
+def frequency(series: Sequence[str], title: str) -> Spec:
+    return _lines_in_bands(series, _number("hz", title, scale={"zero": False}), band=True)
+
+
+def _lines_in_bands(series: Sequence[str], y: Spec, band: bool) -> Spec:
     around = {"x": _step(), "y": y | {"field": "low"}, "y2": {"field": "high"}}
     area = {
         "mark": {"type": "area", "opacity": 0.18, "clip": True},

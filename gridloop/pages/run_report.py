@@ -14,6 +14,7 @@ from gridloop.listings import Listing
 from gridloop.pages import charts
 from gridloop.pages.digest import Digest, digest
 from gridloop.pages.figures import Drawing, parts
+from gridloop.pages.frequency import frequency_figure
 from gridloop.pages.model import Dataset, Figure, Menu, Page, Section, Table, Text
 from gridloop.pages.operation import Operation
 from gridloop.scoring.accuracy import Accuracy
@@ -93,6 +94,7 @@ def _figures(
     scored = own.has_truth and bool(own.estimators)
     figures: list[Section | None] = [
         drawing.rmse(own.estimators, steps, own.by_step) if scored else None,
+        frequency_figure(drawing, own.estimators, steps, own.has_truth),
         *_traces(drawing, own, buses),
     ]
     if scored:

@@ -33,7 +33,7 @@ def test_a_new_database_has_the_released_schema(tmp_path):
             views = [row["sql"] for row in own if row["type"] == "view"]
             return views, [database.query(f"PRAGMA table_info({row['name']})") for row in own]
 
-    restore("gridloop_0004", tmp_path / "released.db")
+    restore("gridloop_0005", tmp_path / "released.db")
     assert schema("new.db") == schema("released.db")
 
 

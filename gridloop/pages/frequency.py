@@ -1,0 +1,63 @@
+"""The figure of a run's frequency."""
+
+import json
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from grid.arrays import Ints
+from gridloop.pages import charts
+from gridloop.pages.figures import MOST_POINTS, Drawing, binned
+from gridloop.pages.model import Dataset, Figure
+from store import dynamics
+from store.span import Span
+
+
+def frequency_figure(
+    drawing: Drawing, estimators: Sequence[str], steps: Ints, has_truth: bool
+) -> Figure | None:
+    """None for a simulated grid at its nominal frequency, and for a real one without phasors."""
+    database, run, span = drawing.database, drawing.run, Span(int(steps[0]), int(steps[-1]))
+    true = {
+        step: np.percentile(hz, (50, 0, 100))
+        for step, _, numbers in dynamics.read_steps(
+            database, run["run_id"], "true_frequencies", span
+        )
+        if len(hz := numbers[~np.isnan(numbers[:, 0]), 0])
+    }
+    if has_truth and not true:
+        return None
+    offsets = dynamics.estimated_offsets(database, run["run_id"], span)
+    if not (true or offsets):
+        return None
+    # By series, then the line and the band's two edges, then by step.
+    values = np.full((1 + len(estimators), 3, len(steps)), np.nan)
+    values[0] = np.transpose([true.get(step, [np.nan] * 3) for step in steps.tolist()])
+    nominal_hz, pace = _nominal_and_pace(drawing) if true else (0, 1)
+    for row, name in enumerate(estimators, 1):
+        own = offsets.get(name, {})
+        values[row, 0] = [nominal_hz + pace * own.get(step, np.nan) for step in steps.tolist()]
+    stride, names = math.ceil(len(steps) / MOST_POINTS), [charts.TRUTH, *estimators]
+    parts = zip(("hz", "low", "high"), (np.nanmean, np.nanmin, np.nanmax), strict=True)
+    data = {key: binned(values[:, k], stride, reduce) for k, (key, reduce) in enumerate(parts)}
+    caption = "The truth is the median over the buses, and its band spans them all. " * bool(true)
+    caption += "An estimator's is that of the reference bus's island, as its phasors turn." * bool(
+        offsets
+    )
+    title = "frequency (Hz)" if true else "off the nominal frequency (Hz)"
+    return Figure(
+        "frequency",
+        "Frequency",
+        caption.strip(),
+        drawing.along(charts.frequency(names, title)),
+        {"main": Dataset({"step": drawing.axis(steps[::stride])}, data, names)},
+    )
+
+
+def _nominal_and_pace(drawing: Drawing) -> tuple[float, float]:
+    """The second is the time on the wire for each second in the grid."""
+    settings, period_s = json.loads(drawing.run["settings"]), drawing.run["period_s"]
+    own, pmus = settings["dynamics"], settings["pmus"]
+    nominal_hz = own["nominal_hz"] or (pmus[0]["nominal_hz"] if pmus else 60)
+    return nominal_hz, period_s / (own["step_s"] or period_s)
