@@ -26,6 +26,7 @@ def type_in(shell, *scripts):
     [
         "README.md",
         *(f"docs/{own}.md" for own in ("bad-data", "campaigns", "cases", "reports", "scores")),
+        *(f"docs/{own}.md" for own in ("machines", "model-errors")),
     ],
 )
 def test_a_pages_commands(shell, page):
