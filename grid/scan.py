@@ -2,7 +2,9 @@
 
 from dataclasses import dataclass
 
-from grid.arrays import Floats
+import numpy as np
+
+from grid.arrays import Bools, Floats
 from grid.case import Topology
 
 
@@ -14,3 +16,11 @@ class Scan:
     values: Floats  # in meter order: per-unit, radians for angles, NaN where missing
     topology: Topology | None = None  # as reported at this step; None is the case's own
     sigma: Floats | None = None  # where it differs from the meters' own at this step
+
+
+def held_sigmas(sigma: Floats, deadband: Floats, held: Bools) -> Floats | None:
+    """A meter that has not reported reads within its deadband d of its last value, anywhere alike.
+
+    That adds d²/3 to its variance. None if no reading is held.
+    """
+    return np.where(held, np.sqrt(sigma**2 + deadband**2 / 3), sigma) if held.any() else None

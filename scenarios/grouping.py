@@ -88,7 +88,7 @@ def _laid_out_rtus(points: Sequence[ListedPoint], controlled: list[int]) -> list
         rtu.listed.append(point)
         if isinstance(point.source, int):
             rtu.meters.append(point.source)
-        elif point.function == 1 and point.source.branch in controlled:
+        elif point.takes_commands and point.source.branch in controlled:
             rtu.breaker_controls.append(point.source.branch)
     return list(rtus.values())
 

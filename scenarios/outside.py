@@ -6,22 +6,44 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import Any, NamedTuple
 from urllib.parse import urlsplit
 
 from grid.errors import InputError, located
 from grid.meters import Meter
 from grid.readers.meter_list import Switch
 from grid.units import unit_scale
+from scenarios.listing import Listing, ListSettings, switch_name
+from scenarios.modbus_list import FORMATS, read_modbus_list
 from scenarios.placement import Place, Ratings, phasor_meters
-from scenarios.plan import Address, ListedPoint, OutsideChannel, OutsideServer, OutsideStream
-from scenarios.point_list import FORMATS, ListSettings, read_point_list, switch_name
+from scenarios.plan import (
+    Address,
+    ListedPoint,
+    OutsideChannel,
+    OutsideOutstations,
+    OutsideServer,
+    OutsideStream,
+)
 from scenarios.schema.metering import Device
+from scenarios.typed_list import read_typed_list
+
+
+class Outside(NamedTuple):
+    servers: tuple[OutsideServer, ...]
+    outstations: tuple[OutsideOutstations, ...]
+    streams: tuple[OutsideStream, ...]
+
+
+def read_point_list(path: Path, listing: Listing) -> Sequence[ListedPoint]:
+    read = read_modbus_list if listing.settings.protocol == "modbus" else read_typed_list
+    return read(path, listing)
 
 
 def outside_devices(
     devices: Sequence[Device], ratings: Ratings, folder: Path, meters: list[Meter]
-) -> tuple[tuple[OutsideServer, ...], tuple[OutsideStream, ...]]:
+) -> Outside:
     servers: dict[Address, OutsideServer] = {}
+    outstations: dict[Address, OutsideOutstations] = {}
     streams, switches = list[OutsideStream](), set[Switch]()
     for number, device in enumerate(devices, 1):
         with located(place=f"devices[{number}]"):
@@ -34,27 +56,50 @@ def outside_devices(
                     cause = "an earlier device has this IDCODE and listens there too"
                     raise InputError(f"{cause}; list a stream's channels together", place="idcode")
                 continue
-            settings = ListSettings(device.addressing, False, device.host, device.port)
-            points = read_point_list(folder / device.points, ratings.case, meters, settings)
+            settings = ListSettings(
+                device.protocol, device.addressing, False, device.host, device.port
+            )
+            points = read_point_list(
+                folder / device.points, Listing(ratings.case, meters, settings)
+            )
             own = {point.source for point in points if isinstance(point.source, Switch)}
             if twice := sorted(own & switches):
                 raise InputError(f"an earlier list already gives {switch_name(twice[0])}")
             switches |= own
-            _add_servers(device, points, servers)
-    return tuple(servers.values()), tuple(streams)
+            if device.protocol == "modbus":
+                _add_servers(device, points, servers)
+            else:
+                _add_outstations(device, points, outstations)
+            if both := sorted(servers.keys() & outstations.keys()):
+                raise InputError("an earlier list gives {}:{} another protocol".format(*both[0]))
+    return Outside(tuple(servers.values()), tuple(outstations.values()), tuple(streams))
+
+
+def _by_address(points: Sequence[ListedPoint]) -> dict[Address, list[Any]]:
+    found = defaultdict(list)
+    for point in points:
+        found[point.host, point.port].append(point)
+    return found
+
+
+def _add_outstations(
+    device: Device, points: Sequence[ListedPoint], outstations: dict[Address, OutsideOutstations]
+) -> None:
+    for address, own in _by_address(points).items():
+        if address in outstations:
+            cause = "an earlier list has points at {}:{} too; join the two".format(*address)
+            raise InputError(cause)
+        outstations[address] = OutsideOutstations(*address, tuple(own), device)
 
 
 def _add_servers(
-    device: Device, points: list[ListedPoint], servers: dict[Address, OutsideServer]
+    device: Device, points: Sequence[ListedPoint], servers: dict[Address, OutsideServer]
 ) -> None:
     """Where lists share an address, the stricter limit on reads holds for all of it."""
-    by_address: dict[Address, list[ListedPoint]] = defaultdict(list)
-    for point in points:
-        by_address[point.host, point.port].append(point)
     polling = device.framing == "rtu", device.max_registers, device.connections
     if device.framing == "rtu" and device.connections > 1:
         raise InputError("RTU framing cannot tell connections' replies apart", place="connections")
-    for address, own in by_address.items():
+    for address, own in _by_address(points).items():
         server = servers.get(address) or OutsideServer(address[0], address[1], (), *polling)
         if server.rtu_framing != (device.framing == "rtu"):
             cause = "an earlier list gives {}:{} the other framing".format(*address)

@@ -9,17 +9,20 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from grid.arrays import Floats
 from grid.case import Case
 from grid.meters import Meter
 from grid.readers.meter_list import Switch
 from scenarios.schema.fields import FOREVER
-from scenarios.schema.metering import PmuRule
+from scenarios.schema.metering import Device, PmuRule, Rtus
 from scenarios.schema.scenario import StorageSettings
 
 Address = tuple[str, int]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class ListedPoint:
     """A row of a point list. Its number × scale + offset is in `value_unit`."""
 
@@ -28,14 +31,14 @@ class ListedPoint:
     host: str
     port: int  # 0 for an emulated point whose list names none
     unit: int
-    function: int
+    function: int = 0  # Modbus alone has this, and the four with a default below
     address: int  # as on the wire
     written: str  # the address as the list has it
     format: str
-    order: str
-    bit: int
-    no_value: tuple[bytes, ...]
-    scale_address: int | None
+    order: str = ""
+    bit: int = 0
+    no_value: tuple[bytes, ...] = ()
+    scale_address: int | None = None
     scale: float
     offset: float
     value_unit: str
@@ -44,6 +47,38 @@ class ListedPoint:
     @property
     def device(self) -> str:
         return f"{self.host}:{self.port}/{self.unit}"
+
+    @property
+    def unit_shown(self) -> str:
+        is_meter = isinstance(self.source, int)
+        return self.value_unit or ("pu" if self.to_pu == 1 else "deg") * is_meter
+
+    @property
+    def takes_commands(self) -> bool:
+        """If it is a breaker: whether the list has given it a place for them."""
+        return self.function == 1
+
+
+@dataclass(frozen=True)
+class TypedPoint(ListedPoint):
+    """Of IEC 104 or DNP3."""
+
+    deadband: float  # per-unit; NaN if the list gives none
+    control_address: int | None
+
+    @property
+    def takes_commands(self) -> bool:
+        return self.control_address is not None
+
+
+@dataclass(frozen=True)
+class OutsideOutstations:
+    """Those of IEC 104 or DNP3 at one address."""
+
+    host: str
+    port: int
+    points: tuple[TypedPoint, ...]
+    device: Device
 
 
 @dataclass(frozen=True)
@@ -188,14 +223,47 @@ class Plan:
     rtus: tuple[Rtu, ...]
     streams: tuple[Stream, ...]
     outside_servers: tuple[OutsideServer, ...]
+    outside_outstations: tuple[OutsideOutstations, ...]
     outside_streams: tuple[OutsideStream, ...]
     estimators: tuple[EstimatorSpec, ...]
     timing: Timing
-    scan_every: int
-    timeout_s: float | None
+    rtu_settings: Rtus
+    select_first: bool
     storage: StorageSettings
     has_frequency: bool  # whether the truth does, which then takes more room
     settings: dict[str, Any]  # the keys of the scenario that this plan follows from
+
+    @property
+    def scan_every(self) -> int:
+        return self.rtu_settings.scan_every
+
+    @property
+    def timeout_s(self) -> float | None:
+        return self.rtu_settings.timeout_s
+
+    @property
+    def outside_points(self) -> list[ListedPoint]:
+        servers: list[OutsideServer | OutsideOutstations] = [
+            *self.outside_servers,
+            *self.outside_outstations,
+        ]
+        return [point for server in servers for point in server.points]
+
+    @cached_property
+    def sigmas(self) -> Floats:
+        return np.array([meter.sigma for meter in self.meters])
+
+    @cached_property
+    def deadbands(self) -> Floats:
+        """By meter, per-unit: by how much it may move unreported. NaN where it must be read."""
+        found, own = np.full(len(self.meters), np.nan), self.rtu_settings
+        if own.deadband_sigmas:
+            served = [meter for rtu in self.rtus for meter in rtu.meters]
+            found[served] = own.deadband_sigmas * self.sigmas[served]
+        for point in (*(p for rtu in self.rtus for p in rtu.listed), *self.outside_points):
+            if isinstance(point, TypedPoint) and isinstance(meter := point.source, int):
+                found[meter] = found[meter] if np.isnan(point.deadband) else point.deadband
+        return found
 
     @property
     def pmus(self) -> list[Pmu]:
@@ -214,8 +282,7 @@ class Plan:
     def devices(self) -> list[str]:
         """By meter: the name of the device that serves it."""
         names = {meter: rtu.name for rtu in self.rtus for meter in rtu.meters}
-        points = (point for server in self.outside_servers for point in server.points)
-        names |= {p.source: p.device for p in points if isinstance(p.source, int)}
+        names |= {p.source: p.device for p in self.outside_points if isinstance(p.source, int)}
         phasors = {p.meter: pmu.name for pmu in self.pmus for p in pmu.phasors}
         phasors |= {c.meter: s.device for s in self.outside_streams for c in s.channels}
         names |= {meter + part: name for meter, name in phasors.items() for part in (0, 1)}
@@ -225,5 +292,5 @@ class Plan:
         return step % self.scan_every == 0
 
     def poll_timeout_s(self, period_s: float) -> float:
-        """How long a step waits for a Modbus device."""
+        """How long a step waits for an RTU."""
         return self.timeout_s or min(max(period_s / 2, 0.05), 5.0)

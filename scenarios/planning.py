@@ -1,6 +1,7 @@
 """Builds the plan of a scenario: its meters in order, their devices, and its estimators."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,10 +12,10 @@ from grid.meters import Meter, check_meter_count, named
 from grid.units import unit_scale
 from scenarios.frame_rates import frame_period_s
 from scenarios.grouping import group_rtus
-from scenarios.outside import outside_devices, udp_address
+from scenarios.listing import Listing, ListSettings
+from scenarios.outside import outside_devices, read_point_list, udp_address
 from scenarios.placement import ListedMeter, Place, Ratings, count_meters, place_meters, place_pmus
 from scenarios.plan import EstimatorSpec, ListedPoint, Phasor, Plan, Pmu, Program, Stream, Timing
-from scenarios.point_list import ListSettings, read_point_list
 from scenarios.schema.scenario import EstimatorChoice, Scenario
 
 _LARGEST_FRAME, _FRAME_BYTES, _STATION_BYTES, _CHANNEL_BYTES = 65_507, 24, 30, 20
@@ -32,16 +33,20 @@ def make_plan(
             listed += place_meters(rule, ratings, folder)
             check_meter_count(len(listed))
     meters = [entry.meter for entry in listed]
-    laid_out: list[ListedPoint] = []
+    laid_out: Sequence[ListedPoint] = []
     if scenario.rtus.points is not None:
         with located(place="rtus.points"):
-            settings = ListSettings(scenario.rtus.addressing, emulated=True)
-            laid_out = read_point_list(folder / scenario.rtus.points, case, meters, settings)
+            settings = ListSettings(scenario.rtus.protocol, scenario.rtus.addressing, emulated=True)
+            laid_out = read_point_list(
+                folder / scenario.rtus.points, Listing(case, meters, settings)
+            )
     streams = _streams(scenario, ratings, meters)
     if (scale := scenario.noise.scale) != 1:
         meters = [replace(meter, sigma=scale * meter.sigma) for meter in meters]
     simulated = bool(meters)
-    servers, outside_streams = outside_devices(scenario.devices, ratings, folder, meters)
+    servers, outstations, outside_streams = outside_devices(
+        scenario.devices, ratings, folder, meters
+    )
     if not meters or (laid_out and not simulated):
         raise InputError("these rules place no meter", place="meters")
     clock = scenario.clock
@@ -52,6 +57,7 @@ def make_plan(
     if realtime and (streams or outside_streams):
         period_s = frame_period_s(period_s, required=bool(streams))
     outside = [point for server in servers for point in server.points]
+    outside += [point for own in outstations for point in own.points]
     return Plan(
         name,
         case,
@@ -59,11 +65,12 @@ def make_plan(
         group_rtus(case, listed, scenario, laid_out, outside) if simulated else (),
         tuple(streams),
         servers,
+        outstations,
         outside_streams,
         tuple(_estimator_spec(choice, folder, assumptions) for choice in scenario.estimators),
         Timing(realtime, period_s, scenario.steps, clock.lag_s),
-        scenario.rtus.scan_every,
-        scenario.rtus.timeout_s,
+        scenario.rtus,
+        scenario.controls.select_first,
         scenario.storage,
         scenario.dynamics.kind.swings or scenario.dynamics.is_off_nominal,
         scenario.model_dump(

@@ -10,13 +10,15 @@ from typing import Any
 import numpy as np
 import sqlalchemy as sa
 
-from grid.arrays import Floats
+from grid.arrays import Bools, Floats
 from grid.case import Case, Topology
 from grid.meters import Meter
 from grid.parameters import PARAMETERS, no_errors, scaled
-from grid.scan import Scan
+from grid.scan import Scan, held_sigmas
 from store.database import Database
-from store.packs import Series, has_packs, read_packs
+from store.packs import LAYOUTS, Series, has_packs, read_packs
+
+_HELD = "held"
 
 
 def read_meters(database: Database, run_id: int) -> list[Meter]:
@@ -56,37 +58,43 @@ def read_scans(
 ) -> Iterator[Scan]:
     changes = topologies(database, run["run_id"], base)
     steps, switched = list(changes), [base, *changes.values()]
+    found = database.query("SELECT * FROM deadbands WHERE run_id = :run", run=run["run_id"])
+    by_name = {row["meter"]: row["deadband"] for row in found}
+    sigma, deadband = np.array([(m.sigma, by_name.get(m.name, 0)) for m in meters]).reshape(-1, 2).T
     with database.reading() as connection:
         packed = has_packs(connection, series := Series(run["run_id"], "measurements"))
-        for step, values in (_packed_readings if packed else _readings)(connection, series, meters):
-            yield Scan(step, values, switched[bisect_right(steps, step)])
+        read = _packed_readings if packed else _readings
+        for step, values, held in read(connection, series, meters):
+            topology = switched[bisect_right(steps, step)]
+            yield Scan(step, values, topology, held_sigmas(sigma, deadband, held))
 
 
 def _readings(
     connection: sa.Connection, series: Series, meters: list[Meter]
-) -> Iterator[tuple[int, Floats]]:
+) -> Iterator[tuple[int, Floats, Bools]]:
     position = {meter.name: index for index, meter in enumerate(meters)}
     query = sa.text(
-        "SELECT s.step, m.meter, m.value FROM scans s "
+        "SELECT s.step, m.meter, m.value, m.quality FROM scans s "
         "LEFT JOIN measurements m ON m.run_id = s.run_id AND m.step = s.step "
         "WHERE s.run_id = :run_id AND s.skipped = 0 ORDER BY s.step"
     )
     rows = connection.execution_options(yield_per=10_000).execute(query, series._asdict())
     for step, readings in groupby(rows, lambda row: row[0]):
-        values = np.full(len(meters), np.nan)
-        for _, meter, value in readings:
+        values, held = np.full(len(meters), np.nan), np.zeros(len(meters), bool)
+        for _, meter, value, quality in readings:
             if value is not None:
-                values[position[meter]] = value
-        yield step, values
+                values[position[meter]], held[position[meter]] = value, quality == _HELD
+        yield step, values, held
 
 
 def _packed_readings(
     connection: sa.Connection, series: Series, meters: list[Meter]
-) -> Iterator[tuple[int, Floats]]:
+) -> Iterator[tuple[int, Floats, Bools]]:
     for pack in read_packs(connection, series):
-        values = np.full(len(meters), np.nan)
+        values, held = np.full(len(meters), np.nan), np.zeros(len(meters), bool)
         values[pack.positions] = pack.numbers[:, 0]
-        yield pack.step, values
+        held[pack.positions] = pack.codes == LAYOUTS["measurements"].labels.index(_HELD) + 1
+        yield pack.step, values, held
 
 
 def scan_times(

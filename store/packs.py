@@ -32,7 +32,9 @@ LAYOUTS = {
     "estimates": Layout("bus", ("v_re", "v_im"), "flag", (None, "unobserved", "dead")),
     "smoothed": Layout("bus", ("v_re", "v_im")),
     "error_bars": Layout("bus", ("sigma_vm", "sigma_va")),
-    "measurements": Layout("meter", ("value",), "quality", ("good", "invalid", "stale", "missing")),
+    "measurements": Layout(
+        "meter", ("value",), "quality", ("good", "invalid", "stale", "missing", "held")
+    ),
     "residuals": Layout("meter", ("value", "sigmas")),
     "true_frequencies": Layout("bus", ("frequency_hz", "rocof_hz_s")),
     "machine_states": Layout("generator", ("angle_deg", "speed_pu", "p_mech_mw", "field_pu")),

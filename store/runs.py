@@ -16,6 +16,7 @@ import numpy as np
 import psutil
 import sqlalchemy as sa
 
+from grid.arrays import Floats
 from grid.case import Case
 from grid.errors import InputError
 from grid.labels import label_of
@@ -66,6 +67,7 @@ class RunDescription:
     meters: Sequence[Meter]
     devices: Sequence[str]  # by meter
     storage: Storage = Storage()
+    deadbands: Floats | None = None  # by meter; NaN where it has none
 
 
 def begin_run(connection: sa.Connection, run: RunDescription, owner: str) -> int:
@@ -93,12 +95,18 @@ def begin_run(connection: sa.Connection, run: RunDescription, owner: str) -> int
     added = sa.text("SELECT run_id FROM runs WHERE token = :token")
     run_id: int = connection.execute(added, row).scalar_one()
     insert(connection, [_meter_rows(run.meters, run.devices)], run_id=run_id)
+    if run.deadbands is not None and len(own := np.flatnonzero(run.deadbands >= 0)):
+        columns = {
+            "meter": [run.meters[k].name for k in own.tolist()],
+            "deadband": run.deadbands[own],
+        }
+        insert(connection, [Rows("deadbands", columns)], run_id=run_id)
     if run.source is not None:
         insert(connection, [Rows("sources", {"toml": run.source})], run_id=run_id)
-    if (own := run.storage) != Storage():
-        behind = own.packed and own.form == "rows"
-        state = {"packed": int(own.packed), "behind": int(behind), "first_kept": 0}
-        insert(connection, [Rows("storage", vars(own) | state)], run_id=run_id)
+    if (kept := run.storage) != Storage():
+        behind = kept.packed and kept.form == "rows"
+        state = {"packed": int(kept.packed), "behind": int(behind), "first_kept": 0}
+        insert(connection, [Rows("storage", vars(kept) | state)], run_id=run_id)
     _store_case(connection, run.case)
     store_model(connection, run_id, run.case)
     return run_id

@@ -30,7 +30,7 @@ def most_groups(n_bus: int, wanted: int) -> int:
 
 class Average:
     def __init__(self, meters: int) -> None:
-        self._count, self._sum, self._squares = np.zeros((3, meters))
+        self._count, self._sum, self._squares, self._lasting = np.zeros((4, meters))
         self._reads, self.scans = np.zeros(meters, np.int64), 0
         self._v: Complexes  # the sum of the voltages, each turned like the first
 
@@ -40,6 +40,9 @@ class Average:
         self._count += readings.weight
         self._sum += weighted
         self._squares += weighted * residual
+        if readings.sigma is not None:  # a value that is held keeps its error from scan to scan
+            beyond = np.maximum(readings.sigma**2 - readings.network.model.sigma**2, 0)
+            self._lasting += readings.polar_weight * beyond
         self._reads += readings.weight > 0
         self._v = self._v + rotated_like(v, self._v, readings.network) if self.scans else v
         self._last, self._last_v, self.scans = readings, v, self.scans + 1
@@ -50,6 +53,7 @@ class Average:
         scatter = (self._squares - self._sum * mean) / np.maximum(self._reads - 1, 1)
         usual = np.median(scatter[self._reads > 1]) if (self._reads > 1).any() else 1
         weight = self._count / np.maximum(scatter, max(usual, 1))
+        weight /= 1 + self._lasting
         last, model = self._last, self._last.network.model
         faint = (model.kind == "im") & ~(np.abs(last.values) > _CLEAR_SIGMAS * model.sigma)
         faint |= (model.kind == "ia") & (last.form != kernels.LINEAR)

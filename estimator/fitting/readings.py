@@ -85,6 +85,7 @@ class Readings:
     polar_weight: Floats  # of the same readings as plain magnitudes and angles
     values: Floats  # as they were read, NaN where missing
     idle_residuals: Floats  # what meters on open branches and dead buses read, in σ; otherwise 0
+    sigma: Floats | None = None  # as the scan has it
 
     def stray(self, limit: float) -> Bools:
         """The readings that show life where the topology has none."""
@@ -189,7 +190,16 @@ class Metering:
         if len(rows := network.idle):
             idle[rows] = np.nan_to_num(scan.values[rows] / sigma[rows])
         return Readings(
-            scan.step, network, z, weight, form, rotation, polar_weight, scan.values, idle
+            scan.step,
+            network,
+            z,
+            weight,
+            form,
+            rotation,
+            polar_weight,
+            scan.values,
+            idle,
+            scan.sigma,
         )
 
     def restated(self, like: Readings, values: Floats) -> Readings:

@@ -6,8 +6,8 @@ import logging
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
 from dataclasses import replace
-from typing import Any
 
+from gridloop.campaign.later_keys import drop_unused_keys
 from gridloop.campaign.sweeps import Variant
 from gridloop.campaign.trial import Outcome, Parcel, Trial
 from gridloop.loop.recording import describe_fully, new_token
@@ -99,7 +99,7 @@ class Campaign:
             setup, plan = variant.setup, variant.setup.plan
             settings, generators = setup.settings, plan.case.generators
             q_limits = settings["dynamics"]["q_limits"]
-            _drop_unused_keys(settings)
+            drop_unused_keys(settings)
             if plan.case.q_limits if q_limits is None else q_limits:
                 digest.update(generators.q_min.tobytes() + generators.q_max.tobytes())
             facts = plan.name, variant.values, settings, plan.case.digest, repr(plan.meters)
@@ -107,24 +107,13 @@ class Campaign:
             digest.update(parcel.code)
             digest.update("".join(repr(p) for rtu in plan.rtus for p in rtu.listed).encode())
             digest.update(setup.profiles.digest if setup.profiles else b"")
+            if setup.scenario.dynamics.kind.swings:
+                sizes = generators.rating, generators.p_max, generators.source_impedance
+                digest.update(repr(setup.dyr and setup.dyr.records).encode())
+                digest.update(b"".join(own.tobytes() for own in sizes))
         return digest.hexdigest()
 
 
 def storage_in_campaign(own: Storage) -> Storage:
     """No loop waits for a campaign's rows, so it packs only on request."""
     return Storage(own.form == "packed", own.form)
-
-
-def _drop_unused_keys(settings: dict[str, Any]) -> None:
-    """Keys that an earlier release lacked count only where set, so that its campaigns resume."""
-    del settings["storage"]  # which changes no result
-    if settings["rtus"]["points"] is None:
-        del settings["rtus"]["addressing"]
-    later = [
-        (settings["dynamics"], "q_limits"),
-        (settings["clock"], "lag_s"),
-        (settings["rtus"], "points"),
-    ]
-    for table, key in later + [(rule, "send_to") for rule in settings["pmus"]]:
-        if table[key] in (None, []):
-            del table[key]

@@ -111,7 +111,7 @@ def points(
         bool, Option("--estimates", help="List what --serve serves instead.")
     ] = False,
 ) -> None:
-    """Print the register map as CSV. Per-unit value = float × scale + offset."""
+    """Print the RTUs' points as CSV. Per-unit value = number × scale + offset."""
     from gridloop.wire.modbus.point_table import estimate_rows
     from gridloop.wire.wiring import Wiring
 
@@ -119,4 +119,4 @@ def points(
     if estimates and not pmus:
         write_csv(estimate_rows(plan, port))
     else:
-        write_csv(Wiring(plan).rows("c37118" if pmus else "modbus", port))
+        write_csv(Wiring(plan).rows("c37118" if pmus else plan.rtu_settings.protocol, port))

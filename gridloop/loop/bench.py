@@ -13,7 +13,7 @@ from grid.scan import Scan
 from gridloop.loop.estimators import LOCKSTEP_DEADLINE_S
 from gridloop.loop.lane import Job, Lane
 from gridloop.loop.recording import switching_rows
-from gridloop.wire.reception import GOOD, NOT_DUE, QUALITIES, Reception
+from gridloop.wire.reception import GOOD, HELD, NOT_DUE, QUALITIES, Reception
 from scenarios.plan import Plan, Timing
 from store.rows import Rows
 
@@ -77,7 +77,8 @@ class Bench:
     def _scan_rows(self, reception: Reception, scan: Scan) -> list[Rows]:
         at, quality, gaps = {"step": scan.step}, reception.quality, reception.gaps
         due = quality != NOT_DUE
-        counts = {"skipped": 0, "good": int((quality == GOOD).sum()), "expected": int(due.sum())}
+        usable = (quality == GOOD) | (quality == HELD)
+        counts = {"skipped": 0, "good": int(usable.sum()), "expected": int(due.sum())}
         readings = {
             "meter": self._names[due],
             "value": scan.values[due],

@@ -34,7 +34,7 @@ def describe(plan: Plan, token: int, seed: int, timing: Timing) -> RunDescriptio
     run = RunDescription(
         token, plan.name, seed, *pace, plan.settings, None, plan.case, plan.meters, plan.devices
     )
-    return replace(run, storage=storage_of(plan, timing))
+    return replace(run, storage=storage_of(plan, timing), deadbands=plan.deadbands)
 
 
 def describe_fully(setup: Setup, token: int) -> RunDescription:

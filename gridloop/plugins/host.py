@@ -83,8 +83,9 @@ class _Hosted:
             self._topology = Topology(
                 np.array(message["closed"], bool), np.array(message["tap"], float)
             )
+        sigma = np.array(message["sigma"], float) if "sigma" in message else None
         result = self._update(
-            Scan(message["step"], np.array(message["values"], float), self._topology)
+            Scan(message["step"], np.array(message["values"], float), self._topology, sigma)
         )
         if isinstance(result, Estimate) and result.is_fallback:
             return {"no_estimate": result.reason}

@@ -72,6 +72,8 @@ def python_start_message(
 
 def scan_message(scan: Scan, changed: Topology | None) -> dict[str, Any]:
     message = {"step": scan.step, "values": scan.values.tolist()}
+    if scan.sigma is not None:
+        message["sigma"] = scan.sigma.tolist()
     return message if changed is None else message | {"closed": changed.closed, "tap": changed.tap}
 
 

@@ -11,6 +11,18 @@ from protocols.ports import PortError, allow_many_sockets, bind_ports
 logger = logging.getLogger(__name__)
 
 
+def listed_socket(port: int, own: socket.socket) -> socket.socket | None:
+    """A master that was set up from a list expects the list's `port`, so that is opened too."""
+    host, own_port = own.getsockname()[:2]
+    if port in (0, own_port):
+        return None
+    try:
+        return bind_ports(host, port, ["tcp"])[0]
+    except PortError as error:
+        logger.warning("%s; the list's units for it are on port %d alone", error, own_port)
+        return None
+
+
 def listen(
     host: str,
     port: int,
@@ -28,7 +40,7 @@ def listen(
         raise InputError(str(error) + f"; choose another {flag}{many}" * error.busy) from None
     if not ipaddress.ip_address(sockets[0].getsockname()[0]).is_loopback:
         logger.warning(
-            "listening on %s: Modbus and C37.118 have no authentication, so anyone who can reach "
+            "listening on %s: none of the protocols has authentication, so anyone who can reach "
             "it can %s",
             host,
             risk,

@@ -4,18 +4,18 @@ import numpy as np
 
 from grid.arrays import Complexes, Floats, Ints
 from grid.case import Topology
-from grid.scan import Scan
+from grid.scan import Scan, held_sigmas
 from scenarios.plan import Plan
 
-QUALITIES = ("not due", "good", "invalid", "stale", "missing")  # in the order of their stored codes
-NOT_DUE, GOOD, INVALID = range(3)
+QUALITIES = "not due", "good", "invalid", "stale", "missing", "held"  # in the order of their codes
+NOT_DUE, GOOD, INVALID, HELD = 0, 1, 2, 5
 
 
 class Reception:
     """Indexed by signal, as in `gridloop.wire.signals`."""
 
     def __init__(self, plan: Plan, step: int) -> None:
-        self.step, self._meters = step, len(plan.meters)
+        self.step, self._plan, self._meters = step, plan, len(plan.meters)
         self._values = np.full(self._meters + 2 * plan.case.n_branch, np.nan)
         self._quality = np.zeros(len(self._values), np.int8)
         self.gaps: dict[str, str] = {}  # by device
@@ -24,6 +24,12 @@ class Reception:
         good = np.isfinite(values)
         self._values[signals] = np.where(good, values, np.nan)
         self._quality[signals] = np.where(good, GOOD, INVALID)
+
+    def hold(self, signals: Ints) -> None:
+        """Those that have been taken, but are known only to lie within their deadbands."""
+        self._quality[signals] = np.where(
+            self._quality[signals] == GOOD, HELD, self._quality[signals]
+        )
 
     def take_phasors(self, magnitudes: Ints, values: Complexes) -> None:
         """Each angle's meter follows its magnitude's."""
@@ -53,4 +59,7 @@ class Reception:
         now = Topology(
             np.where(np.isnan(closed), known.closed, closed > 0.5), np.where(moved, tap, known.tap)
         )
-        return Scan(self.step, self._values[: self._meters], known if now == known else now)
+        sigma = held_sigmas(
+            self._plan.sigmas, self._plan.deadbands, self._quality[: self._meters] == HELD
+        )
+        return Scan(self.step, self._values[: self._meters], known if now == known else now, sigma)

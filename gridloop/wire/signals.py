@@ -10,10 +10,11 @@ import numpy as np
 
 from grid.arrays import Floats
 from grid.errors import InputError
+from grid.meters import ANGLE_KINDS
 from grid.readers.meter_list import Switch
 from grid.units import engineering_unit, unit_scale
+from scenarios.listing import switch_name
 from scenarios.plan import Plan, Rtu
-from scenarios.point_list import switch_name
 from scenarios.schema.disturbances import Event
 from simulator.plant import Plant
 from simulator.sample import Sample
@@ -24,6 +25,12 @@ SETTINGS = {
     "set-power": ("generator", "p_mw", "p_generator"),
     "set-voltage": ("generator", "vm_pu", "vm_generator"),
 }
+
+TAP_RATIOS = 0.5, 2.0
+POINT_COLUMNS = (
+    *("unit", "function", "address", "meter", "scale", "offset", "port", "format"),
+    *("register_unit", "value_unit", "step_address", "quality_address"),
+)
 
 
 @dataclass(frozen=True)
@@ -42,6 +49,9 @@ class Setpoint:
     @property
     def name(self) -> str:
         return f"{SETTINGS[self.action][2]}{self.index + 1}"
+
+    def scale_and_unit(self, plan: Plan) -> tuple[float, str]:
+        return (1 / plan.case.base_mva, "MW") if self.action == "set-power" else (1.0, "pu")
 
     def value_in(self, plant: Plant) -> float:
         if self.action == "tap":
@@ -63,6 +73,14 @@ def signal_of(plan: Plan, source: int | Switch) -> int:
     if isinstance(source, int):
         return source
     return len(plan.meters) + plan.case.n_branch * (source.kind == "tap") + source.branch
+
+
+def name_of(plan: Plan, source: int | Switch) -> str:
+    return plan.meters[source].name if isinstance(source, int) else switch_name(source)
+
+
+def value_unit(plan: Plan, signal: int) -> str:
+    return "rad" if signal < len(plan.meters) and plan.meters[signal].kind in ANGLE_KINDS else "pu"
 
 
 def signals_of(plan: Plan, sample: Sample) -> Floats:

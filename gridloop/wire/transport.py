@@ -17,6 +17,7 @@ from simulator.sample import Sample
 Row = tuple[object, ...]
 
 PATIENCE_S = 30.0  # in lockstep, where a healthy simulator always answers
+_BETWEEN_FRAMES_S = 0.5  # the longest default wait where PMUs make many steps of each scan
 
 
 class SimulatorLost(Exception):
@@ -68,6 +69,31 @@ class Collector(ABC):
         return True
 
 
+class ScanPace:
+    """When outside RTUs are read. They have no stamp, so a reading goes to the newest step."""
+
+    def __init__(self, plan: Plan, timing: Timing) -> None:
+        between_scans_s = min(timing.period_s * plan.scan_every / 2, _BETWEEN_FRAMES_S)
+        self.timeout_s = plan.timeout_s or max(
+            plan.poll_timeout_s(timing.period_s), between_scans_s
+        )
+        self._plan, self._last_scan = plan, -1
+
+    def is_missed(self, tick: Tick) -> bool:
+        """Whether its scan has gone by."""
+        return (
+            self._plan.scans_rtus(tick.step)
+            and tick.step + self._plan.scan_every <= tick.status.step
+        )
+
+    def is_due(self, tick: Tick) -> bool:
+        """True once for each scan."""
+        scan = tick.step // self._plan.scan_every
+        if due := tick.step >= tick.status.step and scan > self._last_scan:
+            self._last_scan = scan
+        return due
+
+
 @dataclass(frozen=True)
 class Probed:
     """An outside point as it was read once. Values are in `unit`."""
@@ -101,7 +127,7 @@ class Transport(ABC):
     @property
     @abstractmethod
     def layout(self) -> object:
-        """Its `repr` differs when the two sides would read a point differently."""
+        """Its `repr` differs when the sides would read a point differently. None adds nothing."""
 
     @abstractmethod
     async def serve(self, stage: Stage, sockets: Sequence[socket.socket]) -> Emulator: ...

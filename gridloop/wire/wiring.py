@@ -8,12 +8,19 @@ from functools import cached_property
 from gridloop.wire.c37118.transport import C37118
 from gridloop.wire.modbus.transport import Modbus
 from gridloop.wire.probing import expected_signals
+from gridloop.wire.telecontrol.dnp3 import Dnp3
+from gridloop.wire.telecontrol.iec104 import Iec104
 from gridloop.wire.transport import Collector, Emulator, Probed, Row, Stage, Transport
 from protocols.modbus.control import Status
 from scenarios.plan import Plan, Timing
 
 # In the order of their ports. Modbus is first, since the run's own unit is on the first port.
-TRANSPORTS: dict[str, type[Transport]] = {"modbus": Modbus, "c37118": C37118}
+TRANSPORTS: dict[str, type[Transport]] = {
+    "modbus": Modbus,
+    "c37118": C37118,
+    "iec104": Iec104,
+    "dnp3": Dnp3,
+}
 
 
 class Wiring:
@@ -32,7 +39,7 @@ class Wiring:
     def fingerprint(self) -> int:
         """Differs when the two sides would read a register or a channel differently."""
         meters = [(m.kind, m.place) for m in self.plan.meters[: self.plan.n_simulated]]
-        first, *others = (transport.layout for transport in self._first)
+        first, *others = (own.layout for own in self._first if own.layout is not None)
         return zlib.crc32(repr((first, meters, *others, self.plan.scan_every)).encode())
 
     @property

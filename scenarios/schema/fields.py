@@ -20,6 +20,7 @@ Selection = Numbers | Literal["all"]
 Branch = int | str  # its row, its name, or its buses and circuit
 Branches = Annotated[list[Branch], Field(min_length=1)]
 BranchSelection = Branches | Literal["all"]
+Protocol = Literal["modbus", "iec104", "dnp3"]
 Addressing = Literal["zero-based", "one-based", "modicon"]
 Distribution = Literal["gaussian", "uniform", "none"]
 

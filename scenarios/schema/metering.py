@@ -16,10 +16,24 @@ from scenarios.schema.fields import (
     Distribution,
     NonNegative,
     Positive,
+    Protocol,
     Selection,
     require_keys,
     require_one,
 )
+
+# By protocol: the keys that only some have, of emulated RTUs and of outside ones.
+_RTU_KEYS = {
+    "modbus": ("addressing",),
+    "iec104": ("deadband_sigmas", "cyclic_every"),
+    "dnp3": ("deadband_sigmas",),
+}
+_TIME_TAGS = "interrogate_s", "clock_offset_s", "ignore_time_quality"
+_LIST_KEYS = {
+    "modbus": ("addressing", "framing", "max_registers", "connections"),
+    "iec104": _TIME_TAGS,
+    "dnp3": (*_TIME_TAGS, "master_address"),
+}
 
 
 class MeterRule(Settings):
@@ -56,6 +70,7 @@ class Noise(Settings):
 
 
 class Rtus(Settings):
+    protocol: Protocol = "modbus"
     group: Literal["bus", "substation", "area"] | Count = "substation"
     scan_every: Count = 1
     skew_s: NonNegative = 0.0
@@ -63,9 +78,15 @@ class Rtus(Settings):
     switches: bool | None = None
     points: str | None = None
     addressing: Addressing = "zero-based"
+    deadband_sigmas: float = Field(0.0, ge=0, le=1000)
+    cyclic_every: int | None = Field(None, ge=0)  # scans; None: each, unless there is a deadband
 
     @model_validator(mode="after")
-    def _addressing_has_a_list(self) -> Self:
+    def _keys_fit_protocol(self) -> Self:
+        common = "protocol", "group", "scan_every", "skew_s", "timeout_s", "switches", "points"
+        require_keys(
+            self, f"the protocol {self.protocol!r}", (), (*common, *_RTU_KEYS[self.protocol])
+        )
         if self.points is None and "addressing" in self.model_fields_set:
             raise InputError("this key has no meaning without rtus.points", place="addressing")
         return self
@@ -103,8 +124,9 @@ class Channel(Settings):
 
 
 class Device(Settings):
-    """Equipment that gridloop does not simulate: a list of Modbus points, or a PMU stream."""
+    """Equipment that gridloop does not simulate: a list of RTUs' points, or a PMU stream."""
 
+    protocol: Protocol = "modbus"
     points: str | None = None
     host: str | None = Field(None, min_length=1)
     port: int | None = Field(None, ge=1, le=65535)
@@ -112,6 +134,8 @@ class Device(Settings):
     framing: Literal["tcp", "rtu"] = "tcp"
     max_registers: int = Field(125, ge=1, le=125)
     connections: int = Field(1, ge=1, le=256)
+    interrogate_s: Positive = 300.0
+    master_address: int = Field(1, ge=0, le=0xFFEF)
 
     pmu: str | None = None
     listen: str | int | None = None
@@ -125,8 +149,10 @@ class Device(Settings):
         if self.listen is None:
             require_one(self, "points", "pmu")
         if self.pmu is None and self.listen is None:
-            polling = "host", "port", "addressing", "framing", "max_registers", "connections"
-            require_keys(self, "a Modbus point list", ("points",), polling)
+            what = f"a point list of the protocol {self.protocol!r}"
+            require_keys(
+                self, what, ("points",), ("protocol", "host", "port", *_LIST_KEYS[self.protocol])
+            )
         else:
             optional = "pmu", "listen", "idcode", "clock_offset_s", "ignore_time_quality"
             require_keys(self, "a PMU", ("channels",), optional)
@@ -139,3 +165,4 @@ class Controls(Settings):
     breakers: BranchSelection | None = None
     taps: Branches | None = None
     generators: Selection | None = None
+    select_first: bool = False

@@ -133,6 +133,8 @@ class Scenario(Settings):
         if self.rtus.skew_s > _LONGEST_SKEW_STEPS * self.step_s:
             cause = f"it is longer than the limit of {_LONGEST_SKEW_STEPS:,} steps"
             raise InputError(cause, place="rtus.skew_s")
+        if self.controls.select_first and self.rtus.protocol == "modbus":
+            raise InputError("Modbus has no selection", place="controls.select_first")
         labels = [choice.label for choice in self.estimators]
         for index, label in enumerate(labels):
             if label in labels[:index]:

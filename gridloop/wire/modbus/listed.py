@@ -2,19 +2,16 @@
 
 import math
 
-from gridloop.wire.signals import signal_of
+from gridloop.wire.signals import TAP_RATIOS, name_of, signal_of
 from protocols.modbus.numbers import Field
 from scenarios.plan import ListedPoint, Plan
-from scenarios.point_list import switch_name
-
-_TAP_RATIOS = 0.5, 2.0
 
 
 class Listed:
     def __init__(self, plan: Plan, point: ListedPoint) -> None:
         source, self.point = point.source, point
         self.signal = signal_of(plan, source)
-        self.name = plan.meters[source].name if isinstance(source, int) else switch_name(source)
+        self.name = name_of(plan, source)
         self.switch = "" if isinstance(source, int) else source.kind
         self.field = Field(
             point.function,
@@ -36,7 +33,7 @@ class Listed:
         value = number * self.scale + self.offset
         if self.switch == "breaker" and value not in (0, 1):
             return math.nan, "its state is neither 0 (open) nor 1 (closed)"
-        if self.switch == "tap" and not _TAP_RATIOS[0] <= value <= _TAP_RATIOS[1]:
+        if self.switch == "tap" and not TAP_RATIOS[0] <= value <= TAP_RATIOS[1]:
             return math.nan, "it is no ratio from 0.5 to 2; scale and offset make one of a position"
         return value, ""
 

@@ -10,7 +10,7 @@ import numpy as np
 from gridloop.wire.modbus.listed import Listed
 from gridloop.wire.reception import Reception
 from gridloop.wire.tasks import within
-from gridloop.wire.transport import Collector, Tick
+from gridloop.wire.transport import Collector, ScanPace, Tick
 from gridloop.wire.troubles import Trouble, Troubles
 from protocols.modbus.client import ModbusLink
 from protocols.modbus.gateway import NO_TIME, SILENT, Gateway, Unit
@@ -18,7 +18,6 @@ from protocols.modbus.reads import Reads
 from scenarios.plan import OutsideServer, Plan, Timing
 
 _FIRST_POLL_S = 1.5
-_BETWEEN_FRAMES_S = 0.5  # the longest default wait where PMUs make many steps of each scan
 
 
 class Meter(Unit):
@@ -51,17 +50,16 @@ def explain_silence(server: OutsideServer, meters: Iterable[Meter], timeout_s: f
 
 class OutsidePoller(Collector):
     def __init__(self, plan: Plan, timing: Timing) -> None:
-        period_s, realtime = timing.period_s, timing.realtime
-        between_scans_s = min(period_s * plan.scan_every / 2, _BETWEEN_FRAMES_S)
-        self._plan, self._scan_s = plan, period_s * plan.scan_every if realtime else math.inf
-        self._timeout_s = plan.timeout_s or max(plan.poll_timeout_s(period_s), between_scans_s)
+        self._pace = ScanPace(plan, timing)
+        self._scan_s = timing.period_s * plan.scan_every if timing.realtime else math.inf
+        self._timeout_s = self._pace.timeout_s
         self._gateways: list[tuple[OutsideServer, Gateway, list[Meter]]] = []
         for server in plan.outside_servers:
             meters = meters_at(plan, server)
             for first in range(min(server.connections, len(meters))):
                 own = meters[first :: server.connections]
                 self._gateways.append((server, Gateway(link_to(server), own), own))
-        self._troubles, self._last_scan = Troubles(), -1
+        self._troubles = Troubles()
 
     async def open(self, stack: AsyncExitStack) -> None:
         """A first poll shows which units are dead, how fast the rest are, and what they refuse."""
@@ -70,14 +68,10 @@ class OutsidePoller(Collector):
         await self._poll_all(max(self._timeout_s, _FIRST_POLL_S))
 
     async def poll(self, tick: Tick, reception: Reception) -> None:
-        """These readings have no stamp. So they go to the newest step, never to one gone by."""
-        every, newest = self._plan.scan_every, tick.status.step
-        if tick.step < newest:
-            if self._plan.scans_rtus(tick.step) and tick.step + every <= newest:
-                for meter in (meter for *_, meters in self._gateways for meter in meters):
-                    reception.lack(meter.name, meter.signals, "missing")
-        elif (scan := tick.step // every) > self._last_scan:
-            self._last_scan = scan
+        if self._pace.is_missed(tick):
+            for meter in (meter for *_, meters in self._gateways for meter in meters):
+                reception.lack(meter.name, meter.signals, "missing")
+        elif self._pace.is_due(tick):
             await self._poll_all(self._timeout_s)
             self._hand_over(reception)
 

@@ -15,8 +15,8 @@ from gridloop.wire.transport import Probed
 from protocols.modbus.gateway import SILENT, Gateway, Unit
 from protocols.modbus.numbers import Field
 from protocols.modbus.reads import Reads, Value
+from scenarios.modbus_list import FORMATS, ORDERS
 from scenarios.plan import OutsideServer, Plan
-from scenarios.point_list import FORMATS, ORDERS
 
 _WAIT_S, _WAIT_A_POINT_S = 2.0, 0.05  # for each unit
 _UNREAD = Value(b"", math.nan)
@@ -123,5 +123,4 @@ def _row(
         cause = f"the case has it {state}; scale -1 and offset 1 would turn the point round"
     raw = value.data.hex(" ", 2) + f" = {value.number:.7g}" * math.isfinite(value.number)
     values = value.number * point.scale + point.offset, expected / point.to_pu
-    unit = point.value_unit or ("" if own.switch else "pu" if point.to_pu == 1 else "deg")
-    return Probed(meter.name, own.name, point.written, raw, *values, unit, cause)
+    return Probed(meter.name, own.name, point.written, raw, *values, point.unit_shown, cause)

@@ -1,12 +1,12 @@
 """Modbus as a transport."""
 
-import logging
 import socket
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, partial
 
 from grid.arrays import Floats
 from gridloop.wire.links import Links
+from gridloop.wire.listening import listed_socket
 from gridloop.wire.modbus.laid_out import Image, ListedMap
 from gridloop.wire.modbus.outside import OutsidePoller
 from gridloop.wire.modbus.point_table import modbus_rows
@@ -20,11 +20,8 @@ from gridloop.wire.transport import Collector, Emulator, Probed, Row, Stage, Tra
 from protocols.modbus import control
 from protocols.modbus.blocks import Stamp, as_float32
 from protocols.modbus.server import Device, ModbusServer
-from protocols.ports import PortError, bind_ports
 from scenarios.plan import Address, Plan, Timing
 from simulator.sample import Sample
-
-logger = logging.getLogger(__name__)
 
 
 class Modbus(Transport):
@@ -32,10 +29,11 @@ class Modbus(Transport):
 
     def __init__(self, plan: Plan) -> None:
         super().__init__(plan)
-        self._stamped = [RtuMap(plan, rtu) for rtu in plan.rtus if not rtu.listed]
+        rtus = plan.rtus if plan.rtu_settings.protocol == "modbus" else ()
+        self._stamped = [RtuMap(plan, rtu) for rtu in rtus if not rtu.listed]
         self._ports = 1 + max((rtu.port_offset for rtu in self._stamped), default=0)
         self._offsets: dict[Address, int] = {}
-        listed = sorted((r for r in plan.rtus if r.listed), key=lambda rtu: rtu.listed[0].line)
+        listed = sorted((r for r in rtus if r.listed), key=lambda rtu: rtu.listed[0].line)
         for rtu in listed:
             if (address := rtu.address) not in self._offsets:
                 units = [own.listed[0].unit for own in listed if own.address == address]
@@ -67,7 +65,7 @@ class Modbus(Transport):
             units[rtu.port_offset][rtu.unit] = by_address[rtu.rtu.address][rtu.unit] = devices[-1]
         servers = list(map(ModbusServer, sockets, units))
         for address, own in by_address.items():
-            if sock := _listed_socket(address, sockets[self._offsets[address]]):
+            if sock := listed_socket(address[1], sockets[self._offsets[address]]):
                 servers.append(ModbusServer(sock, own))
         for server in servers:
             await stage.servers.enter_async_context(server)
@@ -87,7 +85,7 @@ class Modbus(Transport):
         return await probe_servers(self.plan, expected)
 
     def hand_over(self, sample: Sample, reception: Reception) -> None:
-        if not self.plan.scans_rtus(sample.step):
+        if not (self.plan.scans_rtus(sample.step) and (self._stamped or self._listed)):
             return
         signals, links = signals_of(self.plan, sample), Links(self.plan, realtime=False)
         for rtu in filter(lambda rtu: rtu.points, self._stamped):
@@ -116,25 +114,13 @@ class Modbus(Transport):
         return modbus_rows(self.plan, self._stamped, self._listed, port)
 
 
-def _listed_socket(address: Address, own: socket.socket) -> socket.socket | None:
-    """A master that was set up from the list expects the list's port, so that is opened too."""
-    (host, port), wanted = own.getsockname()[:2], address[1]
-    if wanted in (0, port):
-        return None
-    try:
-        return bind_ports(host, wanted, ["tcp"])[0]
-    except PortError as error:
-        logger.warning("%s; the list's units for it are on port %d alone", error, port)
-        return None
-
-
 class _Rtus(Emulator):
     def __init__(self, plan: Plan, devices: list[RtuDevice]) -> None:
         self._plan, self._devices, self._links = plan, devices, Links(plan, plan.timing.realtime)
 
     def prepare(self, sample: Sample, time_us: int) -> Callable[[], None]:
         shows = []
-        if self._plan.scans_rtus(sample.step):
+        if self._plan.scans_rtus(sample.step) and self._devices:
             stamp, signals = Stamp(sample.step, time_us), signals_of(self._plan, sample)
             shows = [device.prepare(stamp, signals) for device in self._devices]
         return partial(self._publish, sample, shows)

@@ -3,20 +3,11 @@
 import re
 import struct
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from grid.case import Case
-from grid.errors import InputError, nearest
-from grid.meters import Meter, check_meter_count
-from grid.readers.meter_list import (
-    PLACE_ALIASES,
-    PLACE_COLUMNS,
-    Switch,
-    meter_from_row,
-    tag_from_row,
-)
-from grid.readers.sheet import Row, open_with_columns
+from grid.errors import InputError
+from grid.readers.sheet import Row
+from scenarios.listing import Listing, choice, within
 from scenarios.plan import ListedPoint
 from scenarios.schema.fields import Addressing
 
@@ -31,106 +22,45 @@ _SPELLINGS = {
        for short, long in (("s", "int"), ("i", "int"), ("u", "uint"), ("f", "float"))},
     **{"abcdefgh": "abcd", "ghefcdab": "cdab", "badcfehg": "badc", "hgfedcba": "dcba"},
 }  # fmt: skip
-_OPTIONAL = (
-    *("host", "port", "unit", "function", "format", "order", "bit", "no_value"),
-    *("scale", "offset", "scale_address", "value_unit", *PLACE_COLUMNS),
-)
+_COLUMNS = "function", "order", "bit", "no_value", "scale_address"
 _MODICON_FUNCTIONS = {0: 1, 1: 2, 3: 4, 4: 3}  # by a reference's first digit
 _HEXADECIMAL = re.compile(r"0x([0-9a-f]+)|([0-9a-f]+)h", re.IGNORECASE)
-_DEFAULT_PORT, _LAST_ADDRESS = 502, 65535
+_LAST_ADDRESS = 65535
 
 
-@dataclass(frozen=True)
-class ListSettings:
-    """What a scenario says of its list. Its host and port replace the list's."""
-
-    addressing: Addressing
-    emulated: bool
-    host: str | None = None
-    port: int | None = None
+def read_modbus_list(path: Path, listing: Listing) -> list[ListedPoint]:
+    return listing.read(path, _COLUMNS, _Reader(listing).point)
 
 
-def read_point_list(
-    path: Path, case: Case, meters: list[Meter], settings: ListSettings
-) -> list[ListedPoint]:
-    """Adds its meters to `meters`."""
-    required = ["address", "kind", "sigma"] + ["host"] * (
-        not settings.emulated and not settings.host
-    )
-    # A column that was passed over, such as a byte order under another name, would misread points.
-    optional = [name for name in _OPTIONAL if name not in required]
-    sheet = open_with_columns(path, required, optional, PLACE_ALIASES, others_allowed=False)
-    reader = _Reader(case, meters, settings)
-    with sheet.located():
-        points = [reader.point(row) for row in sheet]
-    if not points:
-        raise InputError("it lists no points", path)
-    return points
-
-
-def switch_name(switch: Switch) -> str:
-    return f"{switch.kind}_branch{switch.branch + 1}"
-
-
-@dataclass
 class _Reader:
-    case: Case
-    meters: list[Meter]
-    settings: ListSettings
-    _breakers: dict[int, int] = field(default_factory=dict)
-    _lines: dict[object, tuple[int, str]] = field(default_factory=dict)  # of what is taken, by whom
+    def __init__(self, listing: Listing) -> None:
+        self._listing, self._settings = listing, listing.settings
+        self._lines: dict[object, tuple[int, str]] = {}  # of what is taken, and as what
 
     def point(self, row: Row) -> ListedPoint:
-        settings, scale = self.settings, row.number("scale", 1)
-        host = (settings.host or row.text("host")).lower()
-        if scale == 0 or not (host or settings.emulated):
-            raise InputError("scale is 0" if scale == 0 else "host is empty")
-        function, address = _place(row, "address", settings.addressing)
+        function, address = _place(row, "address", self._settings.addressing)
         format = _format(row, function)
         if address + FORMATS[format] > _LAST_ADDRESS + 1:
             raise InputError(f"a {format} at address {row.text('address')} runs past the last one")
-        source, to_pu = self._source(row)
         point = ListedPoint(
-            source=source,
-            line=row.sheet.line,
-            host=host,
-            port=settings.port or _within(row, "port", _DEFAULT_PORT * (not settings.emulated), 1),
-            unit=_within(row, "unit", 1, 0, 255),
+            **self._listing.common(row),
+            unit=within(row, "unit", 1, 0, 255),
             function=function,
             address=address,
-            written=row.text("address").removesuffix(".0"),
             format=format,
-            order=_choice(row, "order", ORDERS),
-            bit=_within(row, "bit", 0, 0, 15 if function > 2 else 0),
+            order=choice(row, "order", ORDERS, _SPELLINGS),
+            bit=within(row, "bit", 0, 0, 15 if function > 2 else 0),
             no_value=_no_value(row, format),
             scale_address=self._scale_address(row, function, format),
-            scale=scale,
-            offset=row.number("offset", 0),
-            value_unit=row.text("value_unit"),
-            to_pu=to_pu,
         )
-        if settings.emulated:
+        if self._settings.emulated:
             self._occupy(point)
         return point
-
-    def _source(self, row: Row) -> tuple[int | Switch, float]:
-        if row.text("kind").lower() in ("breaker", "tap"):
-            switch = tag_from_row(row, self.case, self._breakers).source
-            assert isinstance(switch, Switch)
-            if (first := self._lines.setdefault(switch, (row.sheet.line, ""))[0]) != row.sheet.line:
-                raise InputError(f"line {first} already gives that branch's {switch.kind}")
-            return switch, 1.0
-        meter, to_pu = meter_from_row(row, self.case, row.text("value_unit"), row.required("sigma"))
-        if self.settings.emulated and meter.bus is not None:  # which reads all joined busbars
-            meter = replace(meter, bus=int(self.case.buses.number[self.case.bus_index(meter.bus)]))
-        self.meters.append(meter)
-        check_meter_count(len(self.meters))
-        return len(self.meters) - 1, to_pu
 
     def _scale_address(self, row: Row, function: int, format: str) -> int | None:
         if not row.text("scale_address"):
             return None
-        own, address = _place(row, "scale_address", self.settings.addressing)
+        own, address = _place(row, "scale_address", self._settings.addressing)
         if own != function or format == "bit":
             raise InputError("a scale factor belongs to a number in registers of the same kind")
         return address
@@ -152,7 +82,7 @@ class _Reader:
 
 def _place(row: Row, column: str, addressing: Addressing) -> tuple[int, int]:
     """The function, and the address on the wire."""
-    text, function = row.text(column), _within(row, "function", 0, 1, 4)
+    text, function = row.text(column), within(row, "function", 0, 1, 4)
     found = _HEXADECIMAL.fullmatch(text)
     if (number := int(found[1] or found[2], 16) if found else row.whole(column)) is None:
         raise InputError(f"{column} is empty")
@@ -178,7 +108,11 @@ def _place(row: Row, column: str, addressing: Addressing) -> tuple[int, int]:
 
 def _format(row: Row, function: int) -> str:
     is_bit = function < 3 or bool(row.text("bit"))
-    format = _choice(row, "format", tuple(FORMATS)) if row.text("format") or not is_bit else "bit"
+    format = (
+        choice(row, "format", tuple(FORMATS), _SPELLINGS)
+        if row.text("format") or not is_bit
+        else "bit"
+    )
     if is_bit and FORMATS[format] > 1:
         raise InputError(f"a bit is no {format}; leave format empty")
     if (is_bit or format == "bit") and row.text("kind").lower() != "breaker":
@@ -211,16 +145,3 @@ def _code(row: Row, word: str, format: str) -> bytes:
             whole = int(word) if word.lstrip("-").isdecimal() else int(number)
             return whole.to_bytes(size, signed=whole < 0)
     raise InputError(f"no_value has {word!r}, which no {format} can hold")
-
-
-def _within(row: Row, column: str, default: int, low: int, high: int = 65535) -> int:
-    if (value := row.whole(column)) is not None and not low <= value <= high:
-        raise InputError(f"{column} is {row.text(column)!r}; it should be from {low} to {high}")
-    return default if value is None else value
-
-
-def _choice(row: Row, column: str, choices: tuple[str, ...]) -> str:
-    value = row.text(column).lower() or choices[0]
-    if (value := _SPELLINGS.get(value, value)) not in choices:
-        raise InputError(f"unknown {column} {row.text(column)!r}; {nearest(value, choices)}")
-    return value

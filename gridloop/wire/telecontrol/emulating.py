@@ -1,0 +1,105 @@
+"""Emulated RTUs: what each reports at a scan, and how it obeys."""
+
+import asyncio
+from collections.abc import Callable, Sequence
+from functools import partial
+
+from grid.arrays import Floats
+from grid.errors import InputError
+from gridloop.wire.links import Links, Passage
+from gridloop.wire.signals import Setpoint, signals_of, switching_event
+from gridloop.wire.telecontrol.layout import TAP_STEP, ControlPoint, RtuLayout
+from gridloop.wire.transport import Emulator
+from protocols.telecontrol.reporting import Report, Reporter
+from protocols.telecontrol.station import Outcome, Station
+from protocols.telecontrol.tcp import Server
+from scenarios.plan import Plan
+from simulator.plant import CommandRefused, Plant
+from simulator.sample import Sample
+
+
+class Scanner:
+    """A scan that is lost or frozen is not reported, so its changes go out with the next one."""
+
+    def __init__(self, plan: Plan, layout: RtuLayout, cyclic_every: int) -> None:
+        self.layout, self.reporter = layout, Reporter(layout.tables)
+        self._cyclic_steps = cyclic_every * plan.scan_every
+
+    def scan(self, step: int, signals: Floats, time_ms: int, passage: Passage) -> Report | None:
+        if passage.lost or (passage.frozen and step):  # at step 0 it has nothing older to show
+            return None
+        cyclic = bool(self._cyclic_steps) and step % self._cyclic_steps == 0
+        return self.reporter.scan(self.layout.numbers(signals, step), time_ms, cyclic)
+
+
+class EmulatedRtu:
+    def __init__(self, plan: Plan, scanner: Scanner, plant: Plant) -> None:
+        self.scanner, self._realtime = scanner, plan.timing.realtime
+        controls = {
+            (own.kind, own.address): partial(_obey, plant, own) for own in scanner.layout.controls
+        }
+        self.station = Station(scanner.reporter.static, controls, plan.select_first)
+        self.passage = Passage()
+        self._due: list[Report] = []
+
+    def publish(self, report: Report | None, passage: Passage) -> None:
+        """Lockstep cannot wait out a silence, so there a lost reply is a refusal."""
+        station, self.passage = self.station, passage
+        station.silent = passage.lost and self._realtime
+        station.unavailable = passage.lost and not self._realtime
+        station.delay_s = passage.delay_s
+        station.restarted |= passage.hangs_up
+        if report is not None:
+            self._due.append(report)
+            if passage.delay_s or len(self._due) > 1:
+                asyncio.get_running_loop().call_later(passage.delay_s, self._show_oldest)
+            else:
+                self._show_oldest()
+
+    def _show_oldest(self) -> None:
+        self.station.show(self._due.pop(0))
+
+
+def _obey(
+    plant: Plant, control: ControlPoint, value: float, client: str, carry_out: bool
+) -> Outcome:
+    target = control.target
+    try:
+        if isinstance(target, Setpoint):
+            event = target.event(value)
+        elif control.kind == "step":
+            ratio = plant.topology.tap[target] + (TAP_STEP if value else -TAP_STEP)
+            event = Setpoint("tap", target).event(float(ratio))
+        else:
+            event = switching_event(target, bool(value))
+        if carry_out:
+            plant.command([event], client)
+    except InputError:
+        return Outcome.OUT_OF_RANGE
+    except CommandRefused:
+        return Outcome.REFUSED
+    return Outcome.DONE
+
+
+class Rtus(Emulator):
+    """`servers` are each with its RTUs. One is down while all of those restart."""
+
+    def __init__(self, plan: Plan, servers: Sequence[tuple[Server, list[EmulatedRtu]]]) -> None:
+        self._plan, self._servers, self._links = plan, servers, Links(plan, plan.timing.realtime)
+        self._rtus = list(dict.fromkeys(rtu for _, own in servers for rtu in own))
+
+    def prepare(self, sample: Sample, time_us: int) -> Callable[[], None]:
+        scans, found = self._plan.scans_rtus(sample.step) and self._rtus, []
+        signals = signals_of(self._plan, sample) if scans else None
+        for rtu in self._rtus:
+            passage, report = self._links.passage(sample, rtu.scanner.layout.name), None
+            if signals is not None:
+                report = rtu.scanner.scan(sample.step, signals, time_us // 1000, passage)
+            found.append(partial(rtu.publish, report, passage))
+        return partial(self._publish, found)
+
+    def _publish(self, parts: Sequence[Callable[[], None]]) -> None:
+        for part in parts:
+            part()
+        for server, rtus in self._servers:
+            server.set_down(all(rtu.passage.hangs_up for rtu in rtus))

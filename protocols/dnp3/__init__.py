@@ -1,0 +1,1 @@
+"""DNP3 over TCP, as an outstation and as a master."""

@@ -1,0 +1,185 @@
+"""A master. It asks one outstation at a time, and confirms whatever asks for that."""
+
+import asyncio
+from collections.abc import Collection
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+from protocols.dnp3 import application, controls, objects
+from protocols.dnp3.application import (
+    CLASSES,
+    CONFIRM,
+    FINAL,
+    FIRST,
+    UNSOLICITED,
+    Function,
+    Iin,
+    every_point,
+)
+from protocols.dnp3.controls import Status
+from protocols.dnp3.link import Link
+from protocols.telecontrol.master import Cause, LinkDown, Master, Refused
+from protocols.telecontrol.station import ControlKind
+from protocols.telecontrol.values import NO_TIME, FrameError
+
+_CHUNK = 16_384
+_EVENTS = b"".join(every_point(CLASSES, variation) for variation in (2, 3, 4))
+_CLEAR_RESTART = bytes([application.INDICATIONS, 1, 0, *[application.RESTART_INDEX] * 2, 0])
+_ERRORS = {
+    Iin.NO_FUNCTION: "it does not know that function",
+    Iin.OBJECT_UNKNOWN: "it does not know that object",
+    Iin.PARAMETER_ERROR: "it finds fault with the request",
+}
+_MORE_EVENTS, _MOST_POLLS = Iin.CLASS_1 | Iin.CLASS_2 | Iin.CLASS_3, 10
+
+
+@dataclass
+class _Pending:
+    number: int  # of the next fragment
+    done: asyncio.Future[tuple[Iin, bytes]]
+    indications: Iin = field(default=Iin(0))
+    begun: bool = False
+
+
+class _Client(Link):
+    def __init__(self, master: "Dnp3Master", address: int) -> None:
+        super().__init__(_CHUNK, is_master=True)
+        self._master, self._address = master, address
+        self._pending: dict[int, _Pending] = {}  # by unit, as for the next
+        self._numbers: dict[int, int] = {}
+        self._last_unsolicited: dict[int, bytes] = {}
+
+    async def ask(self, unit: int, function: Function, data: bytes) -> tuple[Iin, bytes]:
+        """The indications of all the response's fragments, and the objects of its last."""
+        if self.cause:
+            raise LinkDown(self.cause)
+        number = self._numbers[unit] = (self._numbers.get(unit, -1) + 1) % 16
+        pending = self._pending[unit] = _Pending(number, asyncio.get_running_loop().create_future())
+        self.send(self._address, unit, bytes([FIRST | FINAL | number, function]) + data)
+        return await pending.done
+
+    def closed(self) -> None:
+        for pending in self._pending.values():
+            if not pending.done.done():
+                pending.done.set_exception(LinkDown(self.cause))
+
+    def hears(self, address: int) -> bool:
+        return address == self._address
+
+    def on_fragment(self, own: int, unit: int, fragment: bytes) -> None:
+        if len(fragment) < application.RESPONSE_HEADER_BYTES:
+            return
+        control, indications = fragment[0], Iin(int.from_bytes(fragment[2:4], "little"))
+        if fragment[1] == Function.UNSOLICITED_RESPONSE:
+            if unit in self._numbers and self._last_unsolicited.get(unit) != fragment:
+                self._last_unsolicited[unit] = fragment
+                self._take_objects(unit, fragment[4:])
+                if indications & (Iin.RESTART | Iin.OVERFLOW):
+                    self._master.on_doubt(unit)
+        elif fragment[1] != Function.RESPONSE or not self._take_response(
+            unit, control, indications, fragment[4:]
+        ):
+            return
+        if control & CONFIRM:
+            confirmation = FIRST | FINAL | control & (UNSOLICITED | 15), Function.CONFIRM
+            self.send(own, unit, bytes(confirmation))
+
+    def _take_response(self, unit: int, control: int, indications: Iin, data: bytes) -> bool:
+        """Not one to an earlier request, nor one out of its order."""
+        pending = self._pending.get(unit)
+        if pending is None or pending.done.done() or control & 15 != pending.number:
+            return False
+        if bool(control & FIRST) == pending.begun:
+            return False
+        self._take_objects(unit, data)
+        self._numbers[unit], pending.number = pending.number, (pending.number + 1) % 16
+        pending.begun, pending.indications = True, pending.indications & ~_MORE_EVENTS | indications
+        if control & FINAL:
+            pending.done.set_result((pending.indications, data))
+        return True
+
+    def _take_objects(self, unit: int, data: bytes) -> None:
+        common_ms = NO_TIME
+        try:
+            for block in application.blocks(data, with_objects=True):
+                if (key := (block.group, block.variation)) in objects.VARIATIONS and block.count:
+                    values = objects.decode(key, block.addresses, block.objects, common_ms)
+                    is_event = block.group in objects.EVENT_GROUPS
+                    self._master.on_values(unit, values, Cause.CHANGED if is_event else Cause.ASKED)
+                elif block.group == objects.COMMON_TIME and block.count:
+                    common_ms = int.from_bytes(block.objects[-1].tobytes(), "little")
+        except FrameError as error:  # what it has after that place is lost
+            self._master.trouble = str(error)
+            self._master.on_doubt(unit)
+
+
+class Dnp3Master(Master[_Client]):
+    """Many outstations send integers unless they are asked for floats.
+
+    So a unit's analog inputs are read in the `floats` format, by unit, where it has one. With
+    `unsolicited`, each interrogation ends by enabling such responses.
+    """
+
+    def __init__(
+        self,
+        host: str,
+        port: int,
+        address: int,
+        floats: dict[int, str] | None = None,
+        unsolicited: Collection[int] = (),
+    ) -> None:
+        super().__init__(host, port)
+        self._address, self._floats, self._unsolicited = address, floats or {}, unsolicited
+        self._turn = asyncio.Lock()
+
+    def _new_link(self) -> _Client:
+        return _Client(self, self._address)
+
+    async def interrogate(self, unit: int, events: bool = True) -> None:
+        async with self._turn:
+            if await self._read(unit, _EVENTS * events + every_point(CLASSES, 1)) & Iin.RESTART:
+                await self._ask(unit, Function.WRITE, _CLEAR_RESTART)
+            if unit in self._floats:
+                with suppress(Refused):  # its integers will show that it has none
+                    await self._read(unit, every_point(*objects.GROUPS[self._floats[unit]][0]))
+            if unit in self._unsolicited:
+                await self._ask(unit, Function.ENABLE_UNSOLICITED, _EVENTS)
+
+    async def catch_up(self, unit: int, counter: bool) -> None:
+        request = _EVENTS + every_point(*objects.GROUPS["counter"][0]) * counter
+        if unit in self._floats:
+            request = every_point(*objects.GROUPS[self._floats[unit]][1]) + request
+        async with self._turn:
+            for _ in range(_MOST_POLLS):
+                indications = await self._read(unit, request)
+                if indications & (Iin.RESTART | Iin.OVERFLOW):
+                    self.on_doubt(unit)
+                if not indications & _MORE_EVENTS:
+                    return
+
+    async def operate(self, unit: int, kind: ControlKind, address: int, value: float) -> None:
+        request = controls.request(kind, address, value)
+        async with self._turn:
+            for function in (Function.SELECT, Function.OPERATE):
+                indications, reply = await self._ask(unit, function, request)
+                if reply[:-1] != request[:-1]:
+                    raise Refused(_refusal(indications) or "it has not repeated the control")
+                if status := reply[-1]:
+                    known = status in list(Status)
+                    words = Status(status).name.lower().replace("_", " ") if known else status
+                    raise Refused(f"it answers with the status {words}")
+
+    async def _read(self, unit: int, request: bytes) -> Iin:
+        """A response with objects is taken, whatever else it has to say."""
+        indications, data = await self._ask(unit, Function.READ, request)
+        if not data and (words := _refusal(indications)):
+            raise Refused(words)
+        return indications
+
+    async def _ask(self, unit: int, function: Function, data: bytes) -> tuple[Iin, bytes]:
+        return await (await self.link()).ask(unit, function, data)
+
+
+def _refusal(indications: Iin) -> str:
+    troubled = {Iin.DEVICE_TROUBLE: "it reports trouble with the device"}
+    return next((words for bit, words in (_ERRORS | troubled).items() if indications & bit), "")

@@ -1,0 +1,109 @@
+"""What a master of either protocol does for its user."""
+
+import asyncio
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Awaitable, Callable, Mapping
+from enum import Enum
+from typing import Generic, Protocol, TypeVar
+
+from protocols.ports import reason_of
+from protocols.telecontrol.station import ControlKind
+from protocols.telecontrol.tcp import Connection
+from protocols.telecontrol.values import Values
+
+_CONNECT_S = 10.0
+
+Link = TypeVar("Link", bound=Connection)
+
+
+class LinkDown(Exception):
+    """No connection could be made, or it has ended."""
+
+
+class Refused(Exception):
+    """The outstation has said no."""
+
+
+class Cause(Enum):
+    """Why values came."""
+
+    ASKED, CHANGED, CYCLIC = range(3)
+
+
+class Listener(Protocol):
+    def take(self, values: Values, cause: Cause) -> None: ...
+
+    def doubt(self) -> None:
+        """Changes may have been missed."""
+
+
+class Master(ABC, Generic[Link]):
+    """Of the outstations at one address, each known by its unit. Its user sets the timeouts."""
+
+    def __init__(self, host: str, port: int) -> None:
+        self.host, self.port = host, port
+        self._listeners: Mapping[int, Listener] = {}
+        self.trouble = ""  # why a message could not be read
+        self._link: Link | None = None
+        self._connecting = asyncio.Lock()
+
+    def tell(self, listeners: Mapping[int, Listener]) -> None:
+        """By unit."""
+        self._listeners = listeners
+
+    def on_values(self, unit: int, values: Values, cause: Cause) -> None:
+        if unit in self._listeners:
+            self._listeners[unit].take(values, cause)
+
+    def on_doubt(self, unit: int | None) -> None:
+        """With None, of all."""
+        for own, listener in self._listeners.items():
+            if unit in (own, None):
+                listener.doubt()
+
+    async def patiently(
+        self, request: Callable[[], Awaitable[None]], silent_s: float, longest_s: float
+    ) -> None:
+        """Raises `TimeoutError` once nothing has come for `silent_s`, or after `longest_s`."""
+        link = await self.link()
+        task, began_s = asyncio.ensure_future(request()), time.monotonic()
+        try:
+            while not (await asyncio.wait([task], timeout=silent_s / 5))[0]:
+                now_s = time.monotonic()
+                if now_s - max(link.heard_s, began_s) > silent_s or now_s - began_s > longest_s:
+                    raise TimeoutError
+            task.result()
+        finally:
+            task.cancel()
+
+    async def link(self) -> Link:
+        async with self._connecting:
+            if self._link is None or self._link.cause:
+                try:
+                    async with asyncio.timeout(_CONNECT_S):
+                        connect = asyncio.get_running_loop().create_connection
+                        _, self._link = await connect(self._new_link, self.host, self.port)
+                except (OSError, UnicodeError) as error:
+                    raise LinkDown(f"cannot connect: {reason_of(error)}") from None
+                self._link.on_close = lambda: self.on_doubt(None)
+            return self._link
+
+    def close(self, cause: str = "the master has closed it") -> None:
+        if self._link is not None:
+            self._link.close(cause)
+
+    @abstractmethod
+    def _new_link(self) -> Link: ...
+
+    @abstractmethod
+    async def interrogate(self, unit: int, events: bool = True) -> None:
+        """Returns when all its present values have come. Its `events` may be left waiting."""
+
+    @abstractmethod
+    async def catch_up(self, unit: int, counter: bool) -> None:
+        """Returns when all its changes so far have come, and if asked for, its counter."""
+
+    @abstractmethod
+    async def operate(self, unit: int, kind: ControlKind, address: int, value: float) -> None:
+        """Selects it, and then operates it."""
