@@ -22,6 +22,7 @@ NAMES = (
     "logs",
     "realtime",
     "devices",
+    "telecontrol",
 )
 
 if unknown := set(sys.argv[1:]) - set(NAMES):

@@ -56,6 +56,19 @@ def of_window(
     return ErrorBars(variances)
 
 
+def with_lasting_errors(filtered: ErrorBars, alone: ErrorBars, share: float) -> ErrorBars:
+    """Averaging scans does not shrink the `share` of the readings' variance that lasts.
+
+    So P = (1 − share)·P_filtered + share·P_alone, where the last is of the newest scan by itself.
+    """
+
+    def variances() -> Floats:
+        own = filtered.sigmas**2
+        return np.fmax(own, (1 - share) * own + share * alone.sigmas**2)
+
+    return ErrorBars(variances)
+
+
 def _jacobians(v: Complexes) -> tuple[Complexes, Complexes]:
     """Of |v| and of arg v. They are 0 at a dead bus."""
     size = np.where(v == 0, 1, np.abs(v))

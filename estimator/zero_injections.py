@@ -1,6 +1,7 @@
 """Buses that are known to inject nothing."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -36,6 +37,5 @@ def with_constraints(scan: Scan, constraints: Sequence[Meter]) -> Scan:
     sigma = scan.sigma
     if sigma is not None:
         sigma = np.concatenate([sigma, [meter.sigma for meter in constraints]])
-    return Scan(
-        scan.step, np.concatenate([scan.values, np.zeros(len(constraints))]), scan.topology, sigma
-    )
+    values = np.concatenate([scan.values, np.zeros(len(constraints))])
+    return replace(scan, values=values, sigma=sigma)

@@ -1,6 +1,6 @@
 """One step's readings."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,11 +16,16 @@ class Scan:
     values: Floats  # in meter order: per-unit, radians for angles, NaN where missing
     topology: Topology | None = None  # as reported at this step; None is the case's own
     sigma: Floats | None = None  # where it differs from the meters' own at this step
+    held: bool = False  # whether what `sigma` adds to theirs is an error that lasts between scans
 
 
-def held_sigmas(sigma: Floats, deadband: Floats, held: Bools) -> Floats | None:
+def with_held(scan: Scan, sigma: Floats, deadband: Floats, held: Bools) -> Scan:
     """A meter that has not reported reads within its deadband d of its last value, anywhere alike.
 
-    That adds d²/3 to its variance. None if no reading is held.
+    That adds d²/3 to its variance.
     """
-    return np.where(held, np.sqrt(sigma**2 + deadband**2 / 3), sigma) if held.any() else None
+    if not held.any():
+        return scan
+    return replace(
+        scan, sigma=np.where(held, np.sqrt(sigma**2 + deadband**2 / 3), sigma), held=True
+    )

@@ -21,7 +21,7 @@ from scenarios.schema.fields import Addressing, Protocol
 Point = TypeVar("Point")
 
 _OPTIONAL = "host", "port", "unit", "format", "scale", "offset", "value_unit", *PLACE_COLUMNS
-_DEFAULT_PORTS = {"modbus": 502, "iec104": 2404, "dnp3": 20000}
+DEFAULT_PORTS = {"modbus": 502, "iec104": 2404, "dnp3": 20000}
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,7 @@ class Listing:
         if scale == 0 or not (host or settings.emulated):
             raise InputError("scale is 0" if scale == 0 else "host is empty")
         source, to_pu = self._source(row)
-        usual_port = _DEFAULT_PORTS[settings.protocol] * (not settings.emulated)
+        usual_port = DEFAULT_PORTS[settings.protocol] * (not settings.emulated)
         return {
             "source": source,
             "line": row.sheet.line,

@@ -24,7 +24,7 @@ class _Rules:
     one_space: bool  # whether points of all formats share their addresses
 
 
-_RULES = {
+RULES = {
     # Its last address is kept for an emulated RTU's step.
     "iec104": _Rules(("float32", "int16", "normalised", "step"), (1, 0xFFFE), (1, 0xFFFFFE), True),
     "dnp3": _Rules(("float32", "float64", "int32", "int16"), (0, 0xFFEF), (0, 0xFFFF), False),
@@ -33,14 +33,14 @@ _RULES = {
 
 def address_space(protocol: str, format: str) -> str:
     """Points of one space differ in their addresses."""
-    if _RULES[protocol].one_space:
+    if RULES[protocol].one_space:
         return ""
     return format if format in (*_STATES, "counter") else "analog"
 
 
 def read_typed_list(path: Path, listing: Listing) -> list[TypedPoint]:
     protocol, lines = listing.settings.protocol, dict[object, int]()
-    rules = _RULES[protocol]
+    rules = RULES[protocol]
 
     def point(row: Row) -> TypedPoint:
         is_breaker = row.text("kind").lower() == "breaker"

@@ -14,7 +14,7 @@ from grid.arrays import Bools, Floats
 from grid.case import Case, Topology
 from grid.meters import Meter
 from grid.parameters import PARAMETERS, no_errors, scaled
-from grid.scan import Scan, held_sigmas
+from grid.scan import Scan, with_held
 from store.database import Database
 from store.packs import LAYOUTS, Series, has_packs, read_packs
 
@@ -66,7 +66,7 @@ def read_scans(
         read = _packed_readings if packed else _readings
         for step, values, held in read(connection, series, meters):
             topology = switched[bisect_right(steps, step)]
-            yield Scan(step, values, topology, held_sigmas(sigma, deadband, held))
+            yield with_held(Scan(step, values, topology), sigma, deadband, held)
 
 
 def _readings(

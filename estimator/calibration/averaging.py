@@ -40,9 +40,8 @@ class Average:
         self._count += readings.weight
         self._sum += weighted
         self._squares += weighted * residual
-        if readings.sigma is not None:  # a value that is held keeps its error from scan to scan
-            beyond = np.maximum(readings.sigma**2 - readings.network.model.sigma**2, 0)
-            self._lasting += readings.polar_weight * beyond
+        if readings.lasting is not None:
+            self._lasting += readings.polar_weight * readings.lasting
         self._reads += readings.weight > 0
         self._v = self._v + rotated_like(v, self._v, readings.network) if self.scans else v
         self._last, self._last_v, self.scans = readings, v, self.scans + 1

@@ -85,7 +85,7 @@ class Readings:
     polar_weight: Floats  # of the same readings as plain magnitudes and angles
     values: Floats  # as they were read, NaN where missing
     idle_residuals: Floats  # what meters on open branches and dead buses read, in σ; otherwise 0
-    sigma: Floats | None = None  # as the scan has it
+    lasting: Floats | None = None  # the variance of held values' errors that is the same each scan
 
     def stray(self, limit: float) -> Bools:
         """The readings that show life where the topology has none."""
@@ -199,7 +199,7 @@ class Metering:
             polar_weight,
             scan.values,
             idle,
-            scan.sigma,
+            np.maximum(sigma**2 - model.sigma**2, 0) if scan.held else None,
         )
 
     def restated(self, like: Readings, values: Floats) -> Readings:

@@ -7,9 +7,11 @@ import numpy as np
 
 from estimator.calibration.watch import BranchWatch
 from estimator.detection.detector import Detector
+from estimator.error_bars import of_window, with_lasting_errors
 from estimator.estimate import ErrorBars, Estimate, LearnedBranches, LearnedNoise
 from estimator.fitting.gauss_newton import WindowSolver
 from estimator.fitting.readings import NO_ISLANDS, Readings, present_voltage
+from estimator.fitting.window import Window
 from estimator.mhe.provisional import Settled
 from estimator.mhe.restarts import Outcome, Restarts
 from estimator.options import Options
@@ -83,7 +85,7 @@ class Mhe(ABC):
             branches=self._branches,
             frequency_offset=self._transition.frequency_offset,
             chi_square=outcome.chi_square,
-            error_bars=self._error_bars(outcome).unknown_at(self._undetermined),
+            error_bars=self._widened_bars(outcome).unknown_at(self._undetermined),
         )
 
     def provisional(self, scan: Scan) -> Estimate | None:
@@ -96,6 +98,16 @@ class Mhe(ABC):
             if v is None
             else Estimate(v, "sdr-mhe/provisional", "deadline", branches=latest[2])
         )
+
+    def _widened_bars(self, outcome: Outcome) -> ErrorBars:
+        bars, used = self._error_bars(outcome), outcome.window.newest
+        if used.lasting is None or not used.count or self._metering.unobservable(used).any():
+            return bars
+        share = float(used.lasting @ used.polar_weight) / used.count
+        alone = of_window(
+            self._solver, Window.alone(used), outcome.fit.states[-1:], used.phasor_islands
+        )
+        return with_lasting_errors(bars, alone, share)
 
     def _follow(self, branches: LearnedBranches | None) -> None:
         """New branch parameters are a new network, as after switching."""

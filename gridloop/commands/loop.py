@@ -67,9 +67,7 @@ def run(
         begun(run_id)
         if view is not None:
             view.run_id = run_id
-        note(
-            f"run {run_id}: {setup.plan.name}" + (f", Modbus on {host}:{opened}" if opened else "")
-        )
+        note(f"run {run_id}: {setup.plan.name}{_ports(setup, host, opened) if opened else ''}")
 
     with Database(db, create=True) as database, ExitStack() as stack:
         if watch or watch_port:
@@ -113,7 +111,7 @@ def simulate(
         waits = (
             "" if setup.plan.timing.realtime else "; in lockstep, each step waits for an estimator"
         )
-        note(f"run {run_id}: {setup.plan.name}, Modbus on {host}:{opened}{waits}")
+        note(f"run {run_id}: {setup.plan.name}{_ports(setup, host, opened)}{waits}")
 
     with _stored(setup.plan, db, []) as begun, progress(setup.plan.timing.count) as on_step:
         asyncio.run(simulation.simulate(setup, db, host, port, hold, on_start, on_step))
@@ -185,6 +183,17 @@ def _stored(plan: "Plan", db: str, runs: list[int]) -> Iterator[Callable[[int], 
         fill_in()
         raise
     fill_in()
+
+
+def _ports(setup: "Setup", host: str, first: int) -> str:
+    words, protocol = f", Modbus on {host}:{first}", setup.plan.rtu_settings.protocol
+    if protocol == "modbus" or not setup.plan.rtus:
+        return words
+    from gridloop.wire.wiring import Wiring
+
+    ports = Wiring(setup.plan).ports_of(protocol, first)
+    span = f"ports {ports[0]} to {ports[-1]}" if len(ports) > 1 else f"port {ports[0]}"
+    return f"{words}, {'DNP3' if protocol == 'dnp3' else 'IEC 104'} on {span}"
 
 
 def _warn_of_drift(setup: "Setup") -> None:

@@ -1,4 +1,4 @@
-"""The command that acts on a running simulator's grid."""
+"""The command that acts on a running simulator's grid, or on an outstation."""
 
 import asyncio
 from contextlib import closing
@@ -24,10 +24,26 @@ def operate(
     port: Annotated[
         int, Option(min=1, max=65535, help="The simulator's first port.")
     ] = DEFAULT_PORT,
+    to: Annotated[
+        str | None,
+        Option(
+            metavar="URL",
+            help="Command an outstation instead: iec104://HOST:PORT/UNIT, or dnp3://. The action "
+            "is then trip, reclose, raise, lower or set, and the target a control's address.",
+        ),
+    ] = None,
+    master_address: Annotated[
+        int, Option(min=0, max=0xFFEF, help="The address that a DNP3 outstation expects of us.")
+    ] = 1,
 ) -> None:
     """Switch a branch or move a setpoint in a running simulator, as its controls allow."""
     if target.startswith("--") or (value or "").startswith("--"):
-        raise InputError("no such option; there are --host and --port", "operate")
+        raise InputError("no such option; there are --host, --port and --to", "operate")
+    if to is not None:
+        from gridloop.wire.telecontrol import operating
+
+        print(asyncio.run(operating.operate(to, action, target, value, master_address)))
+        return
     print(asyncio.run(_send(" ".join(filter(None, (action, target, value))), host, port)))
 
 

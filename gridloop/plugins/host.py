@@ -84,9 +84,8 @@ class _Hosted:
                 np.array(message["closed"], bool), np.array(message["tap"], float)
             )
         sigma = np.array(message["sigma"], float) if "sigma" in message else None
-        result = self._update(
-            Scan(message["step"], np.array(message["values"], float), self._topology, sigma)
-        )
+        values, held = np.array(message["values"], float), message.get("held", False)
+        result = self._update(Scan(message["step"], values, self._topology, sigma, held))
         if isinstance(result, Estimate) and result.is_fallback:
             return {"no_estimate": result.reason}
         reply = _voltage(_field(result, "voltage", result))

@@ -73,7 +73,7 @@ def python_start_message(
 def scan_message(scan: Scan, changed: Topology | None) -> dict[str, Any]:
     message = {"step": scan.step, "values": scan.values.tolist()}
     if scan.sigma is not None:
-        message["sigma"] = scan.sigma.tolist()
+        message |= {"sigma": scan.sigma.tolist(), "held": scan.held}
     return message if changed is None else message | {"closed": changed.closed, "tap": changed.tap}
 
 

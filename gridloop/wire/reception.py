@@ -4,7 +4,7 @@ import numpy as np
 
 from grid.arrays import Complexes, Floats, Ints
 from grid.case import Topology
-from grid.scan import Scan, held_sigmas
+from grid.scan import Scan, with_held
 from scenarios.plan import Plan
 
 QUALITIES = "not due", "good", "invalid", "stale", "missing", "held"  # in the order of their codes
@@ -59,7 +59,5 @@ class Reception:
         now = Topology(
             np.where(np.isnan(closed), known.closed, closed > 0.5), np.where(moved, tap, known.tap)
         )
-        sigma = held_sigmas(
-            self._plan.sigmas, self._plan.deadbands, self._quality[: self._meters] == HELD
-        )
-        return Scan(self.step, self._values[: self._meters], known if now == known else now, sigma)
+        scan = Scan(self.step, self._values[: self._meters], known if now == known else now)
+        return with_held(scan, self._plan.sigmas, self._plan.deadbands, self.quality == HELD)

@@ -63,6 +63,10 @@ class Wiring:
         expected = expected_signals(self.plan)
         return [row for transport in self._first for row in await transport.probe(expected)]
 
-    def rows(self, protocol: str, port: int) -> Iterator[Row]:
+    def ports_of(self, protocol: str, port: int) -> range:
+        """`port` is the run's first."""
         transport = self.transports[protocol]
-        return transport.rows(port + self._first[transport])
+        return range(first := port + self._first[transport], first + len(transport.ports))
+
+    def rows(self, protocol: str, port: int) -> Iterator[Row]:
+        return self.transports[protocol].rows(self.ports_of(protocol, port).start)

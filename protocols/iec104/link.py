@@ -108,6 +108,7 @@ class Link(Connection):
                 self._acknowledged(second >> 1)
             else:
                 self.on_asdus(asdus)
+                self._pump()
                 self._take_function(first)
                 asdus = []
         self.on_asdus(asdus)

@@ -26,7 +26,7 @@ def type_in(shell, *scripts):
     [
         "README.md",
         *(f"docs/{own}.md" for own in ("bad-data", "campaigns", "cases", "reports", "scores")),
-        *(f"docs/{own}.md" for own in ("machines", "model-errors")),
+        *(f"docs/{own}.md" for own in ("machines", "model-errors", "telecontrol")),
     ],
 )
 def test_a_pages_commands(shell, page):
@@ -92,6 +92,9 @@ def test_example_files(shell):
     shell.write("lab-points.csv", blocks("docs/devices.md", "csv")[0])
     shell.write("lab.toml", blocks("docs/devices.md", "toml")[0])
     assert "6 meters" in shell.run("check", "lab.toml", "--set", "case=case6ww", status=2).stdout
+    shell.write("rtu.csv", blocks("docs/telecontrol.md", "csv")[0])
+    shell.write("rtu.toml", blocks("docs/telecontrol.md", "toml")[1])
+    assert "3 meters" in shell.run("check", "rtu.toml", status=2).stdout
 
 
 @pytest.mark.parametrize("name", shipped_names())

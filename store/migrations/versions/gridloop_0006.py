@@ -42,9 +42,9 @@ WRONG_MODEL = """EXISTS (SELECT 1 FROM model_errors w WHERE w.run_id = a.run_id
     AND (a.kind = 'model' OR a.kind = 'parameter' AND a.target = 'branch' || w.branch
          OR a.kind = 'suspect' AND substr(a.target, 1, 6) = 'branch'))"""
 VIEWS = {
-    "detection": gridloop_0005.VIEWS["detection"].replace(
-        f"NOT {EXPLAINED}", f"NOT {EXPLAINED} AND NOT {WRONG_MODEL}"
-    )
+    "detection": gridloop_0005.VIEWS["detection"]
+    .replace(f"NOT {EXPLAINED}", f"NOT {EXPLAINED} AND NOT {WRONG_MODEL}")
+    .replace("m.quality = 'good'", "m.quality IN ('good', 'held')")
 }
 
 
