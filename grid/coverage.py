@@ -60,11 +60,12 @@ def analyse(case: Case, meters: Sequence[Meter]) -> Coverage:
     observer, present = Observer(case, meters), np.ones(len(meters), bool)
     number, live = case.buses.number, find_islands(case, case.topology).live
     halves = observer.halves(present, case.topology)
-    angle, magnitude = (half.freedom() for half, _ in halves)
+    angle, magnitude = (half.null_vector() for half, _ in halves)
     unseen = (np.abs(angle) > ZERO) | (np.abs(magnitude) > ZERO)
     # Were a current's magnitude as good as a flow, these would be seen.
     hopeful = [
-        np.abs(half.freedom()) > ZERO for half, _ in observer.halves(present, case.topology, True)
+        np.abs(half.null_vector()) > ZERO
+        for half, _ in observer.halves(present, case.topology, True)
     ]
     critical = {int(i) for half, own in halves for i in own[_critical(half)[: len(own)]]}
     return Coverage(
@@ -91,7 +92,7 @@ def _critical(half: Half) -> Bools:
 
 
 def _islands(half: Half, number: Ints, live: Bools) -> list[list[int]]:
-    freedom = half.freedom()
+    freedom = half.null_vector()
     tied = np.abs(freedom[half.ends[0]] - freedom[half.ends[1]]) <= ZERO
     labels = components(half.n_bus, half.ends[0][tied], half.ends[1][tied])
     islands: dict[int, list[int]] = {}
@@ -104,13 +105,13 @@ def _additions(case: Case, angles: Half, magnitudes: Half) -> list[str]:
     """Each one takes away one degree of freedom, and none can take two, so no list is shorter."""
     rows, names = np.flatnonzero(conducting(case, case.topology)) + 1, list[str]()
     while len(names) < _MOST_ADDITIONS:
-        freedom = angles.freedom()
+        freedom = angles.null_vector()
         gap = np.abs(freedom[angles.ends[0]] - freedom[angles.ends[1]])
         if gap.max(initial=0) <= ZERO:
             break
         angles = replace(angles, flows=np.append(angles.flows, gap.argmax()))
         names.append(f"p_branch{rows[gap.argmax()]}_from")
-    while len(names) < _MOST_ADDITIONS and (free := np.abs(magnitudes.freedom())).max() > ZERO:
+    while len(names) < _MOST_ADDITIONS and (free := np.abs(magnitudes.null_vector())).max() > ZERO:
         magnitudes = replace(magnitudes, fixed=np.append(magnitudes.fixed, free.argmax()))
         names.append(f"vm_bus{case.buses.number[free.argmax()]}")
     return names

@@ -43,7 +43,7 @@ class Half:
         rows = [incidence[self.flows], laplacian[self.injections], identity[self.fixed]]
         return sparse.vstack(rows, format="csr")
 
-    def freedom(self) -> Floats:
+    def null_vector(self) -> Floats:
         """A random change of the unknowns that no row notices: 0 at each bus that is determined."""
         ground = np.full(len(self.fixed), self.n_bus)
         edges = [
@@ -92,7 +92,7 @@ class Observer:
         """By bus: it is live, and the readings that are `present` do not determine its voltage."""
         key = topology.closed.tobytes() + present.tobytes()
         if (found := self._known.get(key)) is None:
-            free = [np.abs(half.freedom()) > ZERO for half, _ in self.halves(present, topology)]
+            free = [np.abs(half.null_vector()) > ZERO for half, _ in self.halves(present, topology)]
             found = free[0] | free[1]
             self._known = (self._known if len(self._known) < _REMEMBERED else {}) | {key: found}
         return found.copy()

@@ -3,10 +3,12 @@
 import errno
 import os
 import socket
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 
 _ATTEMPTS = 200
+
+OnClient = Callable[[str], object]  # gets the host of a client that a server is serving
 
 
 class PortError(Exception):

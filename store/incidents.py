@@ -36,13 +36,19 @@ def timeline(
     return entries
 
 
-def device_health(database: Database, run_id: int, first: int, last: int) -> list[dict[str, Any]]:
-    """Every device, those that failed last at the top. `state` is that at step `last`."""
+def device_health(
+    database: Database, run_id: int, first: int, last: int, heard: bool = True
+) -> list[dict[str, Any]]:
+    """Every device, those that failed last at the top. `state` is that at step `last`.
+
+    That is as the estimator has `heard` it, or else as the simulator has made its link.
+    """
+    table, state = ("gaps", "quality") if heard else ("link_faults", "kind")
     known = "SELECT device, count(*) AS meters FROM meters WHERE run_id = :run GROUP BY device"
     devices = {row["device"]: row for row in database.query(known, run=run_id)}
     for row in database.query(
-        "SELECT device, count(*) AS gaps, max(step) AS last_gap, "
-        f"max(CASE WHEN step = :last THEN quality END) AS state FROM gaps WHERE {_SPAN} "
+        "SELECT device, count(DISTINCT step) AS gaps, max(step) AS last_gap, "
+        f"max(CASE WHEN step = :last THEN {state} END) AS state FROM {table} WHERE {_SPAN} "
         "GROUP BY device",
         run=run_id,
         first=first,
@@ -53,18 +59,31 @@ def device_health(database: Database, run_id: int, first: int, last: int) -> lis
     return sorted(rows, key=lambda r: (-r.get("last_gap", -1), len(r["device"]), r["device"]))
 
 
-def latest_alarms(
-    database: Database, run_id: int, estimators: list[str], most: int
+def recent_alarms(
+    database: Database, run_id: int, estimator: str, first: int, last: int, most: int
 ) -> list[dict[str, Any]]:
+    """One entry for each kind and target, the newest first."""
     query = (
-        "SELECT step, estimator, kind, target, sigmas FROM alarms "
-        "WHERE run_id = :run AND estimator = :estimator ORDER BY step DESC LIMIT :most"
+        "SELECT max(step) AS step, estimator, kind, target, count(*) AS scans, "
+        f"max(abs(sigmas)) AS sigmas FROM alarms WHERE {_OWN} {_SPAN} "
+        "GROUP BY estimator, kind, target ORDER BY 1 DESC, 6 DESC LIMIT :most"
     )
-    found = (database.query(query, run=run_id, estimator=name, most=most) for name in estimators)
-    return sorted((row for rows in found for row in rows), key=lambda row: -row["step"])[:most]
+    return database.query(query, run=run_id, estimator=estimator, first=first, last=last, most=most)
 
 
-def switched_branches(database: Database, run_id: int) -> dict[int, int]:
-    """By branch that has switched: whether it was last reported closed."""
-    query = "SELECT branch, closed FROM switching WHERE run_id = :run ORDER BY step"
-    return {row["branch"]: row["closed"] for row in database.query(query, run=run_id)}
+def events(
+    database: Database, run_id: int, first: int, last: int, most: int
+) -> list[dict[str, Any]]:
+    """The newest first."""
+    query = f"SELECT * FROM events WHERE {_SPAN} ORDER BY step DESC, position DESC LIMIT :most"
+    return database.query(query, run=run_id, first=first, last=last, most=most)
+
+
+def clients(database: Database, run_id: int) -> list[dict[str, Any]]:
+    """The last entry of each, those that are polling first."""
+    return database.query(
+        "SELECT c.* FROM clients c JOIN (SELECT host, protocol, max(time_s) AS time_s FROM clients "
+        "WHERE run_id = :run GROUP BY host, protocol) newest USING (host, protocol, time_s) "
+        "WHERE run_id = :run ORDER BY polling DESC, host, protocol",
+        run=run_id,
+    )

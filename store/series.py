@@ -113,6 +113,24 @@ def read_error_bars(
     return np.where(found < 0, np.nan, found)
 
 
+def read_readings(
+    database: Database, run_id: int, meter: str, position: int, steps: Ints
+) -> Floats:
+    """Of one meter, by step. NaN where the estimator received none."""
+    found = dict.fromkeys(steps.tolist(), np.nan)
+    query = (
+        "SELECT step, value FROM measurements WHERE run_id = :run AND meter = :meter "
+        f"AND value IS NOT NULL AND step IN ({', '.join(map(str, found))})"
+    )
+    with database.reading() as connection:
+        if has_packs(connection, series := Series(run_id, "measurements")):
+            for pack in read_packs(connection, series, int(steps[0]), int(steps[-1])):
+                found[pack.step] = next(iter(pack.numbers[pack.positions == position, 0]), np.nan)
+        else:
+            found |= dict(_array(connection, query, 2, run=run_id, meter=meter).tolist())
+    return np.array([found[step] for step in steps.tolist()])
+
+
 def fallback_steps(database: Database, run_id: int, estimator: str) -> Ints:
     query = (
         "SELECT step FROM solves WHERE run_id = :run AND estimator = :estimator "

@@ -186,7 +186,7 @@ class _Search:
         )
         self._linear = self._problem.linearise(self._point)
 
-    def _shares(self) -> Floats:
+    def _sensitivities(self) -> Floats:
         """γ."""
         return np.maximum(1 - self._solution.variances / self._priors**2, 0)
 
@@ -199,24 +199,32 @@ class _Search:
         """Whether they are still moving."""
         ordinary, errors = ~self._wrong, self._solution.point.errors
         squares = np.bincount(self._kind, errors**2 * ordinary, 4)
-        shares = np.bincount(self._kind, self._shares() * ordinary, 4)
-        found = np.sqrt(squares / np.maximum(shares, 1e-12)).clip(_LEAST_SPREADS, _LARGEST_SPREADS)
+        sensitivities = np.bincount(self._kind, self._sensitivities() * ordinary, 4)
+        found = np.sqrt(squares / np.maximum(sensitivities, 1e-12)).clip(
+            _LEAST_SPREADS, _LARGEST_SPREADS
+        )
         found = np.where(self._learned, found, self._spreads)
-        moving = (np.abs(np.log(found / self._spreads)) > _SETTLED_SPREAD) & (shares > 0.5)
+        moving = (np.abs(np.log(found / self._spreads)) > _SETTLED_SPREAD) & (sensitivities > 0.5)
         if moving.any():
             self._spreads = found
         return bool(moving.any())
 
     def _single_out(self, near: bool) -> bool:
         """The worst meter or parameter, and those nearly as bad that lie far from a worse one."""
-        solution, n, shares = self._solution, self._problem.n_parameters, self._shares()
+        solution, n, sensitivities = (
+            self._solution,
+            self._problem.n_parameters,
+            self._sensitivities(),
+        )
         squares = (solution.point.errors / self._priors) ** 2
-        squares = np.where((shares > _LEAST_SHARE) & ~self._wrong, squares / (shares + 1e-300), 0)
+        squares = np.where(
+            (sensitivities > _LEAST_SHARE) & ~self._wrong, squares / (sensitivities + 1e-300), 0
+        )
         of_meters = np.maximum(
             squares[n:].reshape(-1, 2).max(axis=1), (solution.normalised**2).max(axis=0)
         )
         of_meters *= self._fallible & ~self._rejected
-        kappa = _WIDE[self._kind[:n]] ** 2 * shares[:n] / solution.variances[:n]
+        kappa = _WIDE[self._kind[:n]] ** 2 * sensitivities[:n] / solution.variances[:n]
         explained = squares[:n] * kappa / (1 + kappa)
         scores = np.concatenate([explained - np.log1p(kappa) - _METER_ODDS, of_meters])
         passing = np.concatenate([explained, of_meters]) > self._limit**2

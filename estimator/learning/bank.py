@@ -134,14 +134,14 @@ class FactorBank:
         times the change that the scan alone shows.
         """
         pattern, jacobian = self.at.pattern.patterns[PROCESS], self._whitened_jacobian
-        pull = np.zeros(len(self.at.voltage), complex)
-        kernels.add_gradient(*pattern, jacobian, innovation, pull)
-        steps = np.empty((len(self.poles), len(pull)), complex)
+        innovation_gradient = np.zeros(len(self.at.voltage), complex)
+        kernels.add_gradient(*pattern, jacobian, innovation, innovation_gradient)
+        steps = np.empty((len(self.poles), len(innovation_gradient)), complex)
         changes = np.empty((len(self.poles), len(innovation)))
         for pole, factor, step, change in zip(
             self.poles, self.factors, steps, changes, strict=True
         ):
-            step[:] = factor.solve(gradient - pole * pull)
+            step[:] = factor.solve(gradient - pole * innovation_gradient)
             kernels.multiply(*pattern, jacobian, step, change)
         changes += innovation
         return steps, changes

@@ -191,9 +191,9 @@ def _ports(setup: "Setup", host: str, first: int) -> str:
         return words
     from gridloop.wire.wiring import Wiring
 
-    ports = Wiring(setup.plan).ports_of(protocol, first)
+    ports = (wiring := Wiring(setup.plan)).ports_of(protocol, first)
     span = f"ports {ports[0]} to {ports[-1]}" if len(ports) > 1 else f"port {ports[0]}"
-    return f"{words}, {'DNP3' if protocol == 'dnp3' else 'IEC 104'} on {span}"
+    return f"{words}, {wiring.transports[protocol].title} on {span}"
 
 
 def _warn_of_drift(setup: "Setup") -> None:

@@ -13,6 +13,7 @@ from gridloop.errors import RunError
 from gridloop.loop.lookahead import Lookahead
 from gridloop.loop.recording import describe_fully, new_token, recorded, truth_rows
 from gridloop.loop.timebase import Timebase
+from gridloop.wire.attendance import Attendance
 from gridloop.wire.control import ControlDevice
 from gridloop.wire.listening import listen
 from gridloop.wire.orders import obey
@@ -24,12 +25,13 @@ from scenarios.setup import Setup
 from simulator.plant import Plant, PlantError
 from simulator.sample import Sample
 from store.database import Database
+from store.errors import StoreError
 from store.rows import Rows
 from store.runs import begin_run, bury_dead_runs
 from store.writer import RunWriter
 
 _LAST_STEP_WAIT_S = 10.0
-_POLLING_S = 0.004
+_POLLING_S, _CLIENTS_EVERY_S = 0.004, 1.0
 _AHEAD_S = 0.25  # enough to hide a power flow that needs a new factor
 
 
@@ -60,10 +62,14 @@ async def simulate(
                     await simulation.open(servers, sockets)
                     on_start(run_id, sockets[0].getsockname()[1])
                     gc.freeze()  # a full collection would otherwise cost a frame now and then
-                    if plan.timing.realtime:
-                        await simulation.follow_wall_clock(writer, hold, on_step)
-                    else:
-                        await simulation.follow_estimator(writer, on_step)
+                    clients = asyncio.create_task(simulation.record_clients(writer))
+                    try:
+                        if plan.timing.realtime:
+                            await simulation.follow_wall_clock(writer, hold, on_step)
+                        else:
+                            await simulation.follow_estimator(writer, on_step)
+                    finally:
+                        clients.cancel()
                 simulation.control.announce(state=control.State.DONE)
                 await asyncio.sleep(0.05)  # the reply to the last acknowledgement goes out
     except PlantError as error:
@@ -74,6 +80,7 @@ class _Simulation:
     def __init__(self, setup: Setup, wiring: Wiring) -> None:
         self._plan, self._wiring, self._plant = setup.plan, wiring, Plant(setup)
         self._timing = timing = setup.plan.timing
+        self._attendance = Attendance()
         self._takes_commands = any(
             rtu.breaker_controls or setpoints_of(rtu) for rtu in setup.plan.rtus
         )
@@ -93,8 +100,16 @@ class _Simulation:
         )
 
     async def open(self, servers: AsyncExitStack, sockets: list[socket.socket]) -> None:
-        stage = Stage(self._plant, self.control, servers)
+        stage = Stage(self._plant, self.control, servers, self._attendance)
         self._emulators = await self._wiring.serve(stage, sockets)
+
+    async def record_clients(self, writer: RunWriter) -> None:
+        """By the wall clock, since a client may poll a step in lockstep that never ends."""
+        with suppress(StoreError):  # which the next step reports
+            while True:
+                await asyncio.sleep(_CLIENTS_EVERY_S)
+                if rows := self._attendance.changes():
+                    writer.write(rows)
 
     async def follow_estimator(self, writer: RunWriter, on_step: Callable[[int], None]) -> None:
         """A step is committed before it is served. A packed one may be so a step sooner."""

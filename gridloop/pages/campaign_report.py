@@ -1,7 +1,7 @@
 """The report on a campaign: its statistics, and then its first run in detail."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -10,18 +10,21 @@ import numpy as np
 from grid.arrays import Floats
 from gridloop import listings
 from gridloop.campaign.statistics import half_width, headline, summarise
-from gridloop.listings import Listing
 from gridloop.pages import charts
 from gridloop.pages.digest import digest
-from gridloop.pages.figures import binned, positive
+from gridloop.pages.drawing import Drawing
+from gridloop.pages.figures import binned, over_time, positive
 from gridloop.pages.model import Dataset, Figure, Menu, Page, Section, Table, Text
 from gridloop.pages.run_report import run_page
+from gridloop.pages.tables import table
+from gridloop.pages.time_axis import TimeAxis
+from gridloop.pages.verdict import campaign_verdict
 from store import campaigns, series
 from store.database import Database
 from store.runs import find_run
 from store.span import Span
 
-_MOST_POINTS, _MOST_VALUES, _MOST_ROWS = 500, 100_000, 500
+_MOST_POINTS, _MOST_VALUES = 500, 100_000
 _PAIRED = (
     "The mean of the differences between runs with the same seed, with its interval and the paired "
     "t-test. A negative one, and a win, mean the smaller error. No p is corrected for their number."
@@ -32,11 +35,11 @@ def campaign_page(database: Database, campaign_id: int, buses: Sequence[int], sp
     summary = summarise(database, campaign_id, span)
     done = [run for run in campaigns.runs_of(database, campaign_id) if run["status"] == "done"]
     intervals = "The mean of the runs' RMSE, with Student's 95% interval."
-    intervals += "".join(f" {own}." for own in listings.unscored(summary["scores"]))
     errors = listings.with_errors(summary["scores"])
     sections: list[Section] = [
-        _table("Scores", intervals, summary["scores"], listings.CAMPAIGN_SCORES),
-        _table("Errors", "The means over the runs.", errors, listings.ERRORS),
+        campaign_verdict(summary),
+        table("Scores", intervals, summary["scores"], listings.CAMPAIGN_SCORES),
+        table("Errors", "The means over the runs.", errors, listings.ERRORS),
     ]
     traces: list[Section] = []
     details: list[Section] = []
@@ -46,7 +49,7 @@ def campaign_page(database: Database, campaign_id: int, buses: Sequence[int], sp
         label = summary["variants"][done[0]["variant"]]
         which = "Run {run_id}, seed {seed} {}".format(label, **done[0])
         for section in example.sections:
-            if section.name not in ("scores", "errors", "rmse"):
+            if section.name not in ("verdict", "scores", "errors", "rmse"):
                 own = replace(section, caption=f"{which.strip()}. {section.caption}")
                 (traces if section.name.startswith("bus") else details).append(own)
     if _estimators(summary):
@@ -54,21 +57,14 @@ def campaign_page(database: Database, campaign_id: int, buses: Sequence[int], sp
         sections.append(_by_step(database, summary, done, span))
     sections += [
         *traces,
-        _table("Estimators compared", _PAIRED, summary["comparisons"], listings.COMPARISONS),
-        _table("Variants compared", _PAIRED, summary["variant_comparisons"], listings.COMPARISONS),
-        _table("Failed runs", "No figure counts them.", summary["failed"], listings.FAILURES),
+        table("Estimators compared", _PAIRED, summary["comparisons"], listings.COMPARISONS),
+        table("Variants compared", _PAIRED, summary["variant_comparisons"], listings.COMPARISONS),
+        table("Failed runs", "No figure counts them.", summary["failed"], listings.FAILURES),
         Text("command", "Repeat this campaign", "", summary["command"]),
         *(s for s in details if not isinstance(s, Table) or s.listing.rows),
     ]
     title, _, facts = headline(summary).partition(", seeds")
     return Page(f"C{title[1:]}", f"seeds{facts}".split(", "), sections)
-
-
-def _table(
-    title: str, caption: str, rows: Sequence[Mapping[str, Any]], columns: listings.Columns
-) -> Table:
-    caption += f" The first {_MOST_ROWS} of {len(rows):,}." if len(rows) > _MOST_ROWS else ""
-    return Table(title.lower(), title, caption * bool(rows), Listing.of(rows[:_MOST_ROWS], columns))
 
 
 def _estimators(summary: dict[str, Any]) -> list[str]:
@@ -116,19 +112,18 @@ def _by_step(
         values[place] = _drawable(*np.sqrt([mean, (mean - half).clip(min=0), mean + half]))
     over = f", runs and {stride} steps" if stride > 1 else " and runs"
     labels = [summary["variants"][variant] for variant in variants]
+    first = examples[variants[0]]
+    drawing = Drawing(database, first, series.read_grid(database, first["case_hash"]))
+    if any(TimeAxis.of(database, run).pace != drawing.time.pace for run in examples.values()):
+        drawing.time = TimeAxis()  # the variants have only their steps in common
+    data = over_time(drawing, span.first + np.arange(length), stride, values[0], estimators)
     return Figure(
         "rmse",
-        "RMSE by step",
-        f"The root of the mean of |estimate − truth|² over live buses{over}. The band is the 95% "
+        "Voltage error",
+        f"The root mean square of |estimate − truth|² over live buses{over}. The band is the 95% "
         "interval of that mean; where it reaches 0, it is cut at a tenth of the line.",
-        charts.rmse_by_step(estimators, band=True),
-        {
-            "main": Dataset(
-                {"step": list(range(span.first, span.first + length, stride))},
-                values[0],
-                estimators,
-            )
-        },
+        charts.curves(estimators, drawing.time, charts.RMSE, band=True),
+        data,
         Menu("variant", labels, values) if labels != [""] else None,
     )
 

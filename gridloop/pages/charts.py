@@ -1,14 +1,18 @@
-"""The Vega-Lite specifications. A browser draws them for the pages, and vl-convert for files."""
+"""Vega-Lite specifications of curves. A browser draws them for pages, and vl-convert for files."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
+
+from gridloop.pages.time_axis import TimeAxis
 
 Spec = dict[str, Any]
 
 TRUTH = "true state"
 WIDTH = 900
+ALARM_RED = "#b00020"
 # Okabe and Ito's colours, which readers with colour blindness can tell apart, and then some more.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7b3294", "#8c6d31")
+_OWNERS = ("sdr-mhe", "ekf", "wls", "iekf", "lav", "ukf", "sdr-mhe-paper", "sdr")  # of each colour
 _DASHES = [[1, 0], [6, 3], [2, 2], [8, 2, 2, 2]]
 _CONFIG = {
     "font": "sans-serif",
@@ -21,7 +25,7 @@ _CONFIG = {
     "legend": {"labelFontSize": 12, "titleFontWeight": 400, "labelLimit": 240},
     "view": {"stroke": None},
 }
-_ZOOM = {
+ZOOM = {
     "name": "zoom",
     "select": {"type": "interval", "zoom": "wheel![event.ctrlKey]"},
     "bind": "scales",
@@ -32,46 +36,59 @@ _PICK = {"name": "pick", "select": {"type": "point", "fields": ["series"]}, "bin
 _PICKED = {"filter": {"or": [{"param": "pick"}, {"field": "series", "equal": TRUTH}]}}
 
 
-def _number(field: str, title: str | None, **more: Any) -> Spec:
+class Quantity(NamedTuple):
+    """What a vertical axis shows. It covers at least `least_span`, which hides rounding noise.
+
+    Without that, the axis is logarithmic.
+    """
+
+    field: str
+    title: str
+    least_span: float = 0.0
+
+
+RMSE = Quantity("rmse", "RMS voltage error (pu)")
+POLAR = Quantity("vm", "magnitude (pu)", 0.002), Quantity("va", "angle (°)", 0.1)
+RECTANGULAR = Quantity("re", "real part (pu)", 0.002), Quantity("im", "imaginary part (pu)", 0.002)
+
+
+def number(field: str, title: str | None, **more: Any) -> Spec:
     return {"field": field, "type": "quantitative", "title": title, **more}
 
 
-def _step(field: str = "step") -> Spec:
-    axis = {"format": "d", "tickMinStep": 1}
-    return _number(field, "step", axis=axis, scale={"zero": False, "nice": False})
+def whole(height: int | None, **body: Any) -> Spec:
+    size = {"width": WIDTH, "height": height} if height else {}
+    return {"config": _CONFIG, "background": "white", "data": {"name": "main"}, **size, **body}
 
 
-def over_time(spec: Any, basis: str) -> Any:
-    """For data whose steps have been replaced by their times, in ms."""
-    if isinstance(spec, list):
-        return [over_time(own, basis) for own in spec]
-    if not isinstance(spec, dict):
-        return spec
-    title = "time (UTC)" if basis == "utc" else "time"
-    if spec.get("title") == "step":
-        scale = {key: own for key, own in spec["scale"].items() if key != "zero"} | {"type": "utc"}
-        axis = {"format": {"hours": "%H:%M", "minutes": "%H:%M", "date": "%d %b", "day": "%d %b"}}
-        return spec | {"type": "temporal", "title": title, "scale": scale, "axis": axis}
-    if spec.get("field") == "step":
-        when = {"type": "temporal", "format": "%Y-%m-%d %H:%M:%S", "formatType": "utc"}
-        return spec | when | {"title": title}
-    return {key: over_time(own, basis) for key, own in spec.items()}
+def in_panel(spec: Spec) -> Spec:
+    """For a small panel of the live page, which sets the size."""
+    legend = {"orient": "top", "offset": 2, "labelFontSize": 11, "labelLimit": 90, "columns": 4}
+    return spec | {"config": _CONFIG | {"legend": legend | {"symbolSize": 140, "columnPadding": 6}}}
 
 
-def _log(field: str, title: str) -> Spec:
-    return _number(
-        field, title, scale={"type": "log", "nice": False, "padding": 8}, axis={"format": "~g"}
-    )
+def _vertical(quantity: Quantity) -> Spec:
+    if quantity.least_span:
+        return number(quantity.field, quantity.title, scale={"zero": False})
+    scale = {"type": "log", "nice": False, "padding": 8}
+    return number(quantity.field, quantity.title, scale=scale, axis={"format": "~g"})
 
 
 def _style(series: Sequence[str]) -> Spec:
-    """An estimator has the same colour and dash in every figure, and the truth is black."""
-    rank = {name: i for i, name in enumerate(name for name in series if name != TRUTH)}
+    """A method has the same colour and dash in every report, and the truth is black.
+
+    Other names take, in alphabetical order, the colours that are left.
+    """
+    rank = {name: _OWNERS.index(name) for name in series if name in _OWNERS}
+    free = [k for k in range(len(_OWNERS) + len(series)) if k not in rank.values()]
+    rank |= zip(sorted(set(series) - {TRUTH, *_OWNERS}), free, strict=False)
     colours = [_COLOURS[rank[n] % len(_COLOURS)] if n in rank else "#222" for n in series]
     dashes = [_DASHES[rank.get(name, 0) % len(_DASHES)] for name in series]
     shared = {"field": "series", "type": "nominal", "title": None}
     return {
-        "color": shared | {"scale": {"domain": list(series), "range": colours}},
+        "color": shared
+        | {"scale": {"domain": list(series), "range": colours}}
+        | {"legend": {"symbolType": "stroke", "symbolStrokeWidth": 2}},
         "strokeDash": shared | {"scale": {"domain": list(series), "range": dashes}},
     }
 
@@ -81,116 +98,98 @@ def _tips(*fields: str) -> list[Spec]:
     return [{"field": "series", "title": "of"}, *numbers]
 
 
-def _lines(series: Sequence[str], y: Spec, *params: Spec) -> Spec:
-    encoding = {"x": _step(), "y": y, "tooltip": _tips("step", y["field"]), **_style(series)}
-    mark = {"type": "line", "strokeWidth": 1.6, "clip": True}
-    return {"mark": mark, "encoding": encoding, "transform": [_PICKED], "params": list(params)}
-
-
-def _whole(height: int | None, **body: Any) -> Spec:
-    size = {"width": WIDTH, "height": height} if height else {}
-    return {"config": _CONFIG, "background": "white", "data": {"name": "main"}, **size, **body}
-
-
-def rmse_by_step(series: Sequence[str], band: bool) -> Spec:
-    return _lines_in_bands(series, _log("rmse", "RMSE (pu)"), band)
-
-
-def frequency(series: Sequence[str], title: str) -> Spec:
-    return _lines_in_bands(series, _number("hz", title, scale={"zero": False}), band=True)
-
-
-def _lines_in_bands(series: Sequence[str], y: Spec, band: bool) -> Spec:
-    around = {"x": _step(), "y": y | {"field": "low"}, "y2": {"field": "high"}}
+def _curves(
+    series: Sequence[str], time: TimeAxis, quantity: Quantity, params: Sequence[Spec], band: bool
+) -> list[Spec]:
+    """The layers: bands from "low" to "high", lines, and the dataset "events" as marks."""
+    x, y, style = time.encoding(), _vertical(quantity), _style(series)
     area = {
         "mark": {"type": "area", "opacity": 0.18, "clip": True},
-        "encoding": around | {"color": _style(series)["color"] | {"legend": None}},
+        "encoding": {"x": x, "y": y | {"field": "low"}, "y2": {"field": "high"}}
+        | {"color": style["color"]},
         "transform": [_PICKED],
     }
-    layers = [*([area] if band else []), _lines(series, y, _ZOOM, _PICK)]
-    return _whole(
-        300, layer=layers, resolve={"scale": {"color": "independent", "strokeDash": "independent"}}
-    )
+    lines = {
+        "mark": {"type": "line", "strokeWidth": 1.6, "clip": True},
+        "encoding": {"x": x, "y": y, **style, "tooltip": _tips(quantity.field) + time.tooltips()},
+        "transform": [_PICKED],
+        "params": list(params),
+    }
+    events = {"data": {"name": "events"}, "encoding": {"x": x, "tooltip": {"field": "label"}}}
+    label = {
+        "type": "text",
+        "angle": 270,
+        "align": "right",
+        "dx": -3,
+        "dy": 8,
+        "y": 0,
+        "clip": True,
+    }
+    return [
+        lines,
+        *[area] * band,
+        *[_least_span(quantity)] * bool(quantity.least_span),
+        events | {"mark": {"type": "rule", "color": "#777", "strokeDash": [3, 3], "clip": True}},
+        events
+        | {"mark": label | {"color": "#444", "fontSize": 11, "limit": 200}}
+        | {"encoding": {"x": x, "text": {"field": "label"}}},
+    ]
 
 
-def traces(series: Sequence[str], polar: bool) -> Spec:
-    parts = {"vm": "magnitude (pu)", "va": "angle (°)"}
-    parts = parts if polar else {"re": "real part (pu)", "im": "imaginary part (pu)"}
+def _least_span(quantity: Quantity) -> Spec:
+    """An invisible mark about the mean, which the axis must hold."""
+    half, (mean, low, high) = quantity.least_span / 2, (f"{quantity.field}{k}" for k in range(3))
+    return {
+        "transform": [
+            {"aggregate": [{"op": "mean", "field": quantity.field, "as": mean}]},
+            {"filter": f"isValid(datum.{mean})"},
+            {"calculate": f"datum.{mean} - {half}", "as": low},
+            {"calculate": f"datum.{mean} + {half}", "as": high},
+        ],
+        "mark": {"type": "rule", "opacity": 0},
+        "encoding": {"y": _vertical(quantity) | {"field": low}, "y2": {"field": high}},
+    }
+
+
+def curves(series: Sequence[str], time: TimeAxis, quantity: Quantity, band: bool = False) -> Spec:
+    return whole(300, layer=_curves(series, time, quantity, (ZOOM, _PICK), band))
+
+
+def with_readings(spec: Spec, time: TimeAxis, quantity: Quantity) -> Spec:
+    """Adds the dataset "readings" to `curves`, as dots."""
+    encoding = {"x": time.encoding(), "y": _vertical(quantity)}
+    dots = {
+        "data": {"name": "readings"},
+        "mark": {"type": "circle", "size": 20, "color": "#8a6d3b", "opacity": 0.7, "clip": True},
+        "encoding": encoding | {"tooltip": _tips(quantity.field) + time.tooltips()},
+    }
+    return spec | {"layer": [*spec["layer"], dots]}
+
+
+def side_by_side(series: Sequence[str], time: TimeAxis, quantities: Sequence[Quantity]) -> Spec:
     panels = [
-        _lines(series, _number(field, title, scale={"zero": False}), *([] if place else [_PICK]))
+        {"layer": _curves(series, time, own, [] if place else [_PICK], band=False)}
         | {"width": WIDTH // 2 - 36, "height": 220}
-        for place, (field, title) in enumerate(parts.items())
+        for place, own in enumerate(quantities)
     ]
-    derived = [
-        {"calculate": "isValid(datum.re) ? hypot(datum.re, datum.im) : null", "as": "vm"},
-        {
-            "calculate": "isValid(datum.re) ? atan2(datum.im, datum.re) * 180 / PI : null",
-            "as": "va",
-        },
-    ]
-    return _whole(None, transform=derived if polar else [], hconcat=panels)
+    return whole(None, hconcat=panels)
 
 
-def solve_times(series: Sequence[str], title: str) -> Spec:
-    y = _log("ms", title)
-    limit = {"data": {"name": "limits"}, "encoding": {"y": y}}
-    rule = limit | {"mark": {"type": "rule", "color": "#b00020", "strokeDash": [4, 4]}}
+def solve_times(series: Sequence[str], time: TimeAxis) -> Spec:
+    quantity = Quantity("ms", "time taken (ms)")
+    limit = {"data": {"name": "limits"}, "encoding": {"y": (y := _vertical(quantity))}}
+    rule = limit | {"mark": {"type": "rule", "color": ALARM_RED, "strokeDash": [4, 4]}}
     label = limit | {
-        "mark": {"type": "text", "color": "#b00020", "align": "left", "dx": 4, "dy": 9, "x": 0},
+        "mark": {"type": "text", "color": ALARM_RED, "align": "left", "dx": 4, "dy": 9, "x": 0},
         "encoding": {"y": y, "text": {"field": "label"}},
     }
-    return _whole(240, layer=[_lines(series, y, _ZOOM, _PICK), rule, label])
+    return whole(240, layer=[*_curves(series, time, quantity, (ZOOM, _PICK), False), rule, label])
 
 
-def network(n_bus: int, title: str, errors: bool) -> Spec:
-    def place(field: str) -> Spec:
-        return _number(
-            field, None, axis=None, scale={"domain": [-0.03, 1.04] if n_bus > 60 else [-0.06, 1.1]}
-        )
-
-    at, small = {"x": place("x"), "y": place("y")}, n_bus <= 150
-    scale = {"scheme": "yelloworangered", "zero": True}
-    value = _number("value", title, scale=scale if errors else {"scheme": "viridis"})
-    branches = {
-        "data": {"name": "branches"},
-        "mark": {"type": "rule", "strokeWidth": 1 if small else 0.5, "clip": True},
-        "encoding": {
-            **at,
-            "x2": {"field": "x2"},
-            "y2": {"field": "y2"},
-            "stroke": {
-                "condition": {"test": "datum.closed < 1", "value": "#0072b2"},
-                "value": "#b4b4b4",
-            },
-            "strokeDash": {
-                "condition": {"test": "datum.closed < 1", "value": [4, 3]},
-                "value": [1, 0],
-            },
-        },
-    }
-    buses = {
-        "params": [_ZOOM],
-        "mark": {"type": "circle", "opacity": 1, "stroke": "#555", "clip": True}
-        | {"size": min(max(14_000 / n_bus, 18), 420), "strokeWidth": 0.6 if small else 0.2},
-        "encoding": {
-            **at,
-            "color": value | {"legend": {"format": ".3~g"}},
-            "order": _number("value", None),
-            "tooltip": [{"field": "label", "title": "bus"}, _number("value", title, format=".4~g")],
-        },
-    }
-    numbers = {
-        "mark": {"type": "text", "fontSize": 10, "dy": -16 if n_bus < 60 else -10, "clip": True},
-        "encoding": at | {"text": {"field": "bus"}},
-    }
-    height = 300 if n_bus < 20 else 560
-    return _whole(height, layer=[branches, buses, *([numbers] if small else [])])
-
-
-def timeline(lanes: Sequence[str], first: float, stop: float) -> Spec:
-    span = _step("first") | {"scale": {"domain": [first, stop], "nice": False}}
+def timeline(lanes: Sequence[str], time: TimeAxis, first: float, stop: float) -> Spec:
+    x = time.encoding("first")
     encoding = {
-        "x": span,
+        "x": x | {"scale": x["scale"] | {"domainMin": first, "domainMax": stop}},
         "x2": {"field": "stop"},
         "y": {"field": "lane", "type": "nominal", "title": None, "sort": list(lanes)}
         | {"axis": {"labelLimit": 240}},
@@ -199,11 +198,11 @@ def timeline(lanes: Sequence[str], first: float, stop: float) -> Spec:
         "tooltip": [{"field": field} for field in ("kind", "what", "steps")],
     }
     mark = {"type": "bar", "minBandSize": 2, "opacity": 0.85, "clip": True}
-    return _whole(max(24 * len(lanes), 24), mark=mark, encoding=encoding)
+    return whole(max(24 * len(lanes), 24), mark=mark, encoding=encoding)
 
 
 def sweep(series: Sequence[str], variants: Sequence[str]) -> Spec:
-    y, colour = _log("rmse", "mean RMSE (pu)"), _style(series)["color"]
+    y, colour = _vertical(RMSE), _style(series)["color"] | {"legend": {}}
     shared = {
         "x": {"field": "variant", "type": "nominal", "title": None, "sort": list(variants)}
         | {"axis": {"labelAngle": 0 if len(variants) < 7 else -40, "labelLimit": 260}},
@@ -215,4 +214,4 @@ def sweep(series: Sequence[str], variants: Sequence[str]) -> Spec:
         "mark": {"type": "circle", "size": 60, "opacity": 1},
         "encoding": {"y": y, "tooltip": _tips("rmse", "low", "high")},
     }
-    return _whole(300, encoding=shared, layer=[bars, points])
+    return whole(300, encoding=shared, layer=[bars, points])

@@ -8,10 +8,13 @@ import numpy as np
 
 from grid.arrays import Ints
 from gridloop.pages import charts
-from gridloop.pages.figures import MOST_POINTS, Drawing, binned
-from gridloop.pages.model import Dataset, Figure
+from gridloop.pages.drawing import Drawing
+from gridloop.pages.figures import MOST_POINTS, binned, over_time
+from gridloop.pages.model import Figure
 from store import dynamics
 from store.span import Span
+
+_LEAST_SPAN_HZ = 0.02
 
 
 def frequency_figure(
@@ -50,8 +53,8 @@ def frequency_figure(
         "frequency",
         "Frequency",
         caption.strip(),
-        drawing.along(charts.frequency(names, title)),
-        {"main": Dataset({"step": drawing.axis(steps[::stride])}, data, names)},
+        charts.curves(names, drawing.time, charts.Quantity("hz", title, _LEAST_SPAN_HZ), band=True),
+        over_time(drawing, steps, stride, data, names),
     )
 
 

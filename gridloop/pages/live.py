@@ -1,23 +1,26 @@
-"""The live page: the last steps of a run. Each step is read from the database only once."""
+"""The live page: the last steps of a run, on one screen."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from grid.arrays import Complexes, Floats, Ints
 from gridloop import listings
-from gridloop.listings import Listing
-from gridloop.pages import charts
-from gridloop.pages.figures import Drawing, binned, parts, squared_errors
-from gridloop.pages.model import Dataset, Figure, Menu, Page, Section, Table
-from store import incidents, series
+from gridloop.pages import charts, figures, journal, network_chart
+from gridloop.pages.detail import detail_figures
+from gridloop.pages.drawing import Drawing
+from gridloop.pages.elements import Elements
+from gridloop.pages.frequency import frequency_figure
+from gridloop.pages.model import Figure, Menu, Page, Section, Statement, Table
+from gridloop.pages.network import NO_METERS, State, network_figure
+from gridloop.pages.window import Window, WindowReader
+from store import series
 from store.database import Database
 from store.runs import estimators_of, find_run, is_dead
-from store.span import Span
 
-_MOST_STEPS, _MOST_VOLTAGES = 300, 600_000
-_MOST_LISTED = 12
+_PANES = {"network": "map", "alarms": "journal", "devices": "links", "clients": "links"}
+_NO_FREQUENCY = "This run has none of its own: it stays at the nominal one, or no phasor shows it."
 
 
 class LiveView:
@@ -25,119 +28,142 @@ class LiveView:
 
     def __init__(self, database: Database, run_id: int | None) -> None:
         self._database, self.run_id = database, run_id
-        self._drawing: Drawing | None = None
-        self._estimators: list[str] = []
-        self._voltages: dict[int, Complexes] = {}  # by step: by series, the truth first, and bus
+        self._screen: _Screen | None = None
 
     def page(self, chosen: Mapping[str, int]) -> Page:
-        """`chosen` is by figure: the position in its menu."""
+        """`chosen` is by menu."""
         database = self._database
         if not database.query("SELECT 1 FROM runs LIMIT 1"):
             return Page("gridloop", ["waiting for a run"], [])
         run = find_run(database, self.run_id)
-        run_id = run["run_id"]
-        if self._drawing is None or self._drawing.run["run_id"] != run_id:
-            self._drawing = Drawing(database, run, series.read_grid(database, run["case_hash"]))
-            self._estimators, self._voltages = [], {}
-        newest = series.newest_step(database, run_id)
-        if not self._estimators:
-            self._estimators, self._voltages = estimators_of(database, run_id), {}
-        sections = self._sections(self._drawing, newest, chosen) if newest >= 0 else []
-        status = "failed: its process died" if is_dead(run) else listings.status(run)
-        span = f" of 0 to {run['steps'] - 1:,}"
+        if self._screen is None or self._screen.drawing.run["run_id"] != run["run_id"]:
+            self._screen = _Screen(
+                Drawing(database, run, series.read_grid(database, run["case_hash"]))
+            )
+        (drawing := self._screen.drawing).follow(run)
+        newest = series.newest_step(database, run["run_id"])
+        sections = self._screen.sections(newest, chosen) if newest >= 0 else []
+        progress = f"step {newest:,}" + ("" if run["endless"] else f" of 0 to {run['steps'] - 1:,}")
         facts = [
-            status,
-            f"step {newest:,}{'' if run['endless'] else span}" if newest >= 0 else "no step yet",
-            f"{run['case_name']}, {len(self._drawing.labels):,} buses",
+            "failed: its process died" if is_dead(run) else listings.status(run),
+            *[drawing.time.words(newest)] * (newest >= 0 and bool(drawing.time.unit)),
+            progress if newest >= 0 else "no step yet",
+            f"{run['case_name']}, {len(drawing.labels):,} buses",
             f"seed {run['seed']}",
-            run["clock"],
+            run["clock"].replace("realtime", "real time"),
         ]
-        return Page(f"Run {run_id}: {run['scenario']}", facts, sections)
+        panes = {own.name: _PANES.get(own.name, "strip") for own in sections}
+        return Page(f"Run {run['run_id']}: {run['scenario']}", facts, sections, panes)
 
-    def _sections(self, drawing: Drawing, newest: int, chosen: Mapping[str, int]) -> list[Section]:
-        database, run_id, estimators = self._database, drawing.run["run_id"], self._estimators
-        width = (len(estimators) + 1) * len(drawing.labels)
-        length = min(_MOST_STEPS, max(_MOST_VOLTAGES // width, 10))
-        steps = series.stored_steps(database, run_id, Span(newest + 1 - length))[: 2 * length]
-        if not len(steps):
+
+class _Screen:
+    def __init__(self, drawing: Drawing) -> None:
+        self.drawing, self._elements = drawing, Elements(drawing)
+        self._reader = WindowReader(drawing, [])
+
+    def sections(self, newest: int, chosen: Mapping[str, int]) -> list[Section]:
+        drawing, elements = self.drawing, self._elements
+        if not self._reader.estimators and (
+            names := estimators_of(drawing.database, drawing.run["run_id"])
+        ):
+            self._reader = WindowReader(drawing, names)
+        if (window := self._reader.read(newest)) is None:
             return []
-        voltages, first, last = self._read(drawing, steps), int(steps[0]), int(steps[-1])
-        squared, known = squared_errors(voltages), np.isfinite(voltages[0, :, 0])
-        scored = bool(known.any() and estimators)
-        if scored:
-            now, names, what = np.sqrt(squared[:, known][:, -1]), estimators, "error (pu)"
-        else:
-            now = np.abs(voltages[1:, -1] if estimators else voltages[:, -1])
-            names, what = estimators or [charts.TRUTH], "|V| (pu)"
-        view = min(chosen.get("network", 0), len(names) - 1)
-        menu = Menu("estimator", names, {view: {"value": now[view]}})
-        caption = "The latest step. A click on a bus shows its voltage below."
-        sections: list[Section | None] = [
-            drawing.network(menu, what, caption, scored, view),
-            self._traces(drawing, steps, voltages, chosen.get("voltage"), bool(known.any())),
-            self._rmse(drawing, steps, squared) if scored else None,
+        alarms = journal.alarms_and_events(drawing, elements, window)
+        element = min(chosen.get("element", elements.first_branch // 3), elements.count - 1)
+        frequency = frequency_figure(drawing, window.estimators, window.steps, window.has_truth)
+        strip = [
+            *detail_figures(drawing, elements, window, element),
+            frequency or Statement("frequency", "Frequency", _NO_FREQUENCY, []),
+            self._trend(window, chosen.get("trend", 0)),
         ]
-        if estimators:
-            alarms = incidents.latest_alarms(database, run_id, estimators, _MOST_LISTED)
-            caption = "The newest first." if alarms else "None so far."
-            times = np.array([series.read_times(database, run_id, e, steps) for e in estimators])
-            sections += [
-                Table("alarms", "Alarms", caption, Listing.of(alarms, listings.LATEST_ALARMS)),
-                self._devices(run_id, first, last),
-                drawing.times(estimators, steps, times),
-            ]
-        return [s for s in (*sections, drawing.timeline(estimators, first, last)) if s is not None]
+        found = [
+            self._network(window, alarms, chosen.get("view", 0)),
+            *(alarms, journal.devices(drawing, window), journal.clients(drawing)),
+            *(
+                replace(s, spec=charts.in_panel(s.spec)) if isinstance(s, Figure) else s
+                for s in strip
+            ),
+        ]
+        return [own for own in found if own is not None]
 
-    def _rmse(self, drawing: Drawing, steps: Ints, squared: Floats) -> Figure:
+    def _network(self, window: Window, alarms: Table, view: int) -> Figure:
+        """As the first estimator has it, or else as it truly is. Breakers are true where known."""
+        drawing, names = self.drawing, window.estimators
+        views = ["voltage", "loading", *(f"error of {name}" for name in names if window.has_truth)]
+        view, row = min(view, len(views) - 1), int(bool(names))
+        at = window.newest(row)
+        step, v = int(window.steps[at]), window.voltages[row, at]
+        if names:
+            where = drawing.database, drawing.run["run_id"], names[0], window.steps[[at]]
+            v = np.where(series.read_unobserved(*where, drawing.grid.numbers)[0], np.nan, v)
+        state, values = State.at(drawing, names[0] if names else None, step, v), {}
+        if names and window.has_truth:
+            state = replace(state, closed=State.at(drawing, None, step, v).closed)
+        if view > 1:
+            voltages = window.voltages[[0, view - 1], window.newest(0, view - 1)]
+            values = {"value": np.sqrt(figures.squared_errors(voltages)[0])}
+        caption = f"As {names[0]} estimates it." if names else "The true state."
+        caption += f" Buses outside their voltage limits: {state.outside.sum():,}."
+        caption += f" Overloaded branches: {(state.loading > 100).sum():,}."
+        caption += f" Open: {(~state.closed).sum():,}. Click a bus, branch or meter."
+        alarmed = {
+            own for own, active in zip(alarms.elements, alarms.alerts, strict=True) if active
+        }
+        detailed = len(v) <= network_chart.DETAILED_BUSES
+        figure = network_figure(
+            drawing,
+            state,
+            (network_chart.VOLTAGE, network_chart.LOADING, network_chart.ERROR)[min(view, 2)],
+            caption,
+            Menu("view", views, {view: values}),
+            self._elements.markers(alarmed) if detailed else NO_METERS,
+        )
+        return replace(figure, chosen=view)
+
+    def _trend(self, window: Window, choice: int) -> Figure | None:
+        """One of several figures of the estimators' work."""
+        drawing, names, steps = self.drawing, window.estimators, window.steps
+        makers: dict[str, Callable[[], Figure]] = {}
+        if names and window.has_truth:
+            makers["voltage error"] = partial(self._rmse, window)
+        if names:
+            makers["solve time"] = partial(self._times, window, 0)
+        if names and drawing.run["clock"] == "realtime":
+            makers["latency"] = partial(self._times, window, 1)
+        if timeline := figures.timeline_figure(drawing, names, int(steps[0]), int(steps[-1])):
+            makers["timeline"] = lambda: timeline
+        if not makers:
+            return None
+        choice = min(choice, len(makers) - 1)
+        menu = Menu("trend", list(makers), {choice: {}})
+        return replace(
+            list(makers.values())[choice](), name="trend", title="", menu=menu, chosen=choice
+        )
+
+    def _times(self, window: Window, view: int) -> Figure:
+        figure = figures.times_figure(self.drawing, window.estimators, window.steps)
+        values = figure.menu.values[view] if figure.menu else figure.data["main"].values
+        return replace(
+            figure, data={**figure.data, "main": replace(figure.data["main"], values=values)}
+        )
+
+    def _rmse(self, window: Window) -> Figure:
         """What stood in for an estimator is not drawn as its work."""
-        by_step = binned(squared, squared.shape[2])[..., 0]
-        shares = []
-        for name, own in zip(self._estimators, by_step, strict=True):
+        drawing, steps, shares = self.drawing, window.steps, []
+        by_step = figures.binned(figures.squared_errors(window.voltages), len(drawing.labels))[
+            ..., 0
+        ]
+        for name, own in zip(window.estimators, by_step, strict=True):
             others = np.isin(
-                steps, series.fallback_steps(self._database, drawing.run["run_id"], name)
+                steps, series.fallback_steps(drawing.database, drawing.run["run_id"], name)
             )
             own[others] = np.nan
             shares += [f"{others.mean():.0%} for {name}"] * bool(others.any())
-        figure = drawing.rmse(self._estimators, steps, by_step)
         skipped = 1 - len(steps) / (steps[-1] + 1 - steps[0])
-        caption = f"{figure.caption} Fallbacks are left out: {', '.join(shares) or 'none'}."
-        return replace(figure, caption=f"{caption} Skipped steps: {skipped:.0%}.")
-
-    def _read(self, drawing: Drawing, steps: Ints) -> Complexes:
-        """By series, step and bus. In real time, any of the series may come after the others."""
-        kept = {step: self._voltages.get(step) for step in steps.tolist()}
-        # A series is stored in order, so it is complete up to its newest step.
-        first = int(drawing.run["owner"] == "estimator")  # which has no truth
-        newest = [
-            max((s for s, v in self._voltages.items() if np.isfinite(v[own, 0])), default=-1)
-            for own in range(first, len(self._estimators) + 1)
-        ]
-        settled = [v is not None and step <= min(newest, default=step) for step, v in kept.items()]
-        if len(lacking := steps[settled.index(False) if False in settled else len(steps) :]):
-            run_id, numbers = drawing.run["run_id"], drawing.grid.numbers
-            fresh = [
-                series.read_voltages(self._database, run_id, name, lacking, numbers)
-                for name in (None, *self._estimators)
-            ]
-            kept |= zip(lacking.tolist(), np.stack(fresh, axis=1), strict=True)
-        self._voltages = {step: v for step, v in kept.items() if v is not None}
-        return np.stack(list(self._voltages.values()), axis=1)
-
-    def _traces(
-        self, drawing: Drawing, steps: Ints, voltages: Complexes, bus: int | None, truth: bool
-    ) -> Figure:
-        names, count = [charts.TRUTH, *self._estimators][not truth :], len(drawing.labels)
-        bus = min(count // 3 if bus is None else bus, count - 1)
-        values = {bus: parts(voltages[int(not truth) :, :, bus])}
-        menu = Menu("bus", [f"bus {label}" for label in drawing.labels], values)
-        data = {"main": Dataset({"step": steps.tolist()}, series=names)}
-        return Figure("voltage", "Voltage", "", charts.traces(names, polar=True), data, menu, bus)
-
-    def _devices(self, run_id: int, first: int, last: int) -> Table:
-        devices = incidents.device_health(self._database, run_id, first, last)
-        good = sum(device["state"] == "good" for device in devices)
-        caption = f"{good:,} of {len(devices):,} are sound now. Gaps count from step {first:,}."
-        caption += " Those that failed last are listed." * (len(devices) > _MOST_LISTED)
-        return Table(
-            "devices", "Devices", caption, Listing.of(devices[:_MOST_LISTED], listings.DEVICES)
+        caption = (
+            f"Fallbacks, left out: {', '.join(shares) or 'none'}. Skipped steps: {skipped:.0%}."
+        )
+        return replace(
+            figures.rmse_figure(drawing, window.estimators, steps, by_step), caption=caption
         )

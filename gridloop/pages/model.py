@@ -37,6 +37,7 @@ class Menu:
     name: str
     labels: Sequence[str]
     values: Mapping[int, Values]  # a live page has only those of the choice that it asked for
+    asks: Sequence[int] = ()  # by choice: what a live page then asks for, if not its position
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +64,8 @@ class Table:
     title: str
     caption: str
     listing: Listing
+    elements: Sequence[int | None] = ()  # by row: what a click on it shows
+    alerts: Sequence[bool] = ()  # by row: whether it stands out
 
 
 @dataclass(frozen=True)
@@ -73,7 +76,15 @@ class Text:
     text: str
 
 
-Section = Figure | Table | Text
+@dataclass(frozen=True)
+class Statement:
+    name: str
+    title: str
+    caption: str
+    sentences: Sequence[str]
+
+
+Section = Figure | Table | Text | Statement
 
 
 @dataclass(frozen=True)
@@ -81,6 +92,7 @@ class Page:
     title: str
     facts: Sequence[str]
     sections: Sequence[Section]
+    panes: Mapping[str, str] = field(default_factory=dict)  # by section of a live page
 
     @property
     def figures(self) -> list[Figure]:
@@ -91,9 +103,11 @@ class Page:
         return {
             "title": self.title,
             "facts": self.facts,
+            "panes": self.panes,
             "menus": {
                 name: {
                     "labels": menu.labels,
+                    "asks": menu.asks,
                     "values": {i: _packed(v) for i, v in menu.values.items()},
                 }
                 for name, menu in menus.items()

@@ -1,5 +1,6 @@
 """How the grid stood, by the first estimator: for a run that has no truth to be scored by."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,8 +11,9 @@ from gridloop import listings
 from gridloop.listings import Listing
 from gridloop.offline.loadings import Loadings
 from gridloop.offline.observed import observed_flows, observed_voltages
-from gridloop.pages.figures import Drawing
+from gridloop.pages.drawing import Drawing
 from gridloop.pages.model import Table
+from gridloop.pages.network import State, outside_limits
 from store.history import Networks
 
 _MOST_LISTED = 10
@@ -21,7 +23,7 @@ class Operation:
     def __init__(self, drawing: Drawing, case: Case, estimator: str) -> None:
         self._drawing, self._case, self._estimator = drawing, case, estimator
         self._networks = Networks(drawing.database, drawing.run["run_id"], estimator, case)
-        self._columns = np.searchsorted(drawing.grid.numbers, case.buses.number)
+        self._columns = drawing.columns
         self._loadings = Loadings(case)
         self._lowest, self._highest = np.full((2, case.n_bus), np.nan)
         self._outside = np.zeros(case.n_bus, int)
@@ -36,7 +38,29 @@ class Operation:
         vm = np.where(v != 0, np.abs(v), np.nan)
         self._lowest = np.fmin(self._lowest, np.fmin.reduce(vm))
         self._highest = np.fmax(self._highest, np.fmax.reduce(vm))
-        self._outside += ((vm < case.buses.vm_min) | (vm > case.buses.vm_max)).sum(axis=0)
+        self._outside += outside_limits(case, vm).sum(axis=0)
+
+    def sentences(self) -> list[str]:
+        own, words = self._loadings, self._drawing.element_words
+        if np.isnan(own.peak).all():
+            found = ["No branch has both a rating and a known flow, so loadings cannot be told."]
+        else:
+            k = int(np.nanargmax(own.peak))
+            found = [
+                f"The highest loading is {own.peak[k]:.0%}, on {words(f'branch{k + 1}')}. "
+                f"Branches that were ever overloaded: {np.count_nonzero(own.overloaded):,}."
+            ]
+        if np.isnan([self._case.buses.vm_min, self._case.buses.vm_max]).all():
+            return [*found, "The case gives no voltage limits."]
+        return [
+            *found,
+            f"Buses that ever left their voltage limits: {np.count_nonzero(self._outside):,}.",
+        ]
+
+    def at_worst(self, last: State) -> State:
+        """With each branch's highest loading, and each bus that ever left its limits."""
+        outside = (self._outside > 0)[np.argsort(self._columns)]
+        return replace(last, loading=100 * self._loadings.peak, outside=outside)
 
     def tables(self) -> list[Table]:
         own, by = self._loadings, f"As {self._estimator} estimates them."
@@ -62,7 +86,7 @@ class Operation:
             "buses": f"{number[branches.from_bus[k]]}-{number[branches.to_bus[k]]}",
             "peak_mva": own.peak_mva[k],
             "peak": 100 * own.peak[k] if rated else None,
-            "when": self._drawing.when(own.peak_step[k]),
+            "when": self._drawing.time.words(own.peak_step[k]),
             "overloaded": own.overloaded[k] if rated else None,
         }
 

@@ -2,6 +2,7 @@
 "use strict";
 
 const POLL_MS = 1000;
+const ERRORS_ONLY = 1; // Vega warns of every layer that has no data yet
 const shown = new Map(); // by section name: its elements, and what they were last drawn from
 const chosen = new Map(); // by section name: the user's choice from its menu
 const embedded = JSON.parse(document.getElementById("page").textContent);
@@ -42,12 +43,17 @@ function changed(slot, key, value) {
   return slot.drawn[key] !== text && Boolean((slot.drawn[key] = text));
 }
 
-function drawTable(slot, { listing }) {
-  if (!changed(slot, "table", listing)) return;
+function drawTable(slot, { listing, elements, alerts }) {
+  if (!changed(slot, "table", [listing, elements, alerts])) return;
   const table = element("table");
   for (const [r, cells] of [listing.header, ...listing.rows].entries()) {
     const cell = (text, c) => element(r ? "td" : "th", text, listing.numeric[c] && "number");
-    table.appendChild(element("tr")).append(...cells.map(cell));
+    const row = table.appendChild(element("tr", undefined, alerts[r - 1] && "alert"));
+    row.append(...cells.map(cell));
+    if (Number.isInteger(elements[r - 1])) {
+      row.classList.add("link");
+      row.onclick = () => choose("element", elements[r - 1]);
+    }
   }
   slot.body.replaceChildren(table);
 }
@@ -58,21 +64,25 @@ function choose(name, choice) {
   else wake();
 }
 
+// A report keeps a choice for each figure. The live page asks its server for one of each menu.
 function drawMenu(slot, figure) {
   const menu = page.menus[figure.menu];
-  if (changed(slot, "labels", menu.labels)) {
+  if (changed(slot, "labels", [menu.labels, menu.asks])) {
     slot.select ??= slot.root.insertBefore(element("select"), slot.caption);
     slot.select.setAttribute("aria-label", figure.menu);
     slot.select.replaceChildren(...menu.labels.map((label) => element("option", label)));
-    slot.select.onchange = () => choose(figure.name, slot.select.selectedIndex);
+    slot.select.onchange = ({ target: { selectedIndex } }) =>
+      choose(embedded ? figure.name : figure.menu, menu.asks[selectedIndex] ?? selectedIndex);
   }
-  const choice = chosen.get(figure.name) in menu.values ? chosen.get(figure.name) : figure.chosen;
-  if (changed(slot, "choice", [choice, menu.labels.length])) slot.select.selectedIndex = choice;
+  const choice = (embedded && chosen.get(figure.name)) ?? figure.chosen;
+  if (changed(slot, "choice", [choice, slot.drawn.labels])) slot.select.selectedIndex = choice;
   return menu.values[choice];
 }
 
-// A click on the network shows that bus in the first figure of voltages, if its menu has it.
-function showBus(label) {
+// A report shows a clicked bus in its first figure of voltages, if the menu has it.
+function showElement({ element, bus, label }) {
+  if (!embedded) return element === undefined || choose("element", element);
+  if (bus === undefined) return;
   const figure = page.sections.find((section) => section.menu === "bus");
   const choice = figure ? page.menus.bus.labels.indexOf(`bus ${label}`) : -1;
   if (choice < 0) return;
@@ -80,21 +90,27 @@ function showBus(label) {
   shown.get(figure.name).root.scrollIntoView({ block: "nearest", behavior: "smooth" });
 }
 
+function fitted({ clientWidth, clientHeight }) {
+  const size = { width: Math.max(clientWidth, 200), height: Math.max(clientHeight - 4, 120) };
+  return { ...size, autosize: { type: "fit", contains: "padding" } };
+}
+
 async function drawFigure(slot, figure) {
   const { main } = figure.data;
   const values = { ...main.values, ...(figure.menu ? drawMenu(slot, figure) : {}) };
   const data = Object.entries({ ...figure.data, main: { ...main, values } });
   const fresh = data.filter(([name, dataset]) => changed(slot, `data ${name}`, dataset));
-  if (changed(slot, "spec", figure.spec)) {
+  const spec = embedded ? figure.spec : { ...figure.spec, ...fitted(slot.body) };
+  if (changed(slot, "spec", spec)) {
     slot.view?.finalize();
     const datasets = Object.fromEntries(data.map(([name, dataset]) => [name, rowsOf(dataset)]));
     const actions = { export: true, source: false, compiled: false, editor: false };
-    const options = { actions, mode: "vega-lite", scaleFactor: 2, downloadFileName: figure.name };
+    const options = { actions: embedded ? actions : false, mode: "vega-lite", scaleFactor: 2, downloadFileName: figure.name };
     const holder = element("div");
-    slot.view = (await vegaEmbed(holder, { ...figure.spec, datasets }, { ...options, renderer: "canvas" })).view;
+    slot.view = (await vegaEmbed(holder, { ...spec, datasets }, { ...options, renderer: "canvas", logLevel: ERRORS_ONLY })).view;
     slot.body.replaceChildren(holder);
-    if (figure.name === "network") {
-      slot.view.addEventListener("click", (_, item) => showBus(item?.datum?.label));
+    if (figure.data.branches) {
+      slot.view.addEventListener("click", (_, item) => showElement(item?.datum ?? {}));
     }
   } else if (fresh.length) {
     for (const [name, dataset] of fresh) slot.view.data(name, rowsOf(dataset));
@@ -106,26 +122,33 @@ function slotFor(section) {
   if (!shown.has(section.name)) {
     const slot = { root: element("section"), caption: element("p"), body: element("div"), drawn: {} };
     slot.root.dataset.name = section.name;
-    slot.root.append(element("h2", section.title), slot.caption, slot.body);
+    slot.root.append((slot.title = element("h2")), slot.caption, slot.body);
     shown.set(section.name, slot);
   }
   return shown.get(section.name);
+}
+
+function arrange(parent, children) {
+  const same = children.length === parent.children.length && children.every((c, i) => c === parent.children[i]);
+  if (!same) parent.replaceChildren(...children);
 }
 
 async function draw() {
   const { title, facts, sections } = page;
   document.title = document.querySelector("h1").textContent = title;
   document.getElementById("facts").replaceChildren(...facts.map((fact) => element("li", fact)));
-  const main = document.querySelector("main");
-  const roots = sections.map((section) => slotFor(section).root);
-  if (roots.length !== main.children.length || roots.some((r, i) => r !== main.children[i])) {
-    main.replaceChildren(...roots);
+  for (const parent of document.querySelectorAll(embedded ? "main" : "main > div")) {
+    const own = sections.filter(({ name }) => embedded || page.panes[name] === parent.id);
+    arrange(parent, own.map((section) => slotFor(section).root));
   }
   for (const section of sections) {
     const slot = slotFor(section);
-    slot.caption.textContent = section.caption;
+    if (!section.spec) delete slot.drawn.spec; // a figure that comes back is drawn anew
+    slot.title.textContent = section.title;
+    slot.caption.textContent = slot.caption.title = section.caption;
     if (section.spec) await drawFigure(slot, section);
     else if (section.listing) drawTable(slot, section);
+    else if (section.sentences) slot.body.replaceChildren(...section.sentences.map((own) => element("p", own)));
     else if (changed(slot, "text", section.text)) slot.body.replaceChildren(element("pre", section.text));
   }
   document.body.dataset.drawn = Number(document.body.dataset.drawn ?? 0) + 1;
@@ -156,5 +179,6 @@ async function follow() {
   }
 }
 
+document.body.className = embedded ? "report" : "live";
 if (embedded) redraw();
 else follow();

@@ -3,6 +3,7 @@
 import json
 import shlex
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,13 +11,16 @@ import numpy as np
 from grid.arrays import Complexes, Ints
 from grid.errors import InputError
 from gridloop import listings
-from gridloop.listings import Listing
-from gridloop.pages import charts
+from gridloop.pages import charts, network_chart
 from gridloop.pages.digest import Digest, digest
-from gridloop.pages.figures import Drawing, parts
+from gridloop.pages.drawing import Drawing
+from gridloop.pages.figures import over_time, polar, rmse_figure, timeline_figure, times_figure
 from gridloop.pages.frequency import frequency_figure
-from gridloop.pages.model import Dataset, Figure, Menu, Page, Section, Table, Text
+from gridloop.pages.model import Figure, Menu, Page, Section, Table, Text
+from gridloop.pages.network import State, network_figure
 from gridloop.pages.operation import Operation
+from gridloop.pages.tables import table
+from gridloop.pages.verdict import run_verdict
 from gridloop.scoring.accuracy import Accuracy
 from gridloop.scoring.summary import ranked
 from store import incidents, series
@@ -27,6 +31,8 @@ from store.span import Span
 
 _TRACE_BYTES, _BYTES_PER_VOLTAGE = 4_000_000, 11
 _MOST_LISTED = 30
+_ERRORS = "Root mean squares over the run."
+_RESIDUALS = "A residual is a reading less its estimate. A healthy meter's are within about 1σ RMS."
 
 
 def run_page(
@@ -42,7 +48,8 @@ def run_page(
     span.check_within(run)
     # In this order, so that in a live run no estimator has a row but no voltages yet.
     scores = RunScores(database, run, span)
-    rows, estimators = scores.summary(accuracy=False)["scores"], estimators_of(database, run_id)
+    summary, estimators = scores.summary(accuracy=False), estimators_of(database, run_id)
+    rows = summary["scores"]
     drawing, operation, accuracy = Drawing(database, run, grid), None, None
     if rows and series.has_truth(database, run_id):
         accuracy = Accuracy(database, run, grid.numbers, estimators, drawing.model)
@@ -59,28 +66,27 @@ def run_page(
 
     own = digest(database, run_id, grid.numbers, span, on_part)
     rows = ranked([row | accuracy.of(row["estimator"]) if accuracy else row for row in rows])
-    columns, unscored = listings.score_columns(run["clock"], rows), listings.unscored(rows)
     sections: list[Section | None] = [
-        Table(
-            "scores", "Scores", "".join(f"{own}. " for own in unscored), Listing.of(rows, columns)
-        ),
-        Table("errors", "Errors", "", Listing.of(listings.with_errors(rows), listings.ERRORS)),
+        run_verdict(drawing, scores, summary, rows, operation.sentences() if operation else []),
+        table("Scores", "", rows, listings.score_columns(run["clock"], rows)),
+        table("Errors", _ERRORS, listings.with_errors(rows), listings.ERRORS),
+        table("Worst meters", _RESIDUALS, scores.worst_residuals(10), listings.RESIDUALS),
     ]
     if len(own.steps):
         sections += operation.tables() if operation else []
-        sections += _figures(drawing, own, buses, span)
+        sections += _figures(drawing, own, operation, buses, span)
         sections += _incidents(drawing, scores, rows, range(span.first, int(own.steps[-1]) + 1))
     sections += _settings(database, run)
     facts = [
         f"{run['case_name']}, {len(grid.numbers):,} buses",
         f"seed {run['seed']}",
         f"{len(own.steps):,} of {run['steps']:,} steps",
-        run["clock"],
+        run["clock"].replace("realtime", "real time"),
         listings.status(run),
         run["started_at"][:16].replace("T", " ") + " UTC",
     ]
     if run["clock"] == "log":
-        times = [" to ".join(map(drawing.when, own.steps[[0, -1]]))] if len(own.steps) else []
+        times = [" to ".join(map(drawing.time.words, own.steps[[0, -1]]))] if len(own.steps) else []
         facts[1:4] = [f"{len(own.steps):,} logged scans", *times]
         facts[-1] = f"estimated {facts[-1]}"
     facts += filter(None, [span.words])
@@ -88,33 +94,44 @@ def run_page(
 
 
 def _figures(
-    drawing: Drawing, own: Digest, buses: Sequence[int], span: Span
+    drawing: Drawing, own: Digest, operation: Operation | None, buses: Sequence[int], span: Span
 ) -> list[Section | None]:
-    database, run_id, steps = drawing.database, drawing.run["run_id"], own.steps
-    scored = own.has_truth and bool(own.estimators)
-    figures: list[Section | None] = [
-        drawing.rmse(own.estimators, steps, own.by_step) if scored else None,
-        frequency_figure(drawing, own.estimators, steps, own.has_truth),
+    names, steps = own.estimators, own.steps
+    return [
+        rmse_figure(drawing, names, steps, own.by_step) if own.has_truth and names else None,
+        frequency_figure(drawing, names, steps, own.has_truth),
         *_traces(drawing, own, buses),
+        *_networks(drawing, own, operation),
+        times_figure(drawing, names, steps) if names else None,
+        timeline_figure(drawing, names, span.first, int(steps[-1])),
     ]
-    if scored:
-        menu = Menu(
-            "estimator", own.estimators, dict(enumerate({"value": np.sqrt(b)} for b in own.by_bus))
+
+
+def _networks(drawing: Drawing, own: Digest, operation: Operation | None) -> list[Figure]:
+    """Flows and breakers are those of the last step that is drawn."""
+    step, first = int(own.steps[:: own.stride][-1]), int(not own.has_truth)
+    if first > len(own.estimators):
+        return []
+    source = None if own.has_truth else own.estimators[0]
+    state, when = State.at(drawing, source, step, own.samples[first, -1]), drawing.time.words(step)
+    if own.has_truth and own.estimators:
+        errors = dict(enumerate({"value": np.sqrt(squared)} for squared in own.by_bus))
+        caption = f"Each bus's RMS error over the run, with the true flows at {when}."
+        menu = Menu("estimator", own.estimators, errors)
+        return [network_figure(drawing, state, network_chart.ERROR, caption, menu)]
+    last = np.abs(own.samples[first:, -1])
+    values = dict(enumerate({"value": np.where(vm > 0, vm, np.nan)} for vm in last))
+    menu = Menu("estimator", own.estimators or [charts.TRUTH], values)
+    found = [
+        network_figure(
+            drawing, state, network_chart.VOLTAGE, f"The voltages and flows at {when}.", menu
         )
-        figures.append(drawing.network(menu, "RMSE (pu)", "Each bus's error over the run.", True))
-    else:
-        last = np.abs(own.samples[0 if own.has_truth else 1 :, -1])
-        menu = Menu(
-            "estimator",
-            own.estimators or [charts.TRUTH],
-            dict(enumerate({"value": v} for v in last)),
-        )
-        caption = "There is no error to show, so these are the voltages at the end."
-        figures.append(drawing.network(menu, "|V| (pu)", caption, False))
-    if own.estimators:
-        times = np.array([series.read_times(database, run_id, e, steps) for e in own.estimators])
-        figures.append(drawing.times(own.estimators, steps, times))
-    return [*figures, drawing.timeline(own.estimators, span.first, int(steps[-1]))]
+    ]
+    if operation is not None and np.isfinite((worst := operation.at_worst(state)).loading).any():
+        caption = f"Each branch's highest loading over the run, with the flows at {when}."
+        figure = network_figure(drawing, worst, network_chart.LOADING, caption)
+        found.append(replace(figure, name="loading", title="Highest loadings"))
+    return found
 
 
 def _traces(drawing: Drawing, own: Digest, buses: Sequence[int]) -> list[Figure]:
@@ -123,20 +140,42 @@ def _traces(drawing: Drawing, own: Digest, buses: Sequence[int]) -> list[Figure]
     thirds = [max(third * len(numbers) // 3 - 1, 0) for third in (1, 2, 3)]
     shown = list(dict.fromkeys(np.searchsorted(numbers, buses).tolist() if buses else thirds))
     samples, names = own.samples[skip:], [charts.TRUTH, *own.estimators][skip:]
+    if not names:
+        return []
     room = _TRACE_BYTES // (_BYTES_PER_VOLTAGE * samples[..., 0].size + 50)
     worst = np.argsort(-np.nan_to_num(own.by_bus[:1]).sum(axis=0), kind="stable")[:room]
-    kept = sorted({*shown, *worst.tolist()})
-    values = {place: parts(samples[..., bus]) for place, bus in enumerate(kept)}
+    kept, as_in_paper = sorted({*shown, *worst.tolist()}), drawing.run["scenario"] == "paper"
+    values = {
+        place: {"re": v.real, "im": v.imag} if as_in_paper else polar(v)
+        for place, v in enumerate(samples[..., bus] for bus in kept)
+    }
     menu = Menu("bus", [f"bus {drawing.labels[bus]}" for bus in kept], values)
-    caption = f"One step in {own.stride} is drawn. " if own.stride > 1 else ""
+    caption = _growth(drawing.run) * as_in_paper + f"One step in {own.stride} is drawn. " * (
+        own.stride > 1
+    )
     if len(kept) < len(numbers):
         caption += f"The menu holds {len(kept):,} buses, those of larger error; --bus adds others."
-    data = {"main": Dataset({"step": drawing.axis(own.steps[:: own.stride])}, series=names)}
-    spec = drawing.along(charts.traces(names, polar=not own.has_truth))
+    data = over_time(drawing, own.steps, own.stride, {}, names)
+    spec = charts.side_by_side(
+        names, drawing.time, charts.RECTANGULAR if as_in_paper else charts.POLAR
+    )
     return [
         Figure(f"bus{numbers[bus]}", "Voltage", caption, spec, data, menu, kept.index(bus))
         for bus in shown
     ]
+
+
+def _growth(run: Mapping[str, Any]) -> str:
+    """Why the paper's voltages are no grid's."""
+    factors = np.ravel(json.loads(run["settings"]).get("dynamics", {}).get("transition") or 1)
+    if factors.dtype.kind not in "if" or (largest := float(factors.max())) <= 1:
+        return ""
+    with np.errstate(over="ignore"):
+        reached = np.float64(largest) ** (run["steps"] - 1)
+    return (
+        f"As in the paper, some voltages are multiplied by {largest:g} at every step, so they grow "
+        f"to about {reached:.2g} pu by the end. That tests tracking, and is no real grid. "
+    )
 
 
 def _incidents(
@@ -152,17 +191,8 @@ def _incidents(
         "Warnings": (scores.warnings(), listings.WARNINGS),
         "Learned process noise": (scores.learned_noise(), listings.LEARNED),
         "Devices with gaps": (devices, listings.DEVICES),
-        "Largest residuals": (scores.worst_residuals(10), listings.RESIDUALS),
     }
-    return [
-        Table(
-            title.lower(),
-            title,
-            f"The first {_MOST_LISTED} of {len(own):,}." if len(own) > _MOST_LISTED else "",
-            Listing.of(own[:_MOST_LISTED], columns),
-        )
-        for title, (own, columns) in tables.items()
-    ]
+    return [table(title, "", *own, _MOST_LISTED) for title, own in tables.items()]
 
 
 def _settings(database: Database, run: Mapping[str, Any]) -> list[Text]:

@@ -7,6 +7,7 @@ from contextlib import AsyncExitStack
 from dataclasses import dataclass
 
 from grid.arrays import Floats
+from gridloop.wire.attendance import Attendance
 from gridloop.wire.control import ControlDevice
 from gridloop.wire.reception import Reception
 from protocols.modbus.control import Status
@@ -31,6 +32,7 @@ class Stage:
     plant: Plant
     control: ControlDevice
     servers: AsyncExitStack  # closed when the run has ended
+    attendance: Attendance
 
 
 class Emulator(ABC):
@@ -110,6 +112,8 @@ class Probed:
 
 class Transport(ABC):
     """One protocol's share of a plan."""
+
+    title: str  # as users know it
 
     def __init__(self, plan: Plan) -> None:
         self.plan = plan

@@ -6,10 +6,12 @@ import socket
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 from protocols.c37118.configuration import Configuration
 from protocols.c37118.frames import Command, Frame, Kind, Splitter
+from protocols.ports import OnClient
 
 _COMMAND_BYTES = 256
 _STALLED_BYTES = 1_000_000
@@ -24,8 +26,14 @@ class PmuServer:
     """With `replay`, a client that turns data on gets the latest frame at once."""
 
     def __init__(
-        self, sock: socket.socket, configuration: Configuration, header: str, replay: bool
+        self,
+        sock: socket.socket,
+        configuration: Configuration,
+        header: str,
+        replay: bool,
+        on_client: OnClient = str,
     ) -> None:
+        self.on_client = on_client
         self.unasked: list[Send] = []
         self._socket, self._configuration, self._header = sock, configuration, header
         self._replay, self._latest = replay, b""
@@ -104,7 +112,7 @@ class _Tcp(asyncio.Protocol):
         self._server, self._splitter = server, Splitter(_COMMAND_BYTES)
 
     def connection_made(self, transport: Any) -> None:
-        self._transport = transport
+        self._transport, self._host = transport, (transport.get_extra_info("peername") or "?")[0]
         self._server.connections.add(transport)
 
     def connection_lost(self, exc: Exception | None) -> None:
@@ -123,6 +131,7 @@ class _Tcp(asyncio.Protocol):
             self._transport.abort()
         elif not self._transport.is_closing():
             self._transport.write(data)
+            self._server.on_client(self._host)
 
 
 class _Udp(asyncio.DatagramProtocol):
@@ -134,6 +143,10 @@ class _Udp(asyncio.DatagramProtocol):
 
     def datagram_received(self, data: bytes, address: Any) -> None:
         for frame in Splitter(_COMMAND_BYTES).feed(data[:_COMMAND_BYTES], final=True):
-            self._server.obey(frame, address, lambda reply: self._transport.sendto(reply, address))
+            self._server.obey(frame, address, partial(self._send, address))
         if len(self._server.listening) > _UDP_CLIENTS:  # UDP never says that a client has left
             del self._server.listening[next(iter(self._server.listening))]
+
+    def _send(self, address: Any, data: bytes) -> None:
+        self._transport.sendto(data, address)
+        self._server.on_client(address[0])

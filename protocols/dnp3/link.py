@@ -18,7 +18,7 @@ START, LAST_ADDRESS = b"\x05\x64", 0xFFEF
 _FROM_MASTER, _PRIMARY = 0x80, 0x40
 _FINAL, _FIRST, _SEGMENT_BYTES = 0x80, 0x40, 249
 _HEADER, _BLOCK = struct.Struct("<2sBBHH"), 16
-_LONGEST_FRAGMENT, _MOST_PEERS = 65_536, 256
+_LONGEST_RESPONSE, _LONGEST_REQUEST, _MOST_PEERS = 65_536, 2048, 256
 
 
 class Primary(IntEnum):
@@ -117,6 +117,7 @@ class Link(Connection):
     def __init__(self, chunk: int, is_master: bool) -> None:
         super().__init__(chunk)
         self._direction, self._splitter = _FROM_MASTER * is_master, Splitter()
+        self._longest = _LONGEST_RESPONSE if is_master else _LONGEST_REQUEST
         # Each by our address and the peer's.
         self._partial: dict[tuple[int, int], tuple[int, bytes]] = {}  # with the last one's number
         self._segments: dict[tuple[int, int], int] = {}  # that have been sent
@@ -167,7 +168,7 @@ class Link(Connection):
         last, fragment = self._partial.pop(key, (None, b""))
         if header & _FIRST:
             fragment = b""
-        elif last != (number - 1) % 64 or len(fragment) > _LONGEST_FRAGMENT:
+        elif last != (number - 1) % 64 or len(fragment) > self._longest:
             return
         if header & _FINAL:
             self.on_fragment(*key, fragment + segment[1:])

@@ -1,8 +1,10 @@
-"""A master. It asks one outstation at a time, and confirms whatever asks for that."""
+"""A master. It confirms whatever asks for that."""
 
 import asyncio
+import time
+from collections import defaultdict
 from collections.abc import Collection
-from contextlib import suppress
+from contextlib import ExitStack, nullcontext, suppress
 from dataclasses import dataclass, field
 
 from protocols.dnp3 import application, controls, objects
@@ -22,8 +24,9 @@ from protocols.telecontrol.master import Cause, LinkDown, Master, Refused
 from protocols.telecontrol.station import ControlKind
 from protocols.telecontrol.values import NO_TIME, FrameError
 
-_CHUNK = 16_384
+_CHUNK, _TURN_S = 16_384, 1.0
 _EVENTS = b"".join(every_point(CLASSES, variation) for variation in (2, 3, 4))
+_COUNTER = every_point(*objects.GROUPS["counter"][0])
 _CLEAR_RESTART = bytes([application.INDICATIONS, 1, 0, *[application.RESTART_INDEX] * 2, 0])
 _ERRORS = {
     Iin.NO_FUNCTION: "it does not know that function",
@@ -130,13 +133,15 @@ class Dnp3Master(Master[_Client]):
     ) -> None:
         super().__init__(host, port)
         self._address, self._floats, self._unsolicited = address, floats or {}, unsolicited
-        self._turn = asyncio.Lock()
+        self._turns: dict[int, asyncio.Lock] = defaultdict(asyncio.Lock)
+        self._line, self._silent = asyncio.Lock(), set[int]()
+        self._without_float_events: set[int] = set()
 
     def _new_link(self) -> _Client:
         return _Client(self, self._address)
 
     async def interrogate(self, unit: int, events: bool = True) -> None:
-        async with self._turn:
+        async with self._turns[unit]:
             if await self._read(unit, _EVENTS * events + every_point(CLASSES, 1)) & Iin.RESTART:
                 await self._ask(unit, Function.WRITE, _CLEAR_RESTART)
             if unit in self._floats:
@@ -146,12 +151,10 @@ class Dnp3Master(Master[_Client]):
                 await self._ask(unit, Function.ENABLE_UNSOLICITED, _EVENTS)
 
     async def catch_up(self, unit: int, counter: bool) -> None:
-        request = _EVENTS + every_point(*objects.GROUPS["counter"][0]) * counter
-        if unit in self._floats:
-            request = every_point(*objects.GROUPS[self._floats[unit]][1]) + request
-        async with self._turn:
+        request = _EVENTS + _COUNTER * counter
+        async with self._turns[unit]:
             for _ in range(_MOST_POLLS):
-                indications = await self._read(unit, request)
+                indications = await self._read_events(unit, request)
                 if indications & (Iin.RESTART | Iin.OVERFLOW):
                     self.on_doubt(unit)
                 if not indications & _MORE_EVENTS:
@@ -159,7 +162,7 @@ class Dnp3Master(Master[_Client]):
 
     async def operate(self, unit: int, kind: ControlKind, address: int, value: float) -> None:
         request = controls.request(kind, address, value)
-        async with self._turn:
+        async with self._turns[unit]:
             for function in (Function.SELECT, Function.OPERATE):
                 indications, reply = await self._ask(unit, function, request)
                 if reply[:-1] != request[:-1]:
@@ -169,15 +172,47 @@ class Dnp3Master(Master[_Client]):
                     words = Status(status).name.lower().replace("_", " ") if known else status
                     raise Refused(f"it answers with the status {words}")
 
+    async def _read_events(self, unit: int, request: bytes) -> Iin:
+        """As floats, unless it has once refused that."""
+        if unit in self._floats and unit not in self._without_float_events:
+            floats = every_point(*objects.GROUPS[self._floats[unit]][1])
+            try:
+                return await self._read(unit, floats + request)
+            except Refused:
+                self._without_float_events.add(unit)
+        return await self._read(unit, request)
+
     async def _read(self, unit: int, request: bytes) -> Iin:
-        """A response with objects is taken, whatever else it has to say."""
+        """A response with objects is taken, whatever else it has to say.
+
+        Device trouble has no fixed meaning, so it is a refusal only where values are withheld.
+        """
         indications, data = await self._ask(unit, Function.READ, request)
-        if not data and (words := _refusal(indications)):
+        wants_values = every_point(CLASSES, 1) in request or request.endswith(_COUNTER)
+        if not data and (
+            words := _refusal(indications & ~(Iin.DEVICE_TROUBLE * (not wants_values)))
+        ):
             raise Refused(words)
+        if data and indications & Iin.DEVICE_TROUBLE:
+            self.trouble = f"unit {unit} reports trouble with the device"
         return indications
 
     async def _ask(self, unit: int, function: Function, data: bytes) -> tuple[Iin, bytes]:
-        return await (await self.link()).ask(unit, function, data)
+        """Units may share a serial line, so they take turns. One that is silent loses its turn."""
+        link = await self.link()
+        if len(self._listeners) < 2:
+            return await link.ask(unit, function, data)
+        with ExitStack() as stack:
+            async with nullcontext() if unit in self._silent else self._line:
+                reply = asyncio.ensure_future(link.ask(unit, function, data))
+                stack.callback(reply.cancel)
+                while not (await asyncio.wait([reply], timeout=_TURN_S))[0]:
+                    if time.monotonic() - link.heard_s >= _TURN_S:
+                        self._silent.add(unit)
+                        break
+            found = await reply
+        self._silent.discard(unit)
+        return found
 
 
 def _refusal(indications: Iin) -> str:

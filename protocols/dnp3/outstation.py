@@ -19,7 +19,7 @@ from protocols.dnp3.application import (
 from protocols.dnp3.controls import Status
 from protocols.dnp3.events import EventQueue
 from protocols.dnp3.link import Link
-from protocols.dnp3.reads import Reading, class_of
+from protocols.dnp3.reads import ReadResponse, class_of
 from protocols.telecontrol.reporting import Report
 from protocols.telecontrol.station import SELECT_S, Station
 from protocols.telecontrol.values import FrameError
@@ -67,7 +67,7 @@ class _Association:
             for own in station.static
         ]
         self._unsolicited_classes, self._unsolicited_number = set[int](), 0
-        self._reading: Reading | None = None  # that is being sent
+        self._sending: ReadResponse | None = None  # that is being sent
         self._awaited = 0  # the control octet of its confirmation
         self._timer: asyncio.TimerHandle | None = None
         self._deferred: bytes | None = None  # a read that came during an unsolicited response
@@ -80,19 +80,21 @@ class _Association:
         self._go_on()
 
     def take(self, master: int, request: bytes) -> None:
-        self._master, function, number = master, request[1], request[0] & 15
+        function, number = request[1], request[0] & 15
+        if master != self._master or function == Function.READ:  # either ends a selection
+            self._selected, self._last = None, (b"", b"")
+        self._master = master
         if function == Function.CONFIRM:
-            if self._reading is not None and request[0] & (UNSOLICITED | 15) == self._awaited:
-                self._confirmed(self._reading)
+            if self._sending is not None and request[0] & (UNSOLICITED | 15) == self._awaited:
+                self._confirmed(self._sending)
             return
-        in_unsolicited = self._reading is not None and self._awaited & UNSOLICITED
+        in_unsolicited = self._sending is not None and self._awaited & UNSOLICITED
         self._deferred = request if in_unsolicited and function == Function.READ else None
         if self._deferred or function >= Function.RESPONSE:
             return
         if not in_unsolicited:
             self.stop_waiting()
         if function == Function.READ:
-            self._last = b"", b""
             self._read(number, request[2:])
         else:
             if request != self._last[0]:  # a repeated one is not carried out again
@@ -105,36 +107,36 @@ class _Association:
     def stop_waiting(self) -> None:
         if self._timer is not None:
             self._timer.cancel()
-        self._reading = self._timer = None
+        self._sending = self._timer = None
 
     def _read(self, number: int, objects: bytes) -> None:
-        reading = Reading(self.station.static, self._queues)
+        read = ReadResponse(self.station.static, self._queues)
         try:
             if not self.station.unavailable:
-                reading.answer(objects)
+                read.answer(objects)
         except FrameError:
-            reading.errors = Iin.PARAMETER_ERROR
-        self._send_next(reading, FIRST | number)
+            read.errors = Iin.PARAMETER_ERROR
+        self._send_next(read, FIRST | number)
 
-    def _send_next(self, reading: Reading, control: int) -> None:
-        objects = reading.response.fragments.pop(0)
-        control |= FINAL * (not reading.response.fragments)
+    def _send_next(self, read: ReadResponse, control: int) -> None:
+        objects = read.response.fragments.pop(0)
+        control |= FINAL * (not read.response.fragments)
         self.stop_waiting()
-        if reading.taken or reading.response.fragments:
+        if read.taken or read.response.fragments:
             control |= CONFIRM
-            self._reading, self._awaited = reading, control & (UNSOLICITED | 15)
+            self._sending, self._awaited = read, control & (UNSOLICITED | 15)
             self._timer = asyncio.get_running_loop().call_later(CONFIRM_S, self._end_response)
         self._link.send(
             self._unit,
             self._master,
-            self._fragment(control, reading.errors, objects, reading.taken),
+            self._fragment(control, read.errors, objects, read.taken),
         )
 
-    def _confirmed(self, reading: Reading) -> None:
-        if reading.response.fragments:
-            self._send_next(reading, (self._awaited + 1) & 15)
+    def _confirmed(self, read: ReadResponse) -> None:
+        if read.response.fragments:
+            self._send_next(read, (self._awaited + 1) & 15)
             return
-        for queue, up_to in reading.taken.items():
+        for queue, up_to in read.taken.items():
             queue.drop(up_to)
         self._end_response()
 
@@ -147,12 +149,12 @@ class _Association:
     def _go_on(self) -> None:
         """With an unsolicited response, if one is due."""
         station = self.station
-        if self._reading or not self._unsolicited_classes or station.silent or station.unavailable:
+        if self._sending or not self._unsolicited_classes or station.silent or station.unavailable:
             return
-        reading = Reading((), self._queues)
-        reading.fill_one_fragment(self._unsolicited_classes)
-        if reading.taken:
-            self._send_next(reading, FIRST | UNSOLICITED | self._unsolicited_number)
+        read = ReadResponse((), self._queues)
+        read.fill_one_fragment(self._unsolicited_classes)
+        if read.taken:
+            self._send_next(read, FIRST | UNSOLICITED | self._unsolicited_number)
             self._unsolicited_number = (self._unsolicited_number + 1) % 16
 
     def _fragment(

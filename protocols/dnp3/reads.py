@@ -20,7 +20,7 @@ def class_of(format: str) -> int:
     return {"single": 1, "double": 1, "counter": 3}.get(format, 2)
 
 
-class Reading:
+class ReadResponse:
     """Events come before present values, so that a master ends up with the newest."""
 
     def __init__(self, static: Sequence[Values], queues: Sequence[EventQueue]) -> None:

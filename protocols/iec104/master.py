@@ -23,7 +23,7 @@ class _Client(Link):
     def __init__(self, master: "Iec104Master", windows: Windows) -> None:
         super().__init__(_CHUNK, windows)
         self._master = master
-        # By what is awaited: a function, or an ASDU's type and unit. With the cause that ends it.
+        # By what is awaited: a function, or the `_key` of an ASDU. With the cause that ends it.
         self._awaited: dict[Hashable, list[tuple[int, asyncio.Future[None]]]] = {}
 
     async def ask(self, key: Hashable, ending: int, send: Callable[[], None]) -> None:
@@ -77,15 +77,20 @@ class _Client(Link):
 
 
 def _key(asdu: Asdu) -> Hashable:
-    """Interrogations of different groups are told apart."""
-    return asdu.type, asdu.unit, asdu.body[3:4] * (asdu.type == Type.INTERROGATION)
+    """A reply repeats an interrogation's group, and a command's address and select bit."""
+    qualifier = int.from_bytes(asdu.body[-1:])
+    if asdu.type == Type.INTERROGATION:
+        return asdu.type, asdu.unit, qualifier
+    return asdu.type, asdu.unit, asdu.address, qualifier & codec.SELECT
 
 
 def _cause_of(cause: int) -> Cause:
-    if cause in (Cot.CYCLIC, Cot.BACKGROUND):
-        return Cause.CYCLIC
-    asked = cause == Cot.REQUEST or codec.STATION_INTERROGATION <= cause <= codec.LAST_GROUP
-    return Cause.ASKED if asked else Cause.CHANGED
+    """A background scan may repeat an old value, as an interrogation may."""
+    if cause in (Cot.REQUEST, Cot.BACKGROUND):
+        return Cause.ASKED
+    if codec.STATION_INTERROGATION <= cause <= codec.LAST_GROUP:
+        return Cause.ASKED
+    return Cause.CYCLIC if cause == Cot.CYCLIC else Cause.CHANGED
 
 
 class Iec104Master(Master[_Client]):

@@ -34,7 +34,7 @@ class Session(Link):
         super().__init__(_CHUNK, windows)
         self._stations, self._only_cyclic = stations, only_cyclic
         self._units = {station: unit for unit, station in stations.items()}
-        self._selected: tuple[tuple[int, int, Command], float] | None = None  # and until when
+        self._selected: tuple[tuple[object, ...], float] | None = None  # and until when
         self._stopping = False
         # In ASDUs: what one scan of every station may leave waiting.
         self._usual_backlog = sum(len(v) // 20 + 2 for own in self._units for v in own.static)
@@ -177,12 +177,17 @@ class Session(Link):
         ):
             return [request.mirrored(Cot.CONFIRMATION, True)]
         if command.select:
-            self._selected = (request.unit, request.address, command), time.monotonic() + SELECT_S
+            self._selected = _identity(request, command), time.monotonic() + SELECT_S
             return [request.mirrored(Cot.CONFIRMATION)]
         return [request.mirrored(Cot.CONFIRMATION), request.mirrored(Cot.TERMINATION)]
 
     def _take_selection(self, request: Asdu, command: Command) -> bool:
         """Whether this very command was selected, and in time."""
         selected, self._selected = self._selected, None
-        wanted = request.unit, request.address, replace(command, select=True)
+        wanted = _identity(request, command)
         return selected is not None and selected[0] == wanted and time.monotonic() < selected[1]
+
+
+def _identity(request: Asdu, command: Command) -> tuple[object, ...]:
+    """What an execution must have in common with its selection."""
+    return request.unit, request.address, request.type, request.test, command.value

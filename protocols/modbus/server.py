@@ -18,7 +18,7 @@ from pymodbus.framer import FramerSocket
 from pymodbus.pdu import DecodePDU, ModbusPDU
 
 from protocols.modbus.framing import MBAP, TcpFraming
-from protocols.ports import notice_dead_peer
+from protocols.ports import OnClient, notice_dead_peer
 
 COILS, DISCRETE, HOLDING, INPUT = 1, 2, 3, 4
 _TABLES = {
@@ -93,8 +93,10 @@ def registers(data: bytes, address: int, count: int) -> bytes:
 class ModbusServer:
     """Serves `devices`, by unit id, on a socket that is already bound."""
 
-    def __init__(self, listener: socket.socket, devices: Mapping[int, Device]) -> None:
-        self._listener, self._devices = listener, devices
+    def __init__(
+        self, listener: socket.socket, devices: Mapping[int, Device], on_client: OnClient = str
+    ) -> None:
+        self._listener, self._devices, self._on_client = listener, devices, on_client
         self._framer = FramerSocket(DecodePDU(True))
         self._connections: set[asyncio.Task[None]] = set()
 
@@ -130,6 +132,7 @@ class ModbusServer:
                         requests = framing.feed(data)
                     except ValueError:
                         return
+                    self._on_client(client.rpartition(":")[0])
                     for transaction, unit, pdu in requests:
                         with suppress(Silence):
                             reply = await self._answer(unit, pdu, client)

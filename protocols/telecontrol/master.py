@@ -12,7 +12,7 @@ from protocols.telecontrol.station import ControlKind
 from protocols.telecontrol.tcp import Connection
 from protocols.telecontrol.values import Values
 
-_CONNECT_S = 10.0
+_CONNECT_S, _MUTE_TIMEOUTS = 10.0, 2.5
 
 Link = TypeVar("Link", bound=Connection)
 
@@ -65,13 +65,18 @@ class Master(ABC, Generic[Link]):
     async def patiently(
         self, request: Callable[[], Awaitable[None]], silent_s: float, longest_s: float
     ) -> None:
-        """Raises `TimeoutError` once nothing has come for `silent_s`, or after `longest_s`."""
+        """Raises `TimeoutError` once nothing has come for `silent_s`, or after `longest_s`.
+
+        A connection that has been mute for several times `silent_s` is closed, and so made anew.
+        """
         link = await self.link()
         task, began_s = asyncio.ensure_future(request()), time.monotonic()
         try:
             while not (await asyncio.wait([task], timeout=silent_s / 5))[0]:
                 now_s = time.monotonic()
                 if now_s - max(link.heard_s, began_s) > silent_s or now_s - began_s > longest_s:
+                    if now_s - link.heard_s > _MUTE_TIMEOUTS * silent_s:
+                        link.close("it has fallen silent")
                     raise TimeoutError
             task.result()
         finally:

@@ -7,10 +7,10 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any, Self, cast
 
-from protocols.ports import notice_dead_peer
+from protocols.ports import OnClient, notice_dead_peer
 from protocols.telecontrol.values import FrameError
 
-MOST_CLIENTS = 32  # of one port
+MOST_CLIENTS, IDLE_S = 32, 30.0  # of one port
 _UNSENT_BYTES, _MOST_DELAYED = 4_000_000, 1000
 
 
@@ -24,6 +24,7 @@ class Connection(asyncio.BufferedProtocol):
         self.heard_s = time.monotonic()
         self.on_open: Callable[[], None] = lambda: None
         self.on_close: Callable[[], None] = lambda: None
+        self.on_client: OnClient = str
 
     def feed(self, data: bytes) -> None:
         """A `FrameError` ends the connection."""
@@ -76,6 +77,7 @@ class Connection(asyncio.BufferedProtocol):
 
     def buffer_updated(self, size: int) -> None:
         self.heard_s = time.monotonic()
+        self.on_client(self.peer.rpartition(":")[0])
         try:
             self.feed(bytes(self._chunk[:size]))
         except FrameError as error:
@@ -83,10 +85,15 @@ class Connection(asyncio.BufferedProtocol):
 
 
 class Server:
-    """Past `MOST_CLIENTS`, or while it is `down`, a new connection is closed at once."""
+    """While it is `down`, a new connection is closed at once.
 
-    def __init__(self, sock: socket.socket, session: Callable[[], Connection]) -> None:
-        self._socket, self._session, self._down = sock, session, False
+    So is one past `MOST_CLIENTS`, unless another has long been silent and makes room for it.
+    """
+
+    def __init__(
+        self, sock: socket.socket, session: Callable[[], Connection], on_client: OnClient = str
+    ) -> None:
+        self._socket, self._session, self._on_client, self._down = sock, session, on_client, False
         self._clients: set[Connection] = set()
 
     async def __aenter__(self) -> Self:
@@ -109,8 +116,13 @@ class Server:
 
         def admit() -> None:
             self._clients.add(client)
-            if self._down or len(self._clients) > MOST_CLIENTS:
-                client.close("there is no room")
+            if self._down:
+                client.close("the outstation is down")
+            elif len(self._clients) > MOST_CLIENTS:
+                quietest = min(self._clients, key=lambda other: other.heard_s)
+                is_idle = time.monotonic() - quietest.heard_s > IDLE_S
+                (quietest if is_idle else client).close("there is no room")
 
         client.on_open, client.on_close = admit, lambda: self._clients.discard(client)
+        client.on_client = self._on_client
         return client

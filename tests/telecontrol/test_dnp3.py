@@ -112,6 +112,16 @@ def test_tshark_decodes_every_object_and_refusal(tmp_path):
     assert "Jul  1, 2026 12:00:00.123" in text and "Unsolicited Response" in text
 
 
+def test_a_read_ends_a_selection():
+    async def converse():
+        async with Rig("dnp3", float32=[0]).serving() as rig, raw(rig.port) as client:
+            await client.ask(f"c1 03 {TRIP}")
+            await client.ask("c1 01 3c01 06")
+            assert await client.status(f"c2 04 {TRIP}") == 2
+
+    asyncio.run(converse())
+
+
 def test_each_fragment_waits_for_its_confirmation_and_events_for_the_last():
     async def converse():
         async with Rig("dnp3", float32=range(300)).serving() as rig, raw(rig.port) as client:

@@ -32,6 +32,8 @@ _HEADER = (
 
 
 class C37118(Transport):
+    title = "C37.118"
+
     @property
     def counts_from_second(self) -> bool:
         return bool(self.plan.streams or self.plan.outside_streams)
@@ -49,7 +51,11 @@ class C37118(Transport):
         for sock, stream in zip(sockets, self.plan.streams, strict=True):
             transmitter = Transmitter(self.plan, stream, realtime)
             header = f"gridloop emulated PMU stream {stream.number}"
-            server = PmuServer(sock, transmitter.codec.configuration, header, not realtime)
+            configuration, on_client = (
+                transmitter.codec.configuration,
+                stage.attendance.of(self.title),
+            )
+            server = PmuServer(sock, configuration, header, not realtime, on_client)
             streams.append((transmitter, await stage.servers.enter_async_context(server)))
             for host, port in stream.send_to:
                 try:

@@ -27,6 +27,8 @@ from simulator.sample import Sample
 class Modbus(Transport):
     """The first address of a user's list shares the first port. Each other has a further one."""
 
+    title = "Modbus"
+
     def __init__(self, plan: Plan) -> None:
         super().__init__(plan)
         rtus = plan.rtus if plan.rtu_settings.protocol == "modbus" else ()
@@ -63,10 +65,11 @@ class Modbus(Transport):
         for rtu in self._listed:
             devices.append(ListedRtu(rtu, stage.plant, realtime))
             units[rtu.port_offset][rtu.unit] = by_address[rtu.rtu.address][rtu.unit] = devices[-1]
-        servers = list(map(ModbusServer, sockets, units))
+        on_client = stage.attendance.of(self.title)
+        servers = [ModbusServer(*own, on_client) for own in zip(sockets, units, strict=False)]
         for address, own in by_address.items():
             if sock := listed_socket(address[1], sockets[self._offsets[address]]):
-                servers.append(ModbusServer(sock, own))
+                servers.append(ModbusServer(sock, own, on_client))
         for server in servers:
             await stage.servers.enter_async_context(server)
         return _Rtus(self.plan, devices)

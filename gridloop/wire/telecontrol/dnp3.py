@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import ClassVar
 
-from gridloop.wire.telecontrol.layout import Addresses
+from gridloop.wire.telecontrol.layout import AddressRanges
 from gridloop.wire.telecontrol.transport import Telecontrol
 from protocols.dnp3 import controls
 from protocols.dnp3.link import LAST_ADDRESS
@@ -22,8 +22,8 @@ _RANGES = {
 
 
 class Dnp3(Telecontrol):
-    protocol = "dnp3"
-    addresses = Addresses({use: (name, 0) for use, name in _RANGES.items()}, "int16", 0)
+    protocol, title = "dnp3", "DNP3"
+    addresses = AddressRanges({use: (name, 0) for use, name in _RANGES.items()}, "int16", 0)
     types: ClassVar = {format: own[0][0] for format, own in GROUPS.items()} | {
         "switch control": controls.RELAY,
         "step control": controls.RELAY,

@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from gridloop.wire.telecontrol.layout import Addresses
+from gridloop.wire.telecontrol.layout import AddressRanges
 from gridloop.wire.telecontrol.transport import Telecontrol
 from protocols.iec104.asdu import LAST_ADDRESS, MONITORED, Type
 from protocols.iec104.link import Windows
@@ -28,8 +28,8 @@ _RANGE = 100_000  # addresses
 
 
 class Iec104(Telecontrol):
-    protocol, pushes = "iec104", True
-    addresses = Addresses(
+    protocol, title, pushes = "iec104", "IEC 104", True
+    addresses = AddressRanges(
         {use: (use, k * _RANGE + 1) for k, use in enumerate(_RANGES)}, "step", LAST_ADDRESS
     )
     types: ClassVar = {format: own[0] for format, own in MONITORED.items()} | {

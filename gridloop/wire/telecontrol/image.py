@@ -24,7 +24,7 @@ class Image:
         count = len(points.signals)
         self.numbers, self.quality = np.zeros(count), np.zeros(count, np.uint8)
         self.times_ms = np.full(count, NO_TIME)
-        self.known, self.fresh = np.zeros((2, count), bool)
+        self.known, self.fresh, self.brought = np.zeros((3, count), bool)
         self.came_as = np.full(count, "", object)  # where that is not its listed format
         self.is_whole = False  # whether it has been interrogated, and has missed nothing since
         spaces = {
@@ -54,7 +54,7 @@ class Image:
             values, places = values[listed], places[listed]
         at = self._positions[space][places]
         self.numbers[at], self.quality[at] = values.numbers, values.quality
-        self.times_ms[at], self.known[at] = values.times_ms, True
+        self.times_ms[at], self.known[at], self.brought[at] = values.times_ms, True, True
         self.fresh[at] = cause != Cause.ASKED or ~(self.points.deadbands[at] > 0)
         fits = self._fits(values.format)[at]
         self.came_as[at] = "" if fits.all() else np.where(fits, "", values.format)

@@ -19,7 +19,7 @@ TAP_STEP = 0.00625  # of the ratio, from one position to the next
 
 
 @dataclass(frozen=True)
-class Point:
+class MappedPoint:
     """Its signal is number × scale + offset. A double point's number counts from `OPEN`."""
 
     name: str
@@ -40,7 +40,7 @@ class ControlPoint:
 
 
 @dataclass(frozen=True)
-class Addresses:
+class AddressRanges:
     """Where a protocol has gridloop's own points. Each is the name of a range, and its start."""
 
     ranges: dict[str, tuple[str, int]]  # by format, and by kind of control
@@ -51,7 +51,7 @@ class Addresses:
 class Points:
     """Of one RTU, as arrays."""
 
-    def __init__(self, plan: Plan, points: Sequence[Point]) -> None:
+    def __init__(self, plan: Plan, points: Sequence[MappedPoint]) -> None:
         self.points, meters = points, len(plan.meters)
         self.signals: Ints = np.array([own.signal for own in points], np.int64)
         self.addresses: Ints = np.array([own.address for own in points], np.int64)
@@ -80,9 +80,9 @@ class Points:
         return values
 
 
-def listed_points(plan: Plan, listed: Sequence[TypedPoint]) -> list[Point]:
+def listed_points(plan: Plan, listed: Sequence[TypedPoint]) -> list[MappedPoint]:
     return [
-        Point(
+        MappedPoint(
             name_of(plan, p.source),
             signal_of(plan, p.source),
             p.format,
@@ -97,7 +97,7 @@ def listed_points(plan: Plan, listed: Sequence[TypedPoint]) -> list[Point]:
 class RtuLayout:
     """An emulated RTU. `read` are the points that the estimator takes, and `served` all of them."""
 
-    def __init__(self, plan: Plan, rtu: Rtu, addresses: Addresses) -> None:
+    def __init__(self, plan: Plan, rtu: Rtu, addresses: AddressRanges) -> None:
         self.name, self.step_address, self._plan = rtu.name, addresses.step_address, plan
         self._addresses, self._taken = addresses, Counter[str]()
         if listed := [point for point in rtu.listed if isinstance(point, TypedPoint)]:
@@ -145,19 +145,19 @@ class RtuLayout:
         self._taken[name] += 1
         return first + self._taken[name] - 1
 
-    def _own_points(self, rtu: Rtu) -> list[Point]:
+    def _own_points(self, rtu: Rtu) -> list[MappedPoint]:
         breakers = range(len(rtu.meters), len(rtu.meters) + len(rtu.breakers))
         return [
-            Point(own.name, own.signal, format, self._next(format), own.scale, 0.0, own.unit)
+            MappedPoint(own.name, own.signal, format, self._next(format), own.scale, 0.0, own.unit)
             for k, own in enumerate(points_of(self._plan, rtu))
             for format in ["double" if k in breakers else "float32"]
         ]
 
-    def _further_points(self, rtu: Rtu) -> list[Point]:
+    def _further_points(self, rtu: Rtu) -> list[MappedPoint]:
         """Each breaker as a single point too, and each tap's position from the case's."""
         plan, format = self._plan, self._addresses.position_format
         return [
-            Point(
+            MappedPoint(
                 f"closed_branch{k + 1}",
                 signal_of(plan, Switch("breaker", k)),
                 "single",
@@ -165,7 +165,7 @@ class RtuLayout:
             )
             for k in rtu.breakers
         ] + [
-            Point(
+            MappedPoint(
                 f"position_branch{k + 1}",
                 signal_of(plan, Switch("tap", k)),
                 format,

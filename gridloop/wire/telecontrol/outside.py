@@ -6,6 +6,7 @@ import time
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import AsyncExitStack
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -16,8 +17,8 @@ from gridloop.wire.telecontrol.image import Image
 from gridloop.wire.telecontrol.layout import Points, listed_points
 from gridloop.wire.transport import Collector, ScanPace, Tick
 from gridloop.wire.troubles import Trouble, Troubles
-from protocols.telecontrol.master import LinkDown, Master, Refused
-from protocols.telecontrol.values import NO_TIME, Quality
+from protocols.telecontrol.master import Cause, LinkDown, Master, Refused
+from protocols.telecontrol.values import NO_TIME, Quality, Values
 from scenarios.plan import OutsideOutstations, Plan, Timing, TypedPoint
 
 _FIRST_POLL_S = 3.0
@@ -43,6 +44,11 @@ class Outstation(Image):
         self._task: asyncio.Task[None] | None = None
         self._interrogated_s, self._scanned_s = -math.inf, time.time()
 
+    def take(self, values: Values, cause: Cause) -> None:
+        """Only a change's time tag tells its age. An answer's may be that of the last change."""
+        untagged = replace(values, times_ms=np.full(len(values), NO_TIME))
+        super().take(values if cause == Cause.CHANGED else untagged, cause)
+
     def ask(self, master: Master) -> asyncio.Task[None]:
         if self._task is None or self._task.done():
             self._task = asyncio.create_task(self._ask(master))
@@ -64,11 +70,7 @@ class Outstation(Image):
             else:
                 due = True
             if due:
-                self._interrogated_s, self.known[:] = time.monotonic(), self.known & self.is_whole
-                await master.patiently(
-                    partial(master.interrogate, self.unit), _SILENT_S, _LONGEST_S
-                )
-                self.is_whole = True
+                await self._interrogate(master)
             self.trouble, self.answered = "", True
         except TimeoutError:
             self.trouble = "it does not answer; is the unit right?"
@@ -76,6 +78,14 @@ class Outstation(Image):
         except (LinkDown, Refused) as error:
             self.trouble = str(error)
             self.doubt()
+
+    async def _interrogate(self, master: Master) -> None:
+        """A point that it no longer brings is no longer known."""
+        self._interrogated_s, self.brought[:] = time.monotonic(), False
+        self.known &= self.is_whole
+        await master.patiently(partial(master.interrogate, self.unit), _SILENT_S, _LONGEST_S)
+        self.known &= self.brought
+        self.is_whole = True
 
     def old(self) -> Bools:
         """The changes that have come with a time tag from well before the last scan."""

@@ -15,7 +15,7 @@ from gridloop.wire.listening import listed_socket
 from gridloop.wire.reception import Reception
 from gridloop.wire.signals import POINT_COLUMNS, Setpoint, signals_of, value_unit
 from gridloop.wire.telecontrol.emulating import EmulatedRtu, Rtus, Scanner
-from gridloop.wire.telecontrol.layout import Addresses, RtuLayout
+from gridloop.wire.telecontrol.layout import AddressRanges, RtuLayout
 from gridloop.wire.telecontrol.outside import OutsideCollector, Outstation, outstations_at
 from gridloop.wire.telecontrol.probing import probed
 from gridloop.wire.telecontrol.simulated import RtuCollector, StampedImage
@@ -36,7 +36,7 @@ class Telecontrol(Transport):
     """Each RTU has a port. Those that a user's list has at one address share theirs."""
 
     protocol: str
-    addresses: Addresses
+    addresses: AddressRanges
     types: ClassVar[Mapping[str, int]]  # by format and by kind of control, as `points` prints them
     cyclic_every = 0  # scans
     pushes = False  # whether its readings come unasked
@@ -76,7 +76,12 @@ class Telecontrol(Transport):
             further = None if isinstance(key, int) else listed_socket(key[1], sock)
             for own in filter(None, (sock, further)):
                 servers.append(
-                    (await stage.servers.enter_async_context(Server(own, session)), rtus)
+                    (
+                        await stage.servers.enter_async_context(
+                            Server(own, session, stage.attendance.of(self.title))
+                        ),
+                        rtus,
+                    )
                 )
         return Rtus(self.plan, servers)
 

@@ -1,4 +1,4 @@
-"""Adds true frequencies, machines, deadbands, and true and learned branch parameters.
+"""Adds true frequencies, machines, deadbands, clients, and true and learned branch parameters.
 
 It changes no row. In `detection`, a wrong parameter explains an alarm on its branch or the model.
 """
@@ -30,6 +30,7 @@ TABLES: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
         {"run_id": INT, "step": INT, "generator": INT},
         dict.fromkeys(("angle_deg", "speed_pu", "p_mech_mw", "field_pu"), REAL),
     ),
+    "clients": ({"run_id": INT, "host": TEXT, "protocol": TEXT, "time_s": REAL}, {"polling": INT}),
     "deadbands": ({"run_id": INT, "meter": TEXT}, {"deadband": REAL}),
     "model_errors": ({"run_id": INT, "branch": INT, "parameter": TEXT}, {"factor": REAL}),
     "learned_branches": (
