@@ -20,23 +20,44 @@ from gridloop.commands import (
     solve,
     unpack,
 )
+from gridloop.commands.flags import Command, Group
 from gridloop.process import conclude
 
 app = typer.Typer(
     help="A hardware-in-the-loop test bench for power-system state estimation.",
+    cls=Group,
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for command in (
-    *(loop.run, loop.simulate, loop.estimate, campaign.campaign),
-    *(scenario.scenarios, scenario.new, scenario.check, scenario.points),
-    *(results.score, export.export, unpack.unpack, pages.report, pages.watch),
-    *(cases.case, cases.powerflow, solve.solve, calibrate.calibrate, pmu_dump.pmu_dump),
-):
-    app.command()(command)
-app.command(context_settings={"ignore_unknown_options": True})(operate.operate)  # as -50 MW is
-app.add_typer(results.runs, name="runs")
+_ANY_JOB = "Cases and results, for any of these"
+_JOBS = {
+    "Compare estimators": (
+        *(scenario.scenarios, scenario.new, scenario.check),
+        *(loop.run, campaign.campaign, results.score),
+    ),
+    "Test equipment": (
+        scenario.points,
+        loop.simulate,
+        loop.estimate,
+        operate.operate,
+        pmu_dump.pmu_dump,
+    ),
+    "Estimate from logs": (solve.solve, calibrate.calibrate),
+    _ANY_JOB: (
+        cases.case,
+        cases.powerflow,
+        pages.report,
+        pages.watch,
+        export.export,
+        unpack.unpack,
+    ),
+}
+for job, commands in _JOBS.items():
+    for command in commands:
+        settings = {"ignore_unknown_options": command is operate.operate}  # as -50 MW is
+        app.command(cls=Command, rich_help_panel=job, context_settings=settings)(command)
+app.add_typer(results.runs, name="runs", rich_help_panel=_ANY_JOB)
 
 
 def _print_version(asked: bool) -> None:
@@ -48,7 +69,10 @@ def _print_version(asked: bool) -> None:
 @app.callback()
 def _options(
     version: Annotated[
-        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print it.")
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Print the version."
+        ),
     ] = False,
 ) -> None:
     pass

@@ -82,13 +82,6 @@ LEARNED = {
     "model": ("process model", ""),
     "sigma": ("σ a step", ".2g"),
 }
-LATEST_ALARMS = {
-    "step": ("step", ""),
-    "target": ("on", ""),
-    "kind": ("kind", ""),
-    "estimator": ("estimator", ""),
-    "sigmas": ("σ", ",.1f"),
-}
 FAULTS = {
     "fault": ("fault", ""),
     "kind": ("kind", ""),

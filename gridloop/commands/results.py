@@ -9,10 +9,11 @@ from typer import Argument, Option
 from grid.errors import InputError
 from gridloop import listings
 from gridloop.commands import options as common
+from gridloop.commands.flags import Command, Group
 from gridloop.commands.output import note, print_table
 from gridloop.commands.unpack import catch_up
 
-runs = typer.Typer()
+runs = typer.Typer(cls=Group)
 
 
 def score(
@@ -92,7 +93,7 @@ def list_runs(
     print_table(listings.Listing.of(found["campaigns"], listings.CAMPAIGNS))
 
 
-@runs.command()
+@runs.command(cls=Command)
 def delete(
     context: typer.Context,
     run_ids: Annotated[list[int] | None, Argument(metavar="[RUN]...", help="Their ids.")] = None,

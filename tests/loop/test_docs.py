@@ -12,7 +12,7 @@ from typer.main import get_command
 
 from gridloop.cli import app
 from scenarios.files import shipped_names
-from tests.commands import ROOT, blocks, table, wait_for
+from tests.commands import ROOT, blocks, free_port, table, wait_for
 
 
 def type_in(shell, *scripts):
@@ -59,6 +59,19 @@ def test_from_a_log_to_a_report(shell):
     assert len(table((shell.folder / "flows.csv").read_text())) == 33
     assert shell.sql("SELECT * FROM alarms", db="day.db") == []
     assert "Most loaded branches" in (shell.folder / "report.html").read_text()
+
+
+def test_the_path_for_equipment(shell):
+    script = "".join(blocks("docs/testing-equipment.md", "sh")).replace("5020", str(free_port()))
+    printed = type_in(shell, script)
+    assert "trip branch7" in printed and "observable:" in printed
+    assert table((shell.folder / "estimates.csv").read_text())
+
+
+def test_the_path_for_logs(shell):
+    type_in(shell, "".join(blocks("docs/estimating-from-logs.md", "sh")))
+    assert {row["target"] for row in table((shell.folder / "alarms.csv").read_text())} == {"L14.P"}
+    assert "The worst meter is L14.P" in (shell.folder / "report.html").read_text()
 
 
 def test_links_lead_somewhere():

@@ -184,3 +184,10 @@ def test_a_step_without_a_power_flow_ends_the_run(shell):
 def test_help_loads_no_numerics():
     code = "import sys, gridloop.cli; print(sorted({'numpy', 'scipy', 'numba', 'sqlalchemy'} & set(sys.modules)))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
+
+
+def test_help_groups_the_commands_and_shows_flags_bare(shell):
+    text = shell.run("--help").stdout + shell.run("run", "--help").stdout
+    order = "Compare estimators", "campaign", "Test equipment", "operate", "from logs", "calibrate"
+    assert sorted(order, key=text.index) == list(order)
+    assert "--watch" in text and "bool" not in text.lower()

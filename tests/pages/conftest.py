@@ -18,7 +18,10 @@ def visit():
         browser = playwright.chromium.launch(executable_path=chromium, args=flags)
 
         def visit(url):
-            page, own = browser.new_page(), (url, "data:", "blob:")
+            page, own = (
+                browser.new_page(viewport={"width": 1440, "height": 900}),
+                (url, "data:", "blob:"),
+            )
             page.set_default_timeout(90_000)
             page.on("console", lambda message: complaints.append(message.text))
             page.on("pageerror", lambda error: complaints.append(error))

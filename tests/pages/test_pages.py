@@ -1,4 +1,6 @@
+import cmath
 import http.client
+import math
 import re
 import signal
 from urllib.parse import urlsplit
@@ -6,19 +8,35 @@ from xml.etree import ElementTree
 
 import pytest
 
-from tests.commands import table
+from tests.commands import mbpoll, table, wait_for
 from tests.grids import awkward_tables
 
 HOSTILE = "</script><script>alert(1)</script><img src=x onerror=alert(2)>"
 
 
-def rows(page, name):
+def rows(page, name, data="main"):
     """What the plotting library holds for that figure."""
-    return page.evaluate("name => shown.get(name).view.data('main')", name)
+    return page.evaluate("([name, data]) => shown.get(name).view.data(data)", [name, data])
 
 
 def sections(page):
     return page.eval_on_selector_all("section", "all => all.map(s => s.dataset.name)")
+
+
+def shows_on_one_screen(page, *names):
+    """Nothing scrolls but a table within its panel."""
+    size = page.evaluate(
+        "[document.documentElement.scrollWidth, document.documentElement.scrollHeight]"
+    )
+    boxes = [page.locator(f"[data-name={name}]").bounding_box() for name in names]
+    return size == [1440, 900] and all(150 < box["height"] <= 900 - box["y"] for box in boxes)
+
+
+def click(page, data, element):
+    """With the mouse, where the network has drawn that bus or meter."""
+    row = next(row for row in rows(page, "network", data) if row["element"] == element)
+    script = "row => { const view = shown.get('network').view, [x, y] = view.origin(), pad = view.padding(); return {x: x + pad.left + view.scale('x')(row.x), y: y + pad.top + view.scale('y')(row.y)} }"
+    page.click("[data-name=network] canvas", position=page.evaluate(script, row))
 
 
 def report(shell, visit, *options):
@@ -33,7 +51,10 @@ def address(process):
 def test_a_campaign_gives_the_papers_figures(shell, visit):
     shell.run("campaign", "paper", "--runs", 3)
     page = report(shell, visit, "--figures", "figures")
-    assert sections(page)[:6] == ["scores", "errors", "rmse", "bus2", "bus4", "bus6"]
+    assert sections(page)[:7] == ["verdict", "scores", "errors", "rmse", "bus2", "bus4", "bus6"]
+    (best,), *_ = shell.sql("SELECT estimator FROM scores GROUP BY 1 ORDER BY avg(rmse)")
+    assert f"{best} was the most accurate" in page.inner_text("[data-name=verdict]")
+    assert "about 7 pu" in page.inner_text("[data-name=bus2]")
     drawn = {(row["series"], row["step"]): row["rmse"] for row in rows(page, "rmse")}
     query = "SELECT estimator, step, sqrt(avg(rmse * rmse)) FROM step_scores GROUP BY 1, 2"
     assert drawn == pytest.approx({(e, step): rmse for e, step, rmse in shell.sql(query)})
@@ -72,6 +93,13 @@ def test_a_run_with_trouble(shell, visit):
     lanes = {row["lane"] for row in rows(page, "timeline")}
     assert lanes >= {"events: trip", "faults: reversed", "alarms: sdr-mhe", "gaps: missing"}
     assert "p_bus4" in page.inner_text("[data-name=alarms]")
+    assert "p_bus4 (bad reading, rejected, from 3 min)" in page.inner_text("[data-name=verdict]")
+    for figure in ("rmse", "bus9"):
+        assert [row["label"] for row in rows(page, figure, "events")] == ["trip: branch 5 (2–5)"]
+    true = [row for row in rows(page, "bus9") if row["series"] == "true state"]
+    stored = shell.sql("SELECT v_re, v_im FROM truth WHERE bus = 9 ORDER BY step")
+    drawn = [cmath.rect(row["vm"], math.radians(row["va"])) for row in true]
+    assert drawn == pytest.approx([complex(*own) for own in stored], abs=1e-6)
     query = "SELECT sqrt(avg((e.v_re - t.v_re) * (e.v_re - t.v_re) + (e.v_im - t.v_im) * (e.v_im - t.v_im))) FROM estimates e JOIN truth t USING (run_id, step, bus) WHERE estimator = 'sdr-mhe' GROUP BY bus"
     errors = [row["value"] for row in rows(page, "network")]
     assert errors == pytest.approx([value for (value,) in shell.sql(query)], rel=1e-6)
@@ -116,10 +144,15 @@ def test_names_stay_text(shell, visit):
     pages = report(shell, visit, "--figures", "figures"), visit(address(shell.start("watch")))
     for page in pages:
         assert page.inner_text("h1").endswith(": <script>")
-        assert {f"bus 70 ({HOSTILE})", "bus 3 (=1+1)", HOSTILE} <= set(
-            page.locator("option").all_text_contents()
-        )
+        assert HOSTILE in "".join(page.locator("[data-name=network] option").all_text_contents())
         assert (page.locator("script").count(), page.locator("img").count()) == (3, 0)
+    assert HOSTILE in pages[0].inner_text("[data-name=verdict]")
+    buses = {f"bus 70 ({HOSTILE})", "bus 3 (=1+1)"}
+    assert buses <= set(pages[0].locator("option").all_text_contents())
+    click(pages[1], "main", next(r["element"] for r in rows(pages[1], "network") if r["bus"] == 70))
+    pages[1].wait_for_function(
+        "name => shown.get('detail').select.value === name", arg=f"bus 70 ({HOSTILE})"
+    )
     figure = ElementTree.parse(shell.folder / "figures/network-1.svg").getroot()
     assert any(HOSTILE in text for text in figure.itertext())
     assert not [node for node in figure.iter() if "script" in node.tag]
@@ -134,12 +167,37 @@ def test_the_live_page_follows_a_run(shell, visit):
     page.wait_for_selector(
         "[data-name=devices] tr:nth-child(2):has-text('rtu6'):has-text('missing')"
     )
-    page.wait_for_selector("[data-name=rmse] canvas")
-    last = max(row["step"] for row in rows(page, "voltage"))
-    page.select_option("[data-name=voltage] select", index=13)
-    page.wait_for_function(f"13 in page.menus.bus.values && shown.get('voltage').view.data('main').some(row => row.step > {last + 5})")  # fmt: skip
-    row = next(row for row in rows(page, "voltage") if row["series"] == "true state" and row["re"])
-    assert row["re"] == pytest.approx(shell.one("SELECT v_re FROM truth WHERE bus = 14 AND step = ?", row["step"]))  # fmt: skip
+    page.wait_for_selector("[data-name=trend] canvas")
+    assert shows_on_one_screen(page, "network", "alarms", "devices")
+
+    def shown(label):
+        page.wait_for_function(
+            "label => shown.get('detail').select.value.startsWith(label)", arg=label
+        )
+        page.wait_for_selector(
+            f"body:not([data-drawn='{page.get_attribute('body', 'data-drawn')}'])"
+        )
+        true = [
+            row for row in rows(page, "detail") if row["series"] == "true state" and row["value"]
+        ]
+        return true[-1]
+
+    click(page, "main", 13)
+    row = shown("bus 14")
+    v = shell.sql("SELECT v_re, v_im FROM truth WHERE bus = 14 AND step = ?", row["step"])[0]
+    assert row["value"] == pytest.approx(abs(complex(*v)))
+    assert any(
+        own["low"] and own["low"] < own["value"] < own["high"] for own in rows(page, "detail")
+    )
+    page.select_option("[data-name=detail] select", label="branch 17 (9–14)")
+    row, read = shown("branch 17"), rows(page, "detail", "readings")
+    stored = dict(
+        shell.sql("SELECT step, 100 * value FROM measurements WHERE meter = 'p_branch17_from'")
+    )
+    assert read[0]["value"] == pytest.approx(stored[read[0]["step"]])  # in MW
+    assert row["value"] == pytest.approx(stored[row["step"]], abs=4)
+    page.click("[data-name=alarms] >> text=vm_bus3")
+    shown("meter vm_bus3")
     page.close()
 
     def status(method, path, **headers):
@@ -147,7 +205,7 @@ def test_the_live_page_follows_a_run(shell, visit):
         connection.request(method, path, headers=headers)
         return connection.getresponse().status
 
-    assert status("GET", "/page.json?voltage=99999&network=x") == 200
+    assert status("GET", "/page.json?element=99999&view=99&trend=x") == 200
     assert (status("POST", "/"), status("GET", "/gridloop.db")) == (501, 404)
     assert status("GET", "/page.json", Host="elsewhere.example") == 403
     assert "choose another --port" in shell.refuse("watch", "--port", urlsplit(url).port)
@@ -155,9 +213,26 @@ def test_the_live_page_follows_a_run(shell, visit):
     assert "Traceback" not in process.communicate()[1]
 
 
+def test_a_simulator_alone_shows_its_switching_and_its_clients(shell, visit):
+    _, port = shell.serve("simulate", "closed-loop", "--steps", "forever")
+    watch = shell.start("watch")
+    shell.run("operate", "trip", 7, "--port", port)
+    page = visit(address(watch))
+    wait_for(
+        lambda: (
+            mbpoll(port, 1, 0, "3")[0] and "polling" in page.inner_text("[data-name=clients] div")
+        )
+    )
+    page.wait_for_selector("[data-name=alarms] >> text=trip: branch 7")
+    page.wait_for_function("shown.get('network').view.data('branches')[6].closed === 0")
+    assert sum(row["closed"] for row in rows(page, "network", "branches")) == 19
+    assert shell.sql("SELECT DISTINCT host, protocol FROM clients") == [("127.0.0.1", "Modbus")]
+
+
 def test_both_pages_at_2869_buses(shell, visit):
     shell.run("campaign", "pegase2869", "--runs", 1, "--steps", 3)
     before = (shell.folder / "gridloop.db").read_bytes()
     for page in (report(shell, visit, 1), visit(address(shell.start("watch")))):
         assert len(rows(page, "network")) == 2869
+    assert shows_on_one_screen(page, "network", "alarms", "devices")
     assert (shell.folder / "gridloop.db").read_bytes() == before
