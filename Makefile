@@ -2,11 +2,22 @@ PYTHON ?= python3
 BIN := .venv/bin
 TOOLS := chromium docker-compose mbpoll octave postgresql sqlite3 tshark
 
-.PHONY: run test lint compiled benchmarks tools
+.PHONY: run check test lint compiled benchmarks tools fast-tests
 MAKEFLAGS += --jobs=2
 
 run: .venv/installed
 	$(BIN)/gridloop run paper
+
+check: lint fast-tests
+
+# These need none of the tools, and start few processes.
+FAST_TESTS := tests/scenarios tests/simulator/test_plant.py tests/simulator/test_imperfections.py \
+    $(addprefix tests/grid/test_,equations.py logs.py naming.py observability.py powerflow.py psse.py sheets.py switching.py) \
+    $(addprefix tests/estimator/test_,fallback.py invariance.py kernels.py methods.py warnings.py) \
+    tests/store/test_database.py tests/telecontrol/test_parsers.py
+
+fast-tests: .venv/installed-dev
+	$(BIN)/pytest -q -n 2 $(FAST_TESTS)
 
 test: tools lint compiled
 	$(BIN)/pytest -n 2 --dist worksteal
@@ -50,5 +61,5 @@ $(BIN)/python:
 
 .venv/installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --no-compile --editable '.[dev]'
-	-$(BIN)/python -W ignore -m compileall -qq -j 0 .venv/lib
+	-$(BIN)/python -W ignore -m compileall -qq -j 0 -x '/tests/' .venv/lib
 	touch $@ .venv/installed

@@ -14,6 +14,8 @@ from pathlib import Path
 
 import pytest
 
+from tests import preloaded
+
 ROOT = Path(__file__).parent.parent
 GRIDLOOP = str(Path(sys.executable).with_name("gridloop"))
 
@@ -64,9 +66,12 @@ class Shell:
         self.folder, self._started = folder, []
 
     def run(self, *arguments, status=0):
-        done = subprocess.run(
-            [GRIDLOOP, *map(str, arguments)], cwd=self.folder, capture_output=True, text=True
-        )
+        if preloaded.can_run(words := list(map(str, arguments))):
+            done = preloaded.run(words, self.folder)
+        else:
+            done = subprocess.run(
+                [GRIDLOOP, *words], cwd=self.folder, capture_output=True, text=True
+            )
         assert done.returncode == status, done.stderr
         assert "Traceback" not in done.stderr
         return done

@@ -34,7 +34,11 @@ def polls(mock, units, fields, times, timeout_s=1.0, pause_s=0.0, between=None, 
                     {
                         unit.number: gateway.trouble
                         or unit.trouble
-                        or [unit.values[own].cause or unit.values[own].number for own in fields]
+                        or [
+                            unit.values[own].cause or unit.values[own].number
+                            for own in fields
+                            if own in unit.values
+                        ]
                         for unit in gateway.units
                     }
                 )

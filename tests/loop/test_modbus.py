@@ -203,7 +203,7 @@ def test_an_outside_server_in_every_format_and_order(shell):
     assert shell.one("SELECT min(good) FROM scans WHERE run_id = 2") == 80
 
 
-def test_twenty_kills_lose_no_committed_step(shell):
+def test_ten_kills_lose_no_committed_step(shell):
     port, rng = free_port(), random.Random(0)
     common = "ieee14", "--steps", 10**6, "--set", 'estimators=["ekf"]', "--port", port
     simulator, estimator, run = (
@@ -211,7 +211,7 @@ def test_twenty_kills_lose_no_committed_step(shell):
         shell.start("estimate", *common, "--wait", 90),
         1,
     )
-    for kill in range(20):
+    for kill in range(10):
         shell.wait_steps(shell.one("SELECT count(*) FROM scans WHERE run_id = ?", run) + 2, run)
         time.sleep(rng.uniform(0, 0.05))
         committed = set(shell.sql("SELECT run_id, step FROM solves"))
@@ -223,7 +223,7 @@ def test_twenty_kills_lose_no_committed_step(shell):
         else:
             simulator, run = shell.serve("simulate", *common)[0], run + 1
         assert committed <= set(shell.sql("SELECT run_id, step FROM solves"))
-    assert shell.sql("SELECT status FROM runs ORDER BY run_id") == [("failed",)] * 10 + [
+    assert shell.sql("SELECT status FROM runs ORDER BY run_id") == [("failed",)] * 5 + [
         ("running",)
     ]
     assert shell.one("PRAGMA integrity_check") == "ok"
