@@ -16,21 +16,28 @@ _CONTEXT.set_forkserver_preload(
 )  # fmt: skip
 
 
-def _environment():
-    return {key: own for key, own in os.environ.items() if not key.startswith("PYTEST_")}
+def _read_at_start():
+    """The variables that would come too late for a process that has already started."""
+    return {
+        k: own
+        for k, own in os.environ.items()
+        if k.startswith(("PYTHON", "LD_", "TZ", "NUMBA", "LC_", "LANG"))
+    }
 
 
-_USUAL_ENVIRONMENT = _environment()
+_USUAL = _read_at_start()
 
 
 def can_run(arguments):
-    return arguments[0] != "campaign" and _environment() == _USUAL_ENVIRONMENT
+    return arguments[0] != "campaign" and _read_at_start() == _USUAL
 
 
-def _main(arguments, folder, outputs):
+def _main(arguments, folder, environment, outputs):
     from gridloop.cli import main
 
     os.chdir(folder)
+    os.environ.clear()
+    os.environ.update(environment)
     for number, path in enumerate(outputs, 1):
         os.dup2(os.open(path, os.O_WRONLY), number)
     sys.argv = ["gridloop", *arguments]
@@ -40,7 +47,7 @@ def _main(arguments, folder, outputs):
 def run(arguments, folder):
     with tempfile.NamedTemporaryFile("r") as output, tempfile.NamedTemporaryFile("r") as errors:
         process = _CONTEXT.Process(
-            target=_main, args=(arguments, folder, (output.name, errors.name))
+            target=_main, args=(arguments, folder, dict(os.environ), (output.name, errors.name))
         )
         process.start()
         try:
