@@ -34,15 +34,19 @@ def read_steps(
                 yield step, values[:, 1].astype(np.int64), values[:, 2:]
 
 
-def estimated_offsets(database: Database, run_id: int, span: Span) -> dict[str, dict[int, float]]:
-    """By estimator and step, in Hz off the nominal frequency: that of the longest-lived island."""
-    found: dict[str, dict[int, float]] = {}
-    for row in database.query(
-        "SELECT estimator, step, offset_hz FROM frequencies WHERE run_id = :run "
-        "AND step BETWEEN :first AND :last AND bus = (SELECT bus FROM frequencies "
-        "WHERE run_id = :run GROUP BY bus ORDER BY count(*) DESC, bus LIMIT 1)",
+def estimated_offsets(
+    database: Database, run_id: int, estimator: str, span: Span
+) -> dict[int, float]:
+    """By step, in Hz off the nominal frequency: that of the longest-lived island."""
+    source = (
+        "FROM frequencies WHERE run_id = :run AND estimator = :estimator "
+        "AND step BETWEEN :first AND :last"
+    )
+    rows = database.query(
+        f"SELECT step, offset_hz {source} "
+        f"AND bus = (SELECT bus {source} GROUP BY bus ORDER BY count(*) DESC, bus LIMIT 1)",
         run=run_id,
+        estimator=estimator,
         **vars(span),
-    ):
-        found.setdefault(row["estimator"], {})[row["step"]] = row["offset_hz"]
-    return found
+    )
+    return {row["step"]: row["offset_hz"] for row in rows}

@@ -112,10 +112,12 @@ def scan_times(
 
 class Networks:
     """The topology and branch parameters of each step: as an estimator took them to be, or
-    without one as they were.
+    without one as they were. No step before `first` may be asked for.
     """
 
-    def __init__(self, database: Database, run_id: int, estimator: str | None, case: Case) -> None:
+    def __init__(
+        self, database: Database, run_id: int, estimator: str | None, case: Case, first: int = 0
+    ) -> None:
         self._case, base = case, case.topology
         self._factors = _branch_factors(database, run_id, estimator, case)
         self._scaled: tuple[int, Case] = -1, case
@@ -126,7 +128,9 @@ class Networks:
             changes = topologies(database, run_id, base)
             for row in database.query(
                 "SELECT step, target, expected FROM alarms "
-                "WHERE run_id = :run AND estimator = :estimator AND kind = 'breaker'",
+                "WHERE run_id = :run AND estimator = :estimator AND kind = 'breaker' "
+                "AND step >= :first",
+                first=first,
                 run=run_id,
                 estimator=estimator,
             ):

@@ -131,15 +131,14 @@ def read_readings(
     return np.array([found[step] for step in steps.tolist()])
 
 
-def fallback_steps(database: Database, run_id: int, estimator: str) -> Ints:
+def fallback_steps(database: Database, run_id: int, estimator: str, first: int = 0) -> Ints:
     query = (
         "SELECT step FROM solves WHERE run_id = :run AND estimator = :estimator "
-        "AND path IN ('ekf', 'held') AND reason IS NOT NULL"
+        "AND path IN ('ekf', 'held') AND reason IS NOT NULL AND step >= :first"
     )
     with database.reading() as connection:
-        return (
-            _array(connection, query, 1, run=run_id, estimator=estimator).ravel().astype(np.int64)
-        )
+        found = _array(connection, query, 1, run=run_id, estimator=estimator, first=first)
+    return found.ravel().astype(np.int64)
 
 
 def _from_packs(connection: sa.Connection, series: Series, steps: Ints, numbers: Ints) -> Floats:

@@ -105,7 +105,9 @@ def _values(drawing: Drawing, window: Window, quantity: Meter, host: int) -> Flo
     assert drawing.model is not None
     found, model = np.full(window.voltages.shape[:2], np.nan), MeterModel(drawing.model, [quantity])
     for row, name in enumerate((None, *window.estimators)):
-        networks = Networks(drawing.database, drawing.run["run_id"], name, drawing.model)
+        networks = Networks(
+            drawing.database, drawing.run["run_id"], name, drawing.model, int(window.steps[0])
+        )
         for part, case, topology in networks.stretches(window.steps.tolist()):
             model = model.under(topology, case)
             found[row, part] = [

@@ -31,7 +31,11 @@ def frequency_figure(
     }
     if has_truth and not true:
         return None
-    offsets = dynamics.estimated_offsets(database, run["run_id"], span)
+    offsets = {
+        name: found
+        for name in estimators
+        if (found := dynamics.estimated_offsets(database, run["run_id"], name, span))
+    }
     if not (true or offsets):
         return None
     # By series, then the line and the band's two edges, then by step.

@@ -156,7 +156,8 @@ class _Screen:
         ]
         for name, own in zip(window.estimators, by_step, strict=True):
             others = np.isin(
-                steps, series.fallback_steps(drawing.database, drawing.run["run_id"], name)
+                steps,
+                series.fallback_steps(drawing.database, drawing.run["run_id"], name, int(steps[0])),
             )
             own[others] = np.nan
             shares += [f"{others.mean():.0%} for {name}"] * bool(others.any())

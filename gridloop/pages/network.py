@@ -40,7 +40,7 @@ class State:
             base = case_topology(drawing.database, drawing.run["case_hash"])
             closed = [base, *topologies(drawing.database, run_id, base).values()][-1].closed
             return cls(vm, np.zeros(len(v), bool), closed, *np.full((2, len(closed)), np.nan))
-        networks = Networks(drawing.database, run_id, estimator, case)
+        networks = Networks(drawing.database, run_id, estimator, case, step)
         topology = networks.topology_at(step)
         flows = observed_flows(networks.case_at(step), topology, v[None, drawing.columns])
         outside = outside_limits(case, vm[drawing.columns])[np.argsort(drawing.columns)]
