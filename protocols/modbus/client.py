@@ -14,7 +14,7 @@ from contextlib import suppress
 from typing import Any
 
 from protocols.modbus.framing import Message, RtuFraming, TcpFraming
-from protocols.ports import reason_of
+from protocols.ports import LinkDown, reason_of
 
 FIRST_BACKOFF_S, LONGEST_BACKOFF_S = 0.05, 2.0
 LINE_HELD_S = 3.0  # how long a gateway may go on waiting for a unit on its serial line
@@ -31,10 +31,6 @@ _EXCEPTIONS = {
     10: "gateway path unavailable",
     11: "gateway target did not respond",
 }
-
-
-class LinkDown(Exception):
-    """The connection closed, or a reply made no sense."""
 
 
 class Unreachable(LinkDown):

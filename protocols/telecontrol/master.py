@@ -7,7 +7,7 @@ from collections.abc import Awaitable, Callable, Mapping
 from enum import Enum
 from typing import Generic, Protocol, TypeVar
 
-from protocols.ports import reason_of
+from protocols.ports import LinkDown, reason_of
 from protocols.telecontrol.station import ControlKind
 from protocols.telecontrol.tcp import Connection
 from protocols.telecontrol.values import Values
@@ -15,10 +15,6 @@ from protocols.telecontrol.values import Values
 _CONNECT_S, _MUTE_TIMEOUTS = 10.0, 2.5
 
 Link = TypeVar("Link", bound=Connection)
-
-
-class LinkDown(Exception):
-    """No connection could be made, or it has ended."""
 
 
 class Refused(Exception):

@@ -2,22 +2,21 @@
 
 from collections.abc import Sequence
 from contextlib import AsyncExitStack, suppress
+from functools import partial
 
 import numpy as np
 
 from gridloop.wire.modbus.laid_out import ListedMap
 from gridloop.wire.modbus.register_map import RtuMap
 from gridloop.wire.reception import Reception
-from gridloop.wire.tasks import within
-from gridloop.wire.transport import PATIENCE_S, Collector, SimulatorLost, Tick
+from gridloop.wire.scanning import connect_all, fetch_all
+from gridloop.wire.transport import Collector, Tick
 from protocols.modbus import blocks, control
-from protocols.modbus.client import LinkDown, ModbusLink, Refused
+from protocols.modbus.client import ModbusLink, Refused
 from protocols.modbus.numbers import Field
 from protocols.modbus.reads import Reads, Value
 from protocols.modbus.server import INPUT
 from scenarios.plan import Plan
-
-_CONNECTING_AT_ONCE = 200
 
 
 class RtuPoller(Collector):
@@ -37,26 +36,13 @@ class RtuPoller(Collector):
         links = [link for rtu in self._rtus for link in rtu.links]
         for link in links:
             stack.callback(link.close)
-        for first in range(0, len(links), _CONNECTING_AT_ONCE):
-            await within(5.0, map(_connect, links[first : first + _CONNECTING_AT_ONCE]))
+        await connect_all([link.connect for link in links])
 
     async def poll(self, tick: Tick, reception: Reception) -> None:
-        plan, status = self._plan, tick.status
-        if not plan.scans_rtus(tick.step):
+        if not self._plan.scans_rtus(tick.step):
             return
-
-        async def fetch(rtu: _Stamped | _Unstamped) -> None:
-            try:
-                with suppress(Refused, ValueError):
-                    await rtu.fetch(tick, reception)
-            except LinkDown as error:
-                if not status.realtime:
-                    raise SimulatorLost(str(error)) from None
-
-        if tick.step + plan.scan_every > status.step:  # else a later scan has replaced it
-            timeout_s = plan.poll_timeout_s(status.period_s) if status.realtime else PATIENCE_S
-            if not await within(timeout_s, map(fetch, self._rtus)) and not status.realtime:
-                raise SimulatorLost("an RTU does not answer")
+        fetches = (partial(rtu.fetch, tick, reception) for rtu in self._rtus)
+        await fetch_all(self._plan, tick, fetches, Refused, ValueError)
         for rtu in self._rtus:
             reception.miss_the_rest(rtu.layout.rtu.name, rtu.layout.signals)
 
@@ -111,8 +97,3 @@ def take_numbers(rtu: ListedMap, numbers: Sequence[float], reception: Reception)
     pairs = zip(rtu.points, numbers, strict=True)
     values = [own.to_signal(number)[0] for own, number in pairs]
     reception.take(rtu.signals, np.array(values))
-
-
-async def _connect(link: ModbusLink) -> None:
-    with suppress(LinkDown):
-        await link.connect()

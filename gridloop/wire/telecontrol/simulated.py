@@ -1,18 +1,17 @@
 """Fetches one step's readings from the simulator's RTUs. Each report ends in its step."""
 
 from collections.abc import Sequence
-from contextlib import AsyncExitStack, suppress
+from contextlib import AsyncExitStack
+from functools import partial
 
 from gridloop.wire.reception import Reception
-from gridloop.wire.tasks import within
+from gridloop.wire.scanning import connect_all, fetch_all
 from gridloop.wire.telecontrol.image import Image
 from gridloop.wire.telecontrol.layout import RtuLayout
-from gridloop.wire.transport import PATIENCE_S, Collector, SimulatorLost, Tick
-from protocols.telecontrol.master import Cause, LinkDown, Master, Refused
+from gridloop.wire.transport import Collector, Tick
+from protocols.telecontrol.master import Cause, Master, Refused
 from protocols.telecontrol.values import NO_TIME, Values
 from scenarios.plan import Plan
-
-_CONNECTING_AT_ONCE = 200
 
 
 class StampedImage(Image):
@@ -62,27 +61,14 @@ class RtuCollector(Collector):
         masters = [master for master, _ in self._lines]
         for master in masters:
             stack.callback(master.close)
-        for first in range(0, len(masters), _CONNECTING_AT_ONCE):
-            await within(5.0, map(_connect, masters[first : first + _CONNECTING_AT_ONCE]))
+        await connect_all([master.link for master in masters])
 
     async def poll(self, tick: Tick, reception: Reception) -> None:
-        plan, status = self._plan, tick.status
-        if not plan.scans_rtus(tick.step):
+        if not self._plan.scans_rtus(tick.step):
             return
-
-        async def fetch(master: Master, image: StampedImage) -> None:
-            try:
-                with suppress(Refused):
-                    await self._fetch(master, image, tick.step, reception)
-            except LinkDown as error:
-                if not status.realtime:
-                    raise SimulatorLost(str(error)) from None
-
         every = [(master, image) for master, images in self._lines for image in images]
-        if tick.step + plan.scan_every > status.step:  # else a later scan has replaced it
-            timeout_s = plan.poll_timeout_s(status.period_s) if status.realtime else PATIENCE_S
-            if not await within(timeout_s, (fetch(*own) for own in every)) and not status.realtime:
-                raise SimulatorLost("an RTU does not answer")
+        fetches = (partial(self._fetch, *line, tick.step, reception) for line in every)
+        await fetch_all(self._plan, tick, fetches, Refused)
         for _, image in every:
             reception.miss_the_rest(image.name, image.points.signals)
 
@@ -100,8 +86,3 @@ class RtuCollector(Collector):
             image.hand_over(reception)
         elif image.step < step:
             reception.lack(image.name, image.points.signals, "stale")
-
-
-async def _connect(master: Master) -> None:
-    with suppress(LinkDown):
-        await master.link()
