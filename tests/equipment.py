@@ -63,9 +63,9 @@ class _Server:
         _start(self._accept, self._listener)
 
     def power_off(self):
-        for own in (self._listener, *self.connections):
+        for sock in (self._listener, *self.connections):
             with suppress(OSError):
-                own.shutdown(socket.SHUT_RDWR)
+                sock.shutdown(socket.SHUT_RDWR)
         self._listener.close()
 
     def _accept(self, listener):
@@ -98,7 +98,7 @@ class Gateway(_Server):
         super().__init__(**settings)
 
     def put(self, unit, function, address, values):
-        self.registers |= {(unit, function, at): own for at, own in enumerate(values, address)}
+        self.registers |= {(unit, function, at): value for at, value in enumerate(values, address)}
 
     def fetch(self, unit, function, address, count):
         return [self.registers.get((unit, function, address + k)) for k in range(count)]
@@ -115,9 +115,9 @@ class Gateway(_Server):
                 continue
             reply = request[:1] + pdu
             if self.serial_framing:  # a device server sends it down the connection that it has now
-                for own in list(self.connections):
-                    own.sendall(b"\0" + reply[:2])
-                    own.sendall(reply[2:] + serial_checksum(reply))
+                for client in list(self.connections):
+                    client.sendall(b"\0" + reply[:2])
+                    client.sendall(reply[2:] + serial_checksum(reply))
             else:
                 connection.sendall(head[:4] + len(reply).to_bytes(2) + reply)
             if self.closes:
@@ -211,16 +211,18 @@ class Pmu(_Server):
     def _data(self, instant):
         turn = 2 * math.pi * (self.hz - 60) * (instant + self.stamp_s - self.began)
         with self._lock:
-            phasors = [cmath.rect(self.mark(instant), turn) * own for own in self.channels.values()]
+            phasors = [
+                cmath.rect(self.mark(instant), turn) * phasor for phasor in self.channels.values()
+            ]
             body = self.stat.to_bytes(2)
-        body += b"".join(struct.pack(">ff", *cmath.polar(own)) for own in phasors)
+        body += b"".join(struct.pack(">ff", *cmath.polar(phasor)) for phasor in phasors)
         return self._frame(0, instant, body + struct.pack(">ff", self.hz, 0))
 
     def _stream(self):
         """A TCP frame waits for those before it. Datagrams overtake each other."""
         count, under_way, last = math.ceil(time.time() * self.rate), [], 0.0
         while not self._ended.wait(
-            min([count / self.rate, *(own[0] for own in under_way[:1])]) - time.time()
+            min([count / self.rate, *(entry[0] for entry in under_way[:1])]) - time.time()
         ):
             if (instant := count / self.rate) <= time.time():
                 last = max(instant + self.delay_s(), 0 if self.send_to else last)

@@ -21,11 +21,11 @@ class Passage:
     def shared(cls, passages: Sequence["Passage"]) -> "Passage":
         """Of devices that send together. Their link itself fails only when all of them do."""
         return cls(
-            all(own.lost for own in passages),
-            all(own.deaf for own in passages),
-            all(own.hangs_up for own in passages),
-            all(own.frozen for own in passages),
-            max(own.delay_s for own in passages),
+            all(passage.lost for passage in passages),
+            all(passage.deaf for passage in passages),
+            all(passage.hangs_up for passage in passages),
+            all(passage.frozen for passage in passages),
+            max(passage.delay_s for passage in passages),
         )
 
 

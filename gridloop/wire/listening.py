@@ -11,9 +11,9 @@ from protocols.ports import PortError, allow_many_sockets, bind_ports
 logger = logging.getLogger(__name__)
 
 
-def listed_socket(port: int, own: socket.socket) -> socket.socket | None:
+def listed_socket(port: int, bound: socket.socket) -> socket.socket | None:
     """A master that was set up from a list expects the list's `port`, so that is opened too."""
-    host, own_port = own.getsockname()[:2]
+    host, own_port = bound.getsockname()[:2]
     if port in (0, own_port):
         return None
     try:

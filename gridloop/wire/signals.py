@@ -95,7 +95,9 @@ def points_of(plan: Plan, rtu: Rtu) -> list[Point]:
         unit = engineering_unit(case, meter)
         points.append(Point(meter.name, index, unit, unit_scale(case, meter, unit)))
     switches = [Switch("breaker", b) for b in rtu.breakers] + [Switch("tap", b) for b in rtu.taps]
-    return points + [Point(switch_name(own), signal_of(plan, own), "", 1.0) for own in switches]
+    return points + [
+        Point(switch_name(switch), signal_of(plan, switch), "", 1.0) for switch in switches
+    ]
 
 
 def setpoints_of(rtu: Rtu) -> list[Setpoint]:

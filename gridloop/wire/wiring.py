@@ -39,7 +39,9 @@ class Wiring:
     def fingerprint(self) -> int:
         """Differs when the two sides would read a register or a channel differently."""
         meters = [(m.kind, m.place) for m in self.plan.meters[: self.plan.n_simulated]]
-        first, *others = (own.layout for own in self._first if own.layout is not None)
+        first, *others = (
+            transport.layout for transport in self._first if transport.layout is not None
+        )
         return zlib.crc32(repr((first, meters, *others, self.plan.scan_every)).encode())
 
     @property
@@ -53,7 +55,10 @@ class Wiring:
         ]
 
     def simulated(self, host: str, port: int, status: Status) -> list[Collector]:
-        found = (own.simulated(host, port + first, status) for own, first in self._first.items())
+        found = (
+            transport.simulated(host, port + first, status)
+            for transport, first in self._first.items()
+        )
         return list(filter(None, found))
 
     def outside(self, timing: Timing) -> list[Collector]:

@@ -76,8 +76,8 @@ class Data:
     def readings(self) -> list[Reading]:
         """By station."""
         phasors, bounds = self.phasors.tolist(), pairwise(self.configuration.first_channels)
-        own = zip(self.stat.tolist(), bounds, self.frequency_hz.tolist(), strict=True)
-        return [Reading(stat, phasors[a:b], hz, self.time_quality) for stat, (a, b), hz in own]
+        stations = zip(self.stat.tolist(), bounds, self.frequency_hz.tolist(), strict=True)
+        return [Reading(stat, phasors[a:b], hz, self.time_quality) for stat, (a, b), hz in stations]
 
 
 def positive_sequence(a: complex, b: complex, c: complex) -> complex:
@@ -98,7 +98,7 @@ class _Places:
         return [
             cls(format, np.array(owners), np.array([found[k][1] for k in owners]))
             for format in sorted({format for format, _ in found})
-            for owners in [[k for k, own in enumerate(found) if own[0] == format]]
+            for owners in [[k for k, entry in enumerate(found) if entry[0] == format]]
         ]
 
 
@@ -134,15 +134,15 @@ class DataCodec:
         """As `Data` has them. An integer frequency or ROCOF past its range stays at its end."""
         body, counts = np.zeros(self._words, ">u2"), np.divide(phasors, self._scale)
         body[self._stats], hz = stat, np.asarray(frequency_hz, float)
-        for own in self._phasors:
-            body[own.words] = _parts(counts[own.owners], own.format).view(">u2")
-        for own in self._frequencies:
+        for group in self._phasors:
+            body[group.words] = _parts(counts[group.owners], group.format).view(">u2")
+        for group in self._frequencies:
             both = np.column_stack([hz, rocof_hz_s + 0 * hz])
-            if not own.format:  # in mHz off the nominal frequency, and in 0.01 Hz/s
+            if not group.format:  # in mHz off the nominal frequency, and in 0.01 Hz/s
                 both[:, 0] -= self._nominal_hz
                 both = np.rint(both * (1000, 100)).clip(-0x7FFF, 0x7FFF)
-            numbers = both[own.owners].astype(">f4" if own.format else ">i2")
-            body[np.hstack([own.words, own.words + own.words.shape[1]])] = numbers.view(">u2")
+            numbers = both[group.owners].astype(">f4" if group.format else ">i2")
+            body[np.hstack([group.words, group.words + group.words.shape[1]])] = numbers.view(">u2")
         soc, micros = divmod(time_us, 1_000_000)
         fraction = round(micros * self.configuration.time_base / 1e6)
         return Frame(Kind.DATA, self.configuration.idcode, soc, fraction, body.tobytes())
@@ -153,14 +153,16 @@ class DataCodec:
         body = np.frombuffer(frame.body, ">u2")
         phasors, hz = np.empty(len(self._scale), complex), np.empty(len(self._stats))
         with np.errstate(invalid="ignore", over="ignore"):
-            for own in self._phasors:
-                phasors[own.owners] = _phasors(body[own.words], own.format)
-            for own in self._frequencies:
-                numbers = body[own.words].view(">f4" if own.format else ">i2")[:, 0].astype(float)
-                if not own.format:
+            for group in self._phasors:
+                phasors[group.owners] = _phasors(body[group.words], group.format)
+            for group in self._frequencies:
+                numbers = (
+                    body[group.words].view(">f4" if group.format else ">i2")[:, 0].astype(float)
+                )
+                if not group.format:
                     numbers[numbers == _ABSENT_COUNT] = np.nan
-                    numbers = self._nominal_hz[own.owners] + numbers / 1000
-                hz[own.owners] = numbers
+                    numbers = self._nominal_hz[group.owners] + numbers / 1000
+                hz[group.owners] = numbers
             phasors *= self._scale
         stat, quality = body[self._stats].astype(np.int64), frame.fracsec >> 24 & 0xF
         return Data(self.configuration, self.time_us(frame), stat, phasors, hz, quality)

@@ -138,11 +138,11 @@ def _change(before: Data, after: Data) -> float:
     old, new = (
         {
             (station.name, channel.name): phasor
-            for station, reading in zip(own.configuration.stations, own.readings, strict=True)
+            for station, reading in zip(data.configuration.stations, data.readings, strict=True)
             for channel, phasor in zip(station.phasors, reading.phasors, strict=True)
             if phasor and cmath.isfinite(phasor)
         }
-        for own in (before, after)
+        for data in (before, after)
     )
     ratios = [new[name] / old[name] for name in old.keys() & new.keys()]
     turn = cmath.rect(1, cmath.phase(sum(ratio / abs(ratio) for ratio in ratios)))

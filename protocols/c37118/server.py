@@ -90,7 +90,7 @@ class Spontaneous:
     def __init__(self, host: str, port: int, configuration: Configuration) -> None:
         """Raises `OSError` or `UnicodeError` for an unknown host."""
         found = socket.getaddrinfo(host, port, type=socket.SOCK_DGRAM)
-        chosen = min(found, key=lambda own: own[0] != socket.AF_INET)
+        chosen = min(found, key=lambda info: info[0] != socket.AF_INET)
         self._socket, self._address = socket.socket(chosen[0], socket.SOCK_DGRAM), chosen[-1]
         self._socket.setblocking(False)
         self._configuration, self._configured_at = configuration, -math.inf
@@ -99,8 +99,8 @@ class Spontaneous:
         with suppress(OSError):  # a datagram may be lost, and nobody need be listening
             if time.monotonic() >= self._configured_at + _CONFIGURATION_EVERY_S:
                 self._configured_at = time.monotonic()
-                (own,) = self._configuration.frames(Kind.CFG2, int(time.time()))
-                self._socket.sendto(own.encode(), self._address)
+                (cfg2,) = self._configuration.frames(Kind.CFG2, int(time.time()))
+                self._socket.sendto(cfg2.encode(), self._address)
             self._socket.sendto(frame, self._address)
 
     def close(self) -> None:

@@ -41,7 +41,7 @@ class Slots:
     def release(self, slot: int) -> Data | None:
         """Earlier slots go with it, and latecomers for any of them are dropped."""
         self._released, data = slot, self._waiting.get(slot)
-        for earlier in [own for own in self._waiting if own <= slot]:
+        for earlier in [waiting for waiting in self._waiting if waiting <= slot]:
             del self._waiting[earlier]
         return data
 

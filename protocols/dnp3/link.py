@@ -126,18 +126,18 @@ class Link(Connection):
     def hears(self, address: int) -> bool:
         raise NotImplementedError
 
-    def on_fragment(self, own: int, peer: int, fragment: bytes) -> None:
+    def on_fragment(self, local: int, peer: int, fragment: bytes) -> None:
         raise NotImplementedError
 
-    def send(self, own: int, peer: int, fragment: bytes) -> None:
-        frames, count = [], self._segments.get((own, peer), 0)
+    def send(self, local: int, peer: int, fragment: bytes) -> None:
+        frames, count = [], self._segments.get((local, peer), 0)
         control = self._direction | _PRIMARY | Primary.DATA
         for at in range(0, len(fragment), _SEGMENT_BYTES):
             ends = _FIRST * (at == 0) | _FINAL * (at + _SEGMENT_BYTES >= len(fragment))
             segment = bytes([ends | count]) + fragment[at : at + _SEGMENT_BYTES]
-            frames.append(Frame(control, peer, own, segment).encode())
+            frames.append(Frame(control, peer, local, segment).encode())
             count = (count + 1) % 64
-        self._segments[own, peer] = count
+        self._segments[local, peer] = count
         self.write(b"".join(frames))
 
     def feed(self, data: bytes) -> None:

@@ -69,7 +69,7 @@ class _Client(Link):
     def hears(self, address: int) -> bool:
         return address == self._address
 
-    def on_fragment(self, own: int, unit: int, fragment: bytes) -> None:
+    def on_fragment(self, local: int, unit: int, fragment: bytes) -> None:
         if len(fragment) < application.RESPONSE_HEADER_BYTES:
             return
         control, indications = fragment[0], Iin(int.from_bytes(fragment[2:4], "little"))
@@ -85,7 +85,7 @@ class _Client(Link):
             return
         if control & CONFIRM:
             confirmation = FIRST | FINAL | control & (UNSOLICITED | 15), Function.CONFIRM
-            self.send(own, unit, bytes(confirmation))
+            self.send(local, unit, bytes(confirmation))
 
     def _take_response(self, unit: int, control: int, indications: Iin, data: bytes) -> bool:
         """Not one to an earlier request, nor one out of its order."""

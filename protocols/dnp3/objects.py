@@ -79,7 +79,7 @@ def _variations() -> dict[tuple[int, int], Variation]:
 
 
 VARIATIONS = _variations()
-_DTYPES = {key: own.dtype for key, own in VARIATIONS.items()}
+_DTYPES = {key: variation.dtype for key, variation in VARIATIONS.items()}
 _ANALOG_EVENTS = 5, 3, 11, 9, 5, 9, 11, 15
 # By group: the octets of each variation from 1, where they are only to be passed over.
 _OTHERS = {

@@ -35,24 +35,26 @@ _UNANSWERED = Function.DIRECT_OPERATE_NO_ACK, 8, 10, 12, 33  # freezes and authe
 class Session(Link):
     def __init__(self, stations: Mapping[int, Station]) -> None:
         super().__init__(_CHUNK, is_master=False)
-        self._associations = {unit: _Association(self, unit, own) for unit, own in stations.items()}
+        self._associations = {
+            unit: _Association(self, unit, station) for unit, station in stations.items()
+        }
 
     def opened(self) -> None:
-        for own in self._associations.values():
-            own.station.listeners.append(own.report)
+        for association in self._associations.values():
+            association.station.listeners.append(association.report)
 
     def closed(self) -> None:
-        for own in self._associations.values():
-            own.station.listeners.remove(own.report)
-            own.stop_waiting()
+        for association in self._associations.values():
+            association.station.listeners.remove(association.report)
+            association.stop_waiting()
 
     def hears(self, address: int) -> bool:
         return address in self._associations and not self._associations[address].station.silent
 
-    def on_fragment(self, own: int, peer: int, fragment: bytes) -> None:
+    def on_fragment(self, local: int, peer: int, fragment: bytes) -> None:
         whole = len(fragment) >= 2 and fragment[0] & (FIRST | FINAL) == FIRST | FINAL
         if whole and len(fragment) <= application.FRAGMENT_BYTES:
-            association = self._associations[own]
+            association = self._associations[local]
             delay_s = association.station.delay_s * (fragment[1] != Function.CONFIRM)
             self.later(delay_s, partial(association.take, peer, fragment))
 
@@ -63,8 +65,8 @@ class _Association:
     def __init__(self, link: Link, unit: int, station: Station) -> None:
         self._link, self._unit, self.station, self._master = link, unit, station, 0
         self._queues = [
-            EventQueue(own.format, max(_EVENTS_A_POINT * len(own), _LEAST_EVENTS))
-            for own in station.static
+            EventQueue(table.format, max(_EVENTS_A_POINT * len(table), _LEAST_EVENTS))
+            for table in station.static
         ]
         self._unsolicited_classes, self._unsolicited_number = set[int](), 0
         self._sending: ReadResponse | None = None  # that is being sent
@@ -225,8 +227,10 @@ class _Association:
         return errors
 
     def _set_unsolicited(self, enable: bool, data: bytes) -> Iin:
-        found = [(own.group, own.variation) for own in application.blocks(data, with_objects=False)]
+        found = [
+            (block.group, block.variation) for block in application.blocks(data, with_objects=False)
+        ]
         classes = {variation - 1 for group, variation in found if group == CLASSES} & {1, 2, 3}
-        own = self._unsolicited_classes
-        self._unsolicited_classes = own | classes if enable else own - classes
+        enabled = self._unsolicited_classes
+        self._unsolicited_classes = enabled | classes if enable else enabled - classes
         return Iin(Iin.OBJECT_UNKNOWN * (len(classes) < len(set(found))))

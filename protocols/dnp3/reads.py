@@ -61,7 +61,9 @@ class ReadResponse:
             self._counted([q for q in self._queues if GROUPS[q.format][1][0] == block.group], block)
             return
         found = 0
-        for values in (own for own in self._static if GROUPS[own.format][0][0] == block.group):
+        for values in (
+            table for table in self._static if GROUPS[table.format][0][0] == block.group
+        ):
             if block.indices is not None:
                 values = values[np.isin(values.addresses, block.indices)]
             elif block.count is not None:
@@ -96,8 +98,8 @@ def _asks_for_events(block: Block) -> bool:
 
 def _key(block: Block, usual: tuple[int, int], flawed: np.bool_ | bool) -> tuple[int, int]:
     """The variation that is asked for, unless it would hide flags, is packed, or is relative."""
-    if (own := VARIATIONS.get(key := (block.group, block.variation))) is None:
+    if (variation := VARIATIONS.get(key := (block.group, block.variation))) is None:
         return usual
-    if flawed and not own.flags:
-        return GROUPS[own.format][0]
-    return usual if own.packed_bits or own.time == "relative" else key
+    if flawed and not variation.flags:
+        return GROUPS[variation.format][0]
+    return usual if variation.packed_bits or variation.time == "relative" else key

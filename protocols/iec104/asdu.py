@@ -141,14 +141,16 @@ def encode_values(
     data, size = objects.tobytes(), objects.itemsize
     stride = (LONGEST_ASDU - _HEADER.size) // size * size
     bodies = (data[at : at + stride] for at in range(0, len(data), stride))
-    return [_HEADER.pack(type, len(own) // size, cause, originator, unit) + own for own in bodies]
+    return [
+        _HEADER.pack(type, len(body) // size, cause, originator, unit) + body for body in bodies
+    ]
 
 
 def decode_values(asdus: Sequence[Asdu]) -> Values:
     """Of monitored ASDUs of one type. A tap in mid-travel is invalid."""
     (format, element), whole = _ELEMENTS[asdus[0].type], _OBJECTS[asdus[0].type]
     objects = np.frombuffer(
-        b"".join(_with_addresses(own, element.itemsize) for own in asdus), whole
+        b"".join(_with_addresses(asdu, element.itemsize) for asdu in asdus), whole
     )
     elements, names = objects["element"], element.names or ()
     octet = elements["quality"] if "quality" in names else np.zeros(len(objects), np.uint8)

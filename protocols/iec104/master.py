@@ -59,7 +59,7 @@ class _Client(Link):
 
     def on_asdus(self, asdus: list[bytes]) -> None:
         """What is marked as a test is passed over, as are types that carry no point of ours."""
-        real = (own for own in map(Asdu.decode, asdus) if not own.test)
+        real = (asdu for asdu in map(Asdu.decode, asdus) if not asdu.test)
         for (_, cause, unit, negative), alike in groupby(
             real, lambda a: (a.type, a.cause, a.unit, a.negative)
         ):
@@ -72,8 +72,8 @@ class _Client(Link):
                 words = _REFUSALS.get(cause, "it has refused")
                 self._settle(_key(group[0]), cause, Refused(words))
             else:
-                for own in group:
-                    self._settle(_key(own), cause)
+                for reply in group:
+                    self._settle(_key(reply), cause)
 
 
 def _key(asdu: Asdu) -> Hashable:

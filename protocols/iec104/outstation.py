@@ -37,7 +37,9 @@ class Session(Link):
         self._selected: tuple[tuple[object, ...], float] | None = None  # and until when
         self._stopping = False
         # In ASDUs: what one scan of every station may leave waiting.
-        self._usual_backlog = sum(len(v) // 20 + 2 for own in self._units for v in own.static)
+        self._usual_backlog = sum(
+            len(v) // 20 + 2 for station in self._units for v in station.static
+        )
 
     def opened(self) -> None:
         super().opened()
@@ -108,8 +110,8 @@ class Session(Link):
                 if (station := self._stations.get(unit)) is None:
                     self.send([request.mirrored(Cot.UNKNOWN_COMMON_ADDRESS, True)])
                 elif not station.silent:
-                    own = replace(request, unit=unit)
-                    self.later(station.delay_s, partial(self._answer, station, own, command))
+                    addressed = replace(request, unit=unit)
+                    self.later(station.delay_s, partial(self._answer, station, addressed, command))
 
     def _answer(self, station: Station, request: Asdu, command: Command | None) -> None:
         if self.started:
@@ -131,10 +133,10 @@ class Session(Link):
         if command is not None:
             return self._command(station, request, command)
         if request.type == Type.READ:
-            found = [own[own.addresses == request.address] for own in station.static]
+            found = [table[table.addresses == request.address] for table in station.static]
             asdus = [
-                encode_values(own, Cot.REQUEST, request.unit, False, request.originator)
-                for own in found
+                encode_values(values, Cot.REQUEST, request.unit, False, request.originator)
+                for values in found
             ]
             return next(filter(None, asdus), refusal(Cot.UNKNOWN_OBJECT_ADDRESS))
         if request.address:

@@ -70,12 +70,12 @@ def pack(stamp: Stamp, values: NDArray[np.float64]) -> bytes:
     """All of a device's registers from address 0. A value that is not finite is invalid."""
     numbers, parts, first = as_float32(values), [], 0
     for count, size in _runs(len(values)):
-        own = np.empty(count, _block_type(size))
-        own["step"], own["time_us"], own["size"] = stamp.step, stamp.time_us, size
-        own["blocks"] = -(-len(values) // POINTS_PER_BLOCK)
-        own["values"] = numbers[first : (first := first + count * size)].reshape(count, size)
-        own["quality"] = np.where(np.isnan(own["values"]), INVALID, GOOD)
-        parts.append(own.tobytes())
+        blocks = np.empty(count, _block_type(size))
+        blocks["step"], blocks["time_us"], blocks["size"] = stamp.step, stamp.time_us, size
+        blocks["blocks"] = -(-len(values) // POINTS_PER_BLOCK)
+        blocks["values"] = numbers[first : (first := first + count * size)].reshape(count, size)
+        blocks["quality"] = np.where(np.isnan(blocks["values"]), INVALID, GOOD)
+        parts.append(blocks.tobytes())
     return b"".join(parts)
 
 
@@ -87,11 +87,11 @@ def unpack(data: bytes, n_points: int) -> NDArray[np.float64]:
     """The values of the blocks that hold so many points, with NaN for those that are not good."""
     parts, offset = [], 0
     for count, size in _runs(n_points):
-        own = np.frombuffer(data, _block_type(size), count, offset)
-        if (own["size"] != size).any():
+        blocks = np.frombuffer(data, _block_type(size), count, offset)
+        if (blocks["size"] != size).any():
             raise ValueError(f"a block does not have {size} points")
-        parts.append(np.where(own["quality"] == GOOD, own["values"], np.nan).ravel())
-        offset += own.nbytes
+        parts.append(np.where(blocks["quality"] == GOOD, blocks["values"], np.nan).ravel())
+        offset += blocks.nbytes
     return np.concatenate(parts, dtype=float)
 
 

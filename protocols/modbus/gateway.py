@@ -81,19 +81,23 @@ class Gateway:
     @property
     def usual_poll_s(self) -> float:
         """Of the healthy units that have been read a few times."""
-        timed = (own.durations_s for own in self.units if not own.failures)
-        return sum(min(own) for own in timed if len(own) == own.maxlen)
+        timed = (unit.durations_s for unit in self.units if not unit.failures)
+        return sum(
+            min(durations_s) for durations_s in timed if len(durations_s) == durations_s.maxlen
+        )
 
     def _usual_s(self, unit: Unit) -> float:
         """How long it takes to read. One that has never answered is taken to be like the others."""
         if unit.durations_s:
             return min(unit.durations_s)
-        return min((min(own.durations_s) for own in self.units if own.durations_s), default=0.0)
+        return min(
+            (min(other.durations_s) for other in self.units if other.durations_s), default=0.0
+        )
 
     def _spare_s(self, later: list[Unit], left_s: float) -> float:
         """What the healthy ones among the later units do not need; half, until that is known."""
-        healthy = [own for own in later if not own.failures]
-        if healthy and not any(own.durations_s for own in self.units):
+        healthy = [unit for unit in later if not unit.failures]
+        if healthy and not any(unit.durations_s for unit in self.units):
             return left_s / 2
         return left_s - 1.5 * sum(map(self._usual_s, healthy)) - _SLACK_S * bool(healthy)
 
@@ -157,8 +161,8 @@ class Gateway:
 
     def _after_silence(self, unit: Unit, fair: bool) -> None:
         if self.link.connecting:
-            for own in self.units:
-                self._blame(own)
+            for other in self.units:
+                self._blame(other)
             raise Unreachable(f"cannot connect: {SILENT}")
         self.trouble = ""
         if unit.trouble:  # it was busy, and so is alive

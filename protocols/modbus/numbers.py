@@ -51,8 +51,8 @@ class Field:
         if self.format == "bit":
             return self._reordered((int(number > 0.5) << self.bit).to_bytes(2))
         try:
-            own = number if self.format.startswith("float") else round(number)
-            data = struct.pack(_CODES[self.format], own)
+            rounded = number if self.format.startswith("float") else round(number)
+            data = struct.pack(_CODES[self.format], rounded)
         except (struct.error, OverflowError, ValueError):
             return None
         return None if data in self.no_value else self._reordered(data)

@@ -111,7 +111,7 @@ class Reads:
         parts, half = self._merged(read.fields, with_factors=False), len(read.fields) // 2
         if parts[0].span == read.span:
             halves = (read.fields[:half], read.fields[half:]) if half else ()
-            parts = [part for own in halves for part in self._merged(own, with_factors=False)]
+            parts = [part for fields in halves for part in self._merged(fields, with_factors=False)]
         self._reads[-1:] = parts or [read]
         return parts
 

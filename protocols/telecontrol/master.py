@@ -54,8 +54,8 @@ class Master(ABC, Generic[Link]):
 
     def on_doubt(self, unit: int | None) -> None:
         """With None, of all."""
-        for own, listener in self._listeners.items():
-            if unit in (own, None):
+        for listener_unit, listener in self._listeners.items():
+            if unit in (listener_unit, None):
                 listener.doubt()
 
     async def patiently(

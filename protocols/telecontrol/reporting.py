@@ -32,15 +32,15 @@ class Reporter:
     def __init__(self, tables: Sequence[Table]) -> None:
         self._tables = tables
         self.static = [
-            Values.of(own.format, own.addresses, np.full(len(own.addresses), np.nan), NO_TIME)
-            for own in tables
+            Values.of(table.format, table.addresses, np.full(len(table.addresses), np.nan), NO_TIME)
+            for table in tables
         ]
 
     def scan(self, numbers: Sequence[Numbers], time_ms: int, cyclic: bool) -> Report:
         """`numbers` are by table."""
         static, changes = [], []
-        for table, old, own in zip(self._tables, self.static, numbers, strict=True):
-            new = Values.of(table.format, table.addresses, own, time_ms)
+        for table, old, scanned in zip(self._tables, self.static, numbers, strict=True):
+            new = Values.of(table.format, table.addresses, scanned, time_ms)
             moved = np.abs(new.numbers - old.numbers) > table.deadbands
             moved |= new.quality != old.quality
             if not moved.all() and not (cyclic and table.format in ANALOG_FORMATS):

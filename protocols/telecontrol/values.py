@@ -54,7 +54,7 @@ class Values:
 
     def __getitem__(self, which: Any) -> "Values":
         columns = self.addresses, self.numbers, self.quality, self.times_ms
-        return Values(self.format, *(own[which] for own in columns))
+        return Values(self.format, *(column[which] for column in columns))
 
     @classmethod
     def of(cls, format: str, addresses: Integers, numbers: Numbers, time_ms: int) -> "Values":

@@ -40,8 +40,10 @@ class Lab:
         self._caplog.clear()
         db, nowhere = str(folder / "gridloop.db"), Addresses("127.0.0.1", 1, 1, None)
         asyncio.run(estimate(plan, db, nowhere, lambda *_: None, on_step))
-        records = [own for own in self._caplog.records if own.name.startswith("gridloop.wire")]
-        return [own.getMessage() for own in records if own.levelno >= logging.WARNING]
+        records = [
+            record for record in self._caplog.records if record.name.startswith("gridloop.wire")
+        ]
+        return [record.getMessage() for record in records if record.levelno >= logging.WARNING]
 
     def readings(self, step):
         query = "SELECT meter, coalesce(value, quality) FROM measurements WHERE step = ?"

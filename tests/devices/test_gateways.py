@@ -35,9 +35,9 @@ def polls(mock, units, fields, times, timeout_s=1.0, pause_s=0.0, between=None, 
                         unit.number: gateway.trouble
                         or unit.trouble
                         or [
-                            unit.values[own].cause or unit.values[own].number
-                            for own in fields
-                            if own in unit.values
+                            unit.values[field].cause or unit.values[field].number
+                            for field in fields
+                            if field in unit.values
                         ]
                         for unit in gateway.units
                     }
@@ -86,7 +86,7 @@ def test_an_unmapped_point_costs_itself_and_comes_back():
             mock.registers = bank([1], 40)
 
     with equipment.Gateway(registers) as mock:
-        found = [own[1] for own in polls(mock, [1], fields, 9, pause_s=0.12, between=between)]
+        found = [poll[1] for poll in polls(mock, [1], fields, 9, pause_s=0.12, between=between)]
     refused = "Modbus exception 02 (illegal data address)"
     assert found[0] == found[2] == [refused if a in (13, 31) else 100 + a for a in range(40)]
     assert found[-1] == list(range(100, 140))
@@ -122,7 +122,9 @@ def test_a_point_that_is_refused_by_silence_costs_only_itself():
             return None if (pdu := super()._answer(*request))[0] & 0x80 else pdu
 
     with Mute(bank([1], 3)) as mock:
-        found = [own[1] for own in polls(mock, [1], [Field(3, a) for a in range(4)], 16, 0.1, 0.15)]
+        found = [
+            poll[1] for poll in polls(mock, [1], [Field(3, a) for a in range(4)], 16, 0.1, 0.15)
+        ]
     assert [100, 101, 102, "no answer"] in found
 
 
@@ -151,7 +153,7 @@ def test_units_take_turns_when_a_poll_is_too_short():
     with equipment.Gateway(bank(units, 1), reply_s=0.05) as mock:
         found = polls(mock, units, [Field(3, 0)], 8, timeout_s=0.18, pause_s=0.25)
     assert NO_TIME in found[-1].values()
-    assert all([100 * unit] in [own[unit] for own in found[-4:]] for unit in units)
+    assert all([100 * unit] in [poll[unit] for poll in found[-4:]] for unit in units)
 
 
 def test_a_late_serial_reply_is_not_taken_for_the_next():
@@ -160,7 +162,7 @@ def test_a_late_serial_reply_is_not_taken_for_the_next():
 
     fields = [Field(3, 0), Field(3, 5)]
     with equipment.Gateway(bank([1], 6), serial_framing=True) as mock:
-        found = [own[1] for own in polls(mock, [1], fields, 4, 0.25, between=between)]
+        found = [poll[1] for poll in polls(mock, [1], fields, 4, 0.25, between=between)]
     assert found == [[100, 105], SILENT, [100, 105], [100, 105]]
 
 
@@ -173,13 +175,13 @@ def test_a_value_goes_with_its_own_scale_factor(factor_address):
         exponent = next(requests) // 4 % 2
         held = {0: 1200 if exponent else 120, factor_address: -exponent & 0xFFFF}
         return [
-            held.get(own, 0 if factor_address == 4 else None)
-            for own in range(address, address + count)
+            held.get(register, 0 if factor_address == 4 else None)
+            for register in range(address, address + count)
         ]
 
     with equipment.Gateway(fetch=fetch) as mock:
         found = [
-            own[1][0] for own in polls(mock, [1], [Field(3, 0, scale_address=factor_address)], 12)
+            poll[1][0] for poll in polls(mock, [1], [Field(3, 0, scale_address=factor_address)], 12)
         ]
     changed = "the scale factor is of no use (it changed between reads)"
     assert set(found) == ({120, changed} if factor_address == 300 else {120})
@@ -197,6 +199,6 @@ def test_64_bits_in_each_order(order, arriving):
 
 def test_a_number_that_does_not_fit_is_never_wrapped():
     coded, plain = Field(3, 0, no_value=(b"\x80\0",)), Field(3, 0, "uint16")
-    assert [coded.encode(own) for own in (40_000, -32_768, math.nan)] == [None] * 3
+    assert [coded.encode(number) for number in (40_000, -32_768, math.nan)] == [None] * 3
     assert math.isnan(coded.decode(coded.encode_absent(40_000)))
-    assert [plain.decode(plain.encode_absent(own)) for own in (-5, 1e6)] == [0, 65_535]
+    assert [plain.decode(plain.encode_absent(number)) for number in (-5, 1e6)] == [0, 65_535]

@@ -67,7 +67,7 @@ def test_a_reconfigured_pmu_is_never_misread(lab):
         warnings = lab.estimate(70, '"1/30"', device(pmu), on_step)
     assert len(good_steps(lab, pmu, 1 / 30)) >= 55
     assert lab.readings(69)["vm_bus1"] == "missing" != lab.readings(69)["vm_bus2"]
-    assert any("V1: 0 channels match 'V1'" in own for own in warnings)
+    assert any("V1: 0 channels match 'V1'" in warning for warning in warnings)
 
 
 @pytest.mark.parametrize(
@@ -97,7 +97,10 @@ def test_time_quality_counts_unless_the_user_says_not(lab):
 
     with Pmu(channels(lab)) as pmu:
         warnings = lab.estimate(9, 0.1, device(pmu), on_step)
-        assert [own.split(": ")[-1] for own in warnings] == ["its clock has failed", "recovered"]
+        assert [warning.split(": ")[-1] for warning in warnings] == [
+            "its clock has failed",
+            "recovered",
+        ]
         pmu.stat = 0x2030
         assert lab.estimate(1, 0.1, device(pmu, "ignore_time_quality = true")) == []
     assert lab.shell.one("SELECT good FROM scans WHERE run_id = 2") == 4
@@ -177,4 +180,4 @@ def test_a_slow_meter_does_not_hold_up_the_frames(lab):
         text = f'[[devices]]\npoints = "{lab.shell.write("slow.csv", rows)}"'
         warnings = lab.estimate(60, '"1/30"', device(pmu) + text)
     assert good_steps(lab, pmu, 1 / 30) == list(range(60))
-    assert any(own.endswith("raise rtus.scan_every") for own in warnings)
+    assert any(warning.endswith("raise rtus.scan_every") for warning in warnings)

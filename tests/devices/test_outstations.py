@@ -43,11 +43,11 @@ def device(lab, protocol, port, rows, more=""):
 
 def qualities(lab, meter):
     query = "SELECT quality FROM measurements WHERE meter = ? ORDER BY step"
-    return [own for (own,) in lab.shell.sql(query, meter)]
+    return [quality for (quality,) in lab.shell.sql(query, meter)]
 
 
 def measured(**flaws):
-    return iec104.MeasurementQuality(*(flaws.get(own, False) for own in iec104.MeasurementQuality._fields))  # fmt: skip
+    return iec104.MeasurementQuality(*(flaws.get(flag, False) for flag in iec104.MeasurementQuality._fields))  # fmt: skip
 
 
 def floating(value, **flaws):
@@ -71,8 +71,8 @@ class Hat:
         try:
             await asyncio.Future()
         finally:
-            for own in (server, *self.links):
-                await own.async_close()
+            for resource in (server, *self.links):
+                await resource.async_close()
 
     async def _converse(self, link):
         self.links.append(link)
@@ -159,7 +159,7 @@ def test_reports_by_exception_and_a_lost_link(lab):
             acts.append(asyncio.run_coroutine_threadsafe(act(step), loop))
 
         lab.estimate(8, 0.3, device(lab, "iec104", hat.port, rows), on_step)
-        assert not [own.result(30) for own in acts if own.exception(30)]
+        assert not [future.result(30) for future in acts if future.exception(30)]
     assert (len(hat.links), hat.interrogations) == (2, 2)
     assert set(qualities(lab, "still")) == {"held"} and qualities(lab, "moving").count("good") == 1
     assert lab.readings(7) == pytest.approx({"moving": 117 / 110, "still": 115 / 110})
@@ -188,7 +188,7 @@ def test_yadnp3s_outstation_gives_the_whole_state(lab):
                 builder.Update(value, index)
             outstation.Apply(builder.Build())
 
-        put(*enumerate(opendnp3.Analog(float(own)) for own in (*lab.kv, *lab.mw)))
+        put(*enumerate(opendnp3.Analog(float(value)) for value in (*lab.kv, *lab.mw)))
         put((3, opendnp3.DoubleBitBinary(opendnp3.DoubleBit.DETERMINED_ON)))
         outstation.Enable()
 
@@ -203,9 +203,11 @@ def test_yadnp3s_outstation_gives_the_whole_state(lab):
     finally:
         manager.Shutdown()
     state = lab.shell.sql("SELECT v_re, v_im FROM estimates WHERE step = 1 ORDER BY bus")
-    assert [complex(*own) for own in state] == pytest.approx(lab.volts * 3**0.5 / 110e3, abs=1e-5)
+    assert [complex(*parts) for parts in state] == pytest.approx(
+        lab.volts * 3**0.5 / 110e3, abs=1e-5
+    )
     assert set(qualities(lab, "offline")) == {"invalid"}
-    seen = {own for (own,) in lab.shell.sql("SELECT round(110 * value, 3) FROM measurements WHERE meter = 'v1'")}  # fmt: skip
+    seen = {kv for (kv,) in lab.shell.sql("SELECT round(110 * value, 3) FROM measurements WHERE meter = 'v1'")}  # fmt: skip
     assert seen == {116.6, 116.75}
     assert lab.shell.sql("SELECT branch, closed FROM switching") == [(5, 0)]
 
@@ -224,5 +226,5 @@ def test_dnp3pys_outstation_has_only_whole_numbers(lab):
         wait_for(lambda: runner.is_running)
         warnings = lab.estimate(2, 0.2, device(lab, "dnp3", port, rows))
     assert lab.readings(1) == pytest.approx({"whole": 1.06, "cut": "invalid"})
-    assert any("comes as int32" in own for own in warnings)
+    assert any("comes as int32" in warning for warning in warnings)
     assert lab.shell.sql("SELECT branch, closed FROM switching") == [(5, 0)]

@@ -43,8 +43,8 @@ def encoded(codec, time_us, readings):
 
 
 def stream(format, kind=Kind.CFG2):
-    own = configuration(format)
-    return [*own.frames(kind, 1), encoded(DataCodec(own), TIME_US, READINGS)]
+    config = configuration(format)
+    return [*config.frames(kind, 1), encoded(DataCodec(config), TIME_US, READINGS)]
 
 
 def tshark(capture, *flags):
@@ -90,7 +90,9 @@ def test_real_captures_however_they_are_split(transport, shell):
         splitter, reader, found, at = Splitter(), CaptureReader(), [], 0
         while at < len(data):
             size = rng.randint(1, longest)
-            found += [own for f in splitter.feed(data[at : at + size]) for own in reader.read(f)]
+            found += [
+                decoded for f in splitter.feed(data[at : at + size]) for decoded in reader.read(f)
+            ]
             at += size
         assert [p for d in found for r in d.readings for p in r.phasors] == pytest.approx(
             wanted, rel=2e-5, abs=1e-3
@@ -133,9 +135,9 @@ def test_fuzzed_frames_never_crash_the_reader():
 
 
 def test_a_long_cfg3_goes_in_fragments():
-    own = replace(configuration(3), stations=configuration(3).stations * 1000)
+    config = replace(configuration(3), stations=configuration(3).stations * 1000)
     reader = ConfigurationReader()
-    assert [reader.read(frame) for frame in own.frames(Kind.CFG3, 1)] == [None, None, own]
+    assert [reader.read(frame) for frame in config.frames(Kind.CFG3, 1)] == [None, None, config]
 
 
 @pytest.mark.parametrize("format", [0, 1])
@@ -192,7 +194,7 @@ def test_no_frame_is_read_by_an_outdated_configuration(script, taken):
     """A letter is a configuration, or a frame of it with its second and its bit; ? is a request."""
     station = configuration(3).stations[0]
     swapped = replace(station, phasors=station.phasors[::-1])
-    own = {
+    configs = {
         key: replace(configuration(3), stations=(s,))
         for key, s in zip("ab", (station, swapped), strict=True)
     }
@@ -201,12 +203,12 @@ def test_no_frame_is_read_by_an_outdated_configuration(script, taken):
         if word == "?":
             reader.note_request()
         elif word.isupper():
-            found += reader.read(own[word.lower()].frames(Kind.CFG2, 0)[0])
+            found += reader.read(configs[word.lower()].frames(Kind.CFG2, 0)[0])
         else:
-            phasors = [1000 if c.name == "V" else 5 for c in own[word[0]].stations[0].phasors]
+            phasors = [1000 if c.name == "V" else 5 for c in configs[word[0]].stations[0].phasors]
             reading = Reading(0x0400 * word.endswith("*"), phasors, 60)
             found += reader.read(
-                encoded(DataCodec(own[word[0]]), int(word[1:].rstrip("*")) * 10**6, [reading])
+                encoded(DataCodec(configs[word[0]]), int(word[1:].rstrip("*")) * 10**6, [reading])
             )
     assert "".join(str(data.time_us // 10**6) for data in found) == taken
     for data in found:

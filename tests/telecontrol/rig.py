@@ -38,8 +38,8 @@ class Tap:
                     self._pass_on(client, server)
 
     def _pass_on(self, client, server):
-        for own in (client, server):
-            own.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        for sock in (client, server):
+            sock.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         while data := (source := select.select([client, server], [], [])[0][0]).recv(1400):
             self._seen.append(f"{'I' if source is client else 'O'} 0000 {data.hex(' ')}\n")
             (server if source is client else client).sendall(data)
@@ -57,7 +57,7 @@ class Tap:
             stderr=subprocess.DEVNULL,
         )
         faults = "Malformed", "Expert Info (Error", "incorrect", "<ERR", "[Bad"
-        assert not [line for line in text.splitlines() if any(own in line for own in faults)]
+        assert not [line for line in text.splitlines() if any(fault in line for fault in faults)]
         return text
 
 
@@ -83,7 +83,10 @@ class Rig:
     def __init__(self, protocol, windows=None, deadband=0.0, **tables):
         self.protocol, self.windows, self.orders = protocol, windows or Windows(), []
         self.reporter = Reporter(
-            [Table(f, np.array(own), np.full(len(own), deadband)) for f, own in tables.items()]
+            [
+                Table(f, np.array(addresses), np.full(len(addresses), deadband))
+                for f, addresses in tables.items()
+            ]
         )
         controls = {(k, n): self._obey for n, k in enumerate(("switch", "step", "setpoint"), 1)}
         self.station = Station(self.reporter.static, controls)
@@ -95,7 +98,7 @@ class Rig:
         return Outcome.DONE
 
     def scan(self, *numbers, cyclic=False):
-        arrays = [np.array(own, float) for own in numbers]
+        arrays = [np.array(table, float) for table in numbers]
         self.station.show(self.reporter.scan(arrays, NOON_MS, cyclic))
 
     def session(self):

@@ -100,7 +100,7 @@ def test_tshark_decodes_every_type_and_refusal(tmp_path):
                 assert await client.causes(request) == causes, request
             client.acknowledge()
             client.writer.write(STOPDT)
-            assert [own[0] for own in await client.so_far()] == [0x23]
+            assert [frame[0] for frame in await client.so_far()] == [0x23]
         return tap
 
     text = asyncio.run(converse()).decoded(tmp_path, "iec104")
@@ -122,7 +122,7 @@ def test_the_window_holds_frames_back_and_a_stop_waits_for_them():
             assert await client.so_far() == []
             client.acknowledge()
             rig.scan(range(1000))
-            assert [own[0] for own in await client.so_far()] == [0x23]
+            assert [frame[0] for frame in await client.so_far()] == [0x23]
 
     asyncio.run(converse())
 
@@ -158,8 +158,8 @@ def test_sequence_numbers_wrap_in_both_directions():
             rig.scan([3])
             link, read = await master.link(), bytes.fromhex("66 01 05 00 0700 010000")
             for count in (15_000, 30_000, 33_000):
-                link.send([read] * (count - sum(len(own) for own, _ in heard.batches)))
-                await until(lambda: sum(len(own) for own, _ in heard.batches) == count)  # noqa: B023
+                link.send([read] * (count - sum(len(values) for values, _ in heard.batches)))
+                await until(lambda: sum(len(values) for values, _ in heard.batches) == count)  # noqa: B023
             assert not link.cause and link._sent == 33_000 - 32_768
 
     asyncio.run(converse())

@@ -58,7 +58,7 @@ def test_one_list_lays_out_the_simulator_and_describes_it_to_an_estimator(shell,
 
 def test_a_held_value_is_neither_fresh_nor_a_gap():
     changes = ["steps=60"]
-    held, fresh, gap = (by_exception(5, own, "sdr-mhe", 0, changes) for own in ("held", "fresh", "a gap"))  # fmt: skip
+    held, fresh, gap = (by_exception(5, policy, "sdr-mhe", 0, changes) for policy in ("held", "fresh", "a gap"))  # fmt: skip
     assert held[0] > 0.9
     assert held[1] < 0.1 and fresh[1] > 0.5  # the shares of scans with an alarm
     assert held[2] > 0.95 > 0.8 > fresh[2]  # and of true magnitudes within the error bars

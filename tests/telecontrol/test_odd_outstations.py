@@ -36,15 +36,15 @@ def scans(shell, monkeypatch):
                 act(step)
                 await collector._ask_all(30)
                 found.append(reception := Reception(plan, step))
-                for own in collector._all:
-                    own.scan(reception)
+                for device_image in collector._all:
+                    device_image.scan(reception)
             return found
 
     return lambda rig, rows, count, act=int, more="": asyncio.run(run(rig, rows, count, act, more))
 
 
 def qualities(receptions, meter):
-    return [QUALITIES[own.quality[meter]] for own in receptions]
+    return [QUALITIES[reception.quality[meter]] for reception in receptions]
 
 
 def two_voltages(protocol):

@@ -17,7 +17,7 @@ TABLES = {
 
 def flags(*changes):
     common = "steps=14", "estimators=['wls', 'ekf']", "rtus.switches=true", LINKS, EVENTS
-    return [f"--set={own}" for own in (*common, *changes)]
+    return [f"--set={change}" for change in (*common, *changes)]
 
 
 def stored(shell, run, db="gridloop.db"):

@@ -79,8 +79,8 @@ def test_frames_are_the_same_wherever_they_are_split(protocol):
     for data in asyncio.run(conversation(Rig(protocol, **TABLES))):
         assert len(whole := splitter().feed(data)) > 8
         cuts = [[at] for at in range(len(data))] + [range(len(data))]
-        for own in cuts + [sorted(rng.sample(range(len(data)), 9)) for _ in range(50)]:
-            parts, feed = zip([0, *own], [*own, None], strict=True), splitter().feed
+        for places in cuts + [sorted(rng.sample(range(len(data)), 9)) for _ in range(50)]:
+            parts, feed = zip([0, *places], [*places, None], strict=True), splitter().feed
             assert [frame for start, stop in parts for frame in feed(data[start:stop])] == whole
 
 
@@ -107,8 +107,8 @@ def mutant(protocol, data, rng):
         elif len(frames[k]) > 4:
             frames[k] = frames[k][:4] + damaged(frames[k][4:], rng)[:249]
     if protocol == "dnp3":
-        return b"".join(own.encode() for own in frames)
-    return b"".join(bytes([0x68, len(own)]) + own for own in frames)
+        return b"".join(frame.encode() for frame in frames)
+    return b"".join(bytes([0x68, len(frame)]) + frame for frame in frames)
 
 
 def test_damaged_messages_crash_neither_side(protocol, rounds=500):
@@ -118,16 +118,16 @@ def test_damaged_messages_crash_neither_side(protocol, rounds=500):
         for _ in range(rounds):
             theirs, rig.station.restarted = Wire(rig.session()), True
             rig.scan([1], [1, 2], [5], [rng.random(), 2.5, 3.5], [4])
-            for own in frames_of(mutant(protocol, requests, rng)):
-                theirs.feed(own)
+            for chunk in frames_of(mutant(protocol, requests, rng)):
+                theirs.feed(chunk)
             theirs.connection.close("done")
             answered += len(theirs.written) > 2
             async with rig.master(1) as (master, heard):
                 master._link = master._new_link()
                 ours, task = Wire(master._link), asyncio.ensure_future(master.interrogate(7))
-                for own in frames_of(mutant(protocol, replies, rng)):
+                for chunk in frames_of(mutant(protocol, replies, rng)):
                     await asyncio.sleep(0)
-                    ours.feed(own)
+                    ours.feed(chunk)
                 task.cancel()
                 with suppress(asyncio.CancelledError, LinkDown, Refused):
                     await task
@@ -152,7 +152,7 @@ def test_garbage_and_stalled_clients_disturb_nobody(protocol):
             rig.scan([1], [1, 2], [5], [1.5, 2.5, 3.5], [4])
             await master.interrogate(7)
             assert heard.by_format["float32"] == {5: 1.5, 6: 2.5, 9: 3.5}
-            for own in writers:
-                own.close()
+            for writer in writers:
+                writer.close()
 
     asyncio.run(converse())

@@ -16,7 +16,7 @@ from tests.telecontrol.rig import Tap
 
 class Running:
     def __init__(self, shell, scenario, *changes):
-        changes = [f"--set={own}" for own in ("controls.select_first=true", *changes)]
+        changes = [f"--set={change}" for change in ("controls.select_first=true", *changes)]
         _, first = shell.serve("run", scenario, "--steps", "forever", "--period", 0.1, *changes)
         rows = table(shell.run("points", scenario, "--port", first, *changes).stdout)
         self.shell, self.points = shell, {row["meter"]: row for row in rows}
@@ -44,7 +44,7 @@ class Running:
             "SELECT target, step FROM events WHERE action = 'trip' AND client > '' ORDER BY step"
         )
         trips = wait_for(lambda: len(found := self.shell.sql(query)) == len(branches) and found)
-        assert [branch for branch, _ in trips] == [f"branch{own}" for own in branches]
+        assert [branch for branch, _ in trips] == [f"branch{row}" for row in branches]
         errors = (
             "SELECT max(abs(e.v_re - t.v_re) + abs(e.v_im - t.v_im)), "
             "max(abs(t.v_re - o.v_re) + abs(t.v_im - o.v_im)) FROM estimates e "
@@ -54,7 +54,7 @@ class Running:
         error, moved = wait_for(lambda: (row := self.shell.sql(errors, trips[-1][1])[0])[0] and row)
         assert error < 0.01 < 0.03 < moved
         assert self.shell.sql("SELECT DISTINCT branch FROM switching WHERE NOT closed") == [
-            (own,) for own in branches
+            (row,) for row in branches
         ]
 
 
@@ -68,13 +68,16 @@ def test_hat_drivers(shell, monkeypatch):
         async def ask(request):
             await link.send([request])
             while True:
-                for own in await link.receive():
-                    if isinstance(own, iec104.DataMsg):
-                        data.append(own)
-                    elif type(own) is type(request):
-                        ends = own.is_negative_confirm or own.cause == done.ACTIVATION_TERMINATION
-                        if ends or getattr(getattr(own, "command", None), "select", False):
-                            return not own.is_negative_confirm
+                for message in await link.receive():
+                    if isinstance(message, iec104.DataMsg):
+                        data.append(message)
+                    elif type(message) is type(request):
+                        ends = (
+                            message.is_negative_confirm
+                            or message.cause == done.ACTIVATION_TERMINATION
+                        )
+                        if ends or getattr(getattr(message, "command", None), "select", False):
+                            return not message.is_negative_confirm
 
         def command(name, order):
             address = grid.address(name)
@@ -86,7 +89,11 @@ def test_hat_drivers(shell, monkeypatch):
             data.clear()
             assert await ask(iec104.InterrogationMsg(False, 0, 1, 20, False, asked.ACTIVATION))
             cause = iec104.DataResCause.INTERROGATED_STATION
-            return {own.io_address: own.data.value.value for own in data if own.cause == cause}
+            return {
+                message.io_address: message.data.value.value
+                for message in data
+                if message.cause == cause
+            }
 
         while True:
             numbers = await interrogate()
@@ -109,7 +116,9 @@ def test_hat_drivers(shell, monkeypatch):
         changes = {}
         while grid.address("position_branch8") not in changes:
             data += await link.receive()
-            changes = {own.io_address: own for own in data if getattr(own, "time", None)}
+            changes = {
+                message.io_address: message for message in data if getattr(message, "time", None)
+            }
         opened = changes[grid.address("breaker_branch3")]
         assert opened.data.value == iec104.DoubleValue.OFF
         assert changes[grid.address("position_branch8")].data.value.value == 1
@@ -130,8 +139,8 @@ def test_hat_drivers(shell, monkeypatch):
     assert "has confirmed" in shell.run("operate", "reclose", 400_003, "--to", url).stdout
     assert "no such object" in shell.run("operate", "trip", 9, "--to", url, status=1).stderr
     text = grid.tap.decoded(shell.folder, "iec104")
-    first = [float(own) for own in re.findall(r"IOA: 1\n\s+Value: (\S+)", text)]
-    assert min(abs(own - numbers[1]) for own in first) < 1e-3
+    first = [float(number) for number in re.findall(r"IOA: 1\n\s+Value: (\S+)", text)]
+    assert min(abs(number - numbers[1]) for number in first) < 1e-3
 
 
 class _Analogs(opendnp3.ISOEHandler):
@@ -140,8 +149,8 @@ class _Analogs(opendnp3.ISOEHandler):
         self.found = {}
 
     def Process(self, info, values):
-        for own in values:
-            self.found[type(own.value).__name__, own.index] = own.value.value
+        for point in values:
+            self.found[type(point.value).__name__, point.index] = point.value.value
 
     def BeginFragment(self, info):
         pass
@@ -159,7 +168,7 @@ def test_dnp3py_and_yadnp3(shell):
         async with MasterTcpRunner(master=master, host="127.0.0.1", port=grid.tap.port) as runner:
             while True:
                 await runner.integrity_poll()
-                numbers = {index: own.value for index, own in handler.analog_inputs.items()}
+                numbers = {index: point.value for index, point in handler.analog_inputs.items()}
                 step = handler.counters[0].value
                 await asyncio.to_thread(grid.wait_past, step)
                 if grid.assert_stored(step, numbers):
@@ -200,5 +209,5 @@ def test_dnp3py_and_yadnp3(shell):
     shell.run("operate", "set", grid.address("set_p_generator2"), 55.5, "--to", url)
     wait_for(lambda: shell.sql("SELECT 1 FROM events WHERE action = 'set-power'"))
     text = grid.tap.decoded(shell.folder, "dnp3")
-    first = [float(own) for own in re.findall(r"Point Number 0 .*Value: (\d+\.\d+)", text)]
-    assert min(abs(own - numbers[0]) for own in first) < 1e-3
+    first = [float(number) for number in re.findall(r"Point Number 0 .*Value: (\d+\.\d+)", text)]
+    assert min(abs(number - numbers[0]) for number in first) < 1e-3

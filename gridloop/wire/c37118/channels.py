@@ -17,10 +17,10 @@ def locate(plan: Plan, channel: OutsideChannel, configuration: Configuration) ->
     places = [_find(configuration, channel.station, name) for name in channel.names]
     wants_current = plan.meters[channel.meter].kind == "im"
     for station, index in places if channel.check_kind else ():
-        if (own := configuration.stations[station].phasors[index]).is_current != wants_current:
+        if (phasor := configuration.stations[station].phasors[index]).is_current != wants_current:
             is_, wanted = ("voltage", "current") if wants_current else ("current", "voltage")
             mend = "if the device is wrong, give the channel check_kind = false"
-            raise InputError(f"it says that {own.name} is a {is_}, not a {wanted}; {mend}")
+            raise InputError(f"it says that {phasor.name} is a {is_}, not a {wanted}; {mend}")
     return places
 
 
@@ -32,7 +32,7 @@ def read_phasor(
     A frame that is stamped `offset_s` after its step has turned by 2π·(f − f₀)·offset since.
     """
     readings = [data.readings[station] for station, _ in places]
-    phases = [own.phasors[index] for own, (_, index) in zip(readings, places, strict=True)]
+    phases = [reading.phasors[index] for reading, (_, index) in zip(readings, places, strict=True)]
     value = positive_sequence(*phases) if len(phases) == 3 else phases[0]
     deviation_hz = readings[0].frequency_hz - data.configuration.stations[places[0][0]].nominal_hz
     if abs(deviation_hz) < _LARGEST_DEVIATION_HZ:
@@ -49,9 +49,9 @@ def _find(configuration: Configuration, station: str | int | None, name: str) ->
     wanted = str(station).lower()
     found = [
         (position, index)
-        for position, own in enumerate(configuration.stations)
-        if station is None or wanted in (own.name.lower(), str(own.idcode))
-        for index, phasor in enumerate(own.phasors)
+        for position, candidate in enumerate(configuration.stations)
+        if station is None or wanted in (candidate.name.lower(), str(candidate.idcode))
+        for index, phasor in enumerate(candidate.phasors)
         if phasor.name.lower() == name.lower()
     ]
     if len(found) != 1:

@@ -43,9 +43,9 @@ class StreamMap:
     """Where one stream's channels lie among the plan's meters."""
 
     def __init__(self, stream: Stream) -> None:
-        self.stream, phasors = stream, [own for pmu in stream.pmus for own in pmu.phasors]
-        self.meters = np.array([own.meter for own in phasors])  # of the magnitudes
-        self.scale = np.array([own.scale for own in phasors])
+        self.stream, phasors = stream, [phasor for pmu in stream.pmus for phasor in pmu.phasors]
+        self.meters = np.array([phasor.meter for phasor in phasors])  # of the magnitudes
+        self.scale = np.array([phasor.scale for phasor in phasors])
         self.station = np.repeat(np.arange(len(stream.pmus)), [len(p.phasors) for p in stream.pmus])
 
     def receive(self, reception: Reception, data: Data | None) -> None:

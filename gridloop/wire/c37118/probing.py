@@ -41,7 +41,7 @@ async def probe_streams(plan: Plan, expected: Floats) -> list[Probed]:
             await asyncio.sleep(0.02)
         await asyncio.sleep(0.3 * (len(frames) > 1))  # for frames of one instant
         troubles = [client.trouble or "no data has come" for client in clients]
-    instant_us = min((own[-1].time_us for own in frames.values()), default=0)
+    instant_us = min((received[-1].time_us for received in frames.values()), default=0)
     found: list[tuple[OutsideStream, OutsideChannel, complex, str]] = []
     for index, stream in enumerate(streams):
         data = min(frames.get(index, []), key=lambda d: abs(d.time_us - instant_us), default=None)
@@ -61,7 +61,7 @@ async def probe_streams(plan: Plan, expected: Floats) -> list[Probed]:
         if plan.meters[channel.meter].kind == "vm" and cmath.isfinite(value)
     )
     turn = next(turns, math.nan)
-    return [row for own in found for row in _rows(plan, *own, turn, expected)]
+    return [row for reading in found for row in _rows(plan, *reading, turn, expected)]
 
 
 def _wait_s(stream: OutsideStream, client: PmuClient) -> float:

@@ -104,7 +104,7 @@ class Receiver(Collector):
             await asyncio.sleep(0)
         self._waiting_since = time.monotonic()
         while self._lacking:
-            deadline_s = tick.began_s + max(self._wait_s(own, tick) for own in self._lacking)
+            deadline_s = tick.began_s + max(self._wait_s(stream, tick) for stream in self._lacking)
             if (now := time.monotonic()) >= min(deadline_s, until_s):
                 return now >= deadline_s
             self._news.clear()

@@ -78,8 +78,10 @@ class C37118(Transport):
         return await probe_streams(self.plan, expected)
 
     def hand_over(self, sample: Sample, reception: Reception) -> None:
-        for own in self._in_memory:
-            own.map.receive(reception, own.codec.decode(own.frame(sample, 0)))
+        for transmitter in self._in_memory:
+            transmitter.map.receive(
+                reception, transmitter.codec.decode(transmitter.frame(sample, 0))
+            )
 
     @cached_property
     def _in_memory(self) -> list[Transmitter]:
@@ -105,7 +107,7 @@ class _Pmus(Emulator):
         self._last_frames: dict[PmuServer, bytes] = {}
 
     def prepare(self, sample: Sample, time_us: int) -> Callable[[], None]:
-        frames = [own.frame(sample, time_us).encode() for own, _ in self._streams]
+        frames = [transmitter.frame(sample, time_us).encode() for transmitter, _ in self._streams]
         return partial(self._publish, sample, frames)
 
     def _publish(self, sample: Sample, frames: list[bytes]) -> None:

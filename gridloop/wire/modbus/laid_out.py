@@ -20,8 +20,8 @@ class ListedMap:
     def __init__(self, plan: Plan, rtu: Rtu, port_offset: int) -> None:
         self.rtu, self.port_offset, self.unit = rtu, port_offset, rtu.listed[0].unit
         self.points = [Listed(plan, point) for point in rtu.listed]
-        self.signals = np.array([own.signal for own in self.points])
-        self.fields = [own.field for own in self.points]
+        self.signals = np.array([point.signal for point in self.points])
+        self.fields = [point.field for point in self.points]
 
 
 class Image:
@@ -30,9 +30,9 @@ class Image:
     def __init__(self, layout: ListedMap) -> None:
         self._layout, self._overflowed = layout, set[str]()
         self._sharing: dict[Field, list[Listed]] = defaultdict(list)  # by scale factor
-        for own in layout.points:
-            if own.field.scale_factor is not None:
-                self._sharing[own.field.scale_factor].append(own)
+        for point in layout.points:
+            if point.field.scale_factor is not None:
+                self._sharing[point.field.scale_factor].append(point)
         self._exponents = dict.fromkeys(self._sharing, -LARGEST_EXPONENT)
         self.spans: dict[int, range] = {}  # by function
         for field in (*layout.fields, *self._sharing):
@@ -52,11 +52,11 @@ class Image:
         for factor, points in self._sharing.items():
             self._exponents[factor] = exponent = self._exponent(factor, points, signals)
             put(factor, factor.encode(exponent) or b"")
-        for own in self._layout.points:
-            factor_of = own.field.scale_factor
+        for point in self._layout.points:
+            factor_of = point.field.scale_factor
             exponent = 0 if factor_of is None else self._exponents[factor_of]
-            number = own.to_number(float(signals[own.signal])) / 10**exponent
-            put(own.field, own.field.encode(number) or self._overflow(own, number))
+            number = point.to_number(float(signals[point.signal])) / 10**exponent
+            put(point.field, point.field.encode(number) or self._overflow(point, number))
         self.tables = {function: bytes(table) for function, table in tables.items()}
 
     def numbers(self) -> list[float]:
@@ -75,10 +75,10 @@ class Image:
         """As low as its points allow. It moves when one no longer fits, or two digits are lost."""
 
         def fits(exponent: int, headroom: float) -> bool:
-            sizes = (abs(own.to_number(float(signals[own.signal]))) for own in points)
+            sizes = (abs(point.to_number(float(signals[point.signal]))) for point in points)
             return all(
-                own.field.encode(headroom * size / 10**exponent)
-                for own, size in zip(points, sizes, strict=True)
+                point.field.encode(headroom * size / 10**exponent)
+                for point, size in zip(points, sizes, strict=True)
             )
 
         now = self._exponents[factor]
@@ -89,10 +89,14 @@ class Image:
             (exponent for exponent in exponents if fits(exponent, _HEADROOM)), LARGEST_EXPONENT
         )
 
-    def _overflow(self, own: Listed, number: float) -> bytes:
-        if own.name not in self._overflowed and math.isfinite(number):
-            self._overflowed.add(own.name)
-            sent = "no value" if own.field.no_value or "float" in own.field.format else "its limit"
+    def _overflow(self, point: Listed, number: float) -> bytes:
+        if point.name not in self._overflowed and math.isfinite(number):
+            self._overflowed.add(point.name)
+            sent = (
+                "no value" if point.field.no_value or "float" in point.field.format else "its limit"
+            )
             words = "%s: %s would be %.6g, which %s cannot hold, so %s is sent; change its scale"
-            logger.warning(words, self._layout.rtu.name, own.label, number, own.field.format, sent)
-        return own.field.encode_absent(number)
+            logger.warning(
+                words, self._layout.rtu.name, point.label, number, point.field.format, sent
+            )
+        return point.field.encode_absent(number)

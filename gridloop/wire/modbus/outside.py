@@ -24,10 +24,10 @@ class Meter(Unit):
     """A unit with its listed points."""
 
     def __init__(self, server: OutsideServer, points: list[Listed]) -> None:
-        fields = (own.field for own in points)
+        fields = (point.field for point in points)
         super().__init__(points[0].point.unit, Reads(fields, server.max_registers))
         self.name, self.points = points[0].point.device, points
-        self.signals = np.array([own.signal for own in points])
+        self.signals = np.array([point.signal for point in points])
 
 
 def meters_at(plan: Plan, server: OutsideServer) -> list[Meter]:
@@ -57,8 +57,8 @@ class OutsidePoller(Collector):
         for server in plan.outside_servers:
             meters = meters_at(plan, server)
             for first in range(min(server.connections, len(meters))):
-                own = meters[first :: server.connections]
-                self._gateways.append((server, Gateway(link_to(server), own), own))
+                share = meters[first :: server.connections]
+                self._gateways.append((server, Gateway(link_to(server), share), share))
         self._troubles = Troubles()
 
     async def open(self, stack: AsyncExitStack) -> None:
@@ -103,11 +103,11 @@ class OutsidePoller(Collector):
             self._troubles.report(reception.step, address, troubles)
 
 
-def refusal_hint(own: Listed, cause: str) -> str:
-    if "exception 01" in cause and own.field.function > 2:
-        return f"; is it read by function {7 - own.field.function}?"
+def refusal_hint(listed: Listed, cause: str) -> str:
+    if "exception 01" in cause and listed.field.function > 2:
+        return f"; is it read by function {7 - listed.field.function}?"
     is_reference = (
-        own.point.written == str(own.field.address) and 30_000 < own.field.address < 50_000
+        listed.point.written == str(listed.field.address) and 30_000 < listed.field.address < 50_000
     )
     return '; does the list need addressing = "modicon"?' * ("exception" in cause and is_reference)
 
@@ -115,13 +115,13 @@ def refusal_hint(own: Listed, cause: str) -> str:
 def _take(meter: Meter, reception: Reception) -> list[Trouble]:
     values, answered = np.full(len(meter.points), math.nan), np.zeros(len(meter.points), bool)
     troubles = []
-    for position, own in enumerate(meter.points):
-        if (value := meter.values.get(own.field)) is not None:
+    for position, point in enumerate(meter.points):
+        if (value := meter.values.get(point.field)) is not None:
             answered[position], cause = bool(value.data), value.cause
             if not cause:
-                values[position], cause = own.to_signal(value.number)
+                values[position], cause = point.to_signal(value.number)
             if cause:
-                troubles.append(Trouble(cause + refusal_hint(own, cause), own.label))
+                troubles.append(Trouble(cause + refusal_hint(point, cause), point.label))
     reception.take(meter.signals, values)
     if np.isnan(values[answered]).any():
         reception.lack(meter.name, meter.signals[answered & np.isnan(values)], "invalid")

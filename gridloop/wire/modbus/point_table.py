@@ -21,17 +21,17 @@ def modbus_rows(
     yield *POINT_COLUMNS, *more
     yield from ((*row, *[""] * len(more)) for row in _stamped_rows(plan, stamped, port))
     for rtu in listed:
-        for own, field in zip(rtu.points, rtu.fields, strict=True):
+        for point, field in zip(rtu.points, rtu.fields, strict=True):
             yield (
                 *(
                     rtu.unit,
                     field.function,
                     field.address,
-                    as_text(own.name),
-                    own.scale,
-                    own.offset,
+                    as_text(point.name),
+                    point.scale,
+                    point.offset,
                 ),
-                *(port + rtu.port_offset, field.format, "", value_unit(plan, own.signal), "", ""),
+                *(port + rtu.port_offset, field.format, "", value_unit(plan, point.signal), "", ""),
                 *(field.order, field.bit if field.format == "bit" else "", field.scale_address),
             )
 
@@ -50,9 +50,9 @@ def _stamped_rows(plan: Plan, rtus: Sequence[RtuMap], port: int) -> Iterator[Row
             name = f"set_breaker_branch{branch + 1}"
             yield unit, COILS, address, name, 1.0, 0, own_port, "bit", "", "pu", "", ""
         for index, setpoint in enumerate(rtu.setpoints):
-            scale, own = setpoint.scale_and_unit(plan)
+            scale, register_unit = setpoint.scale_and_unit(plan)
             place = unit, HOLDING, 2 * index, f"set_{setpoint.name}"
-            yield *place, scale, 0, own_port, "float32", own, "pu", "", ""
+            yield *place, scale, 0, own_port, "float32", register_unit, "pu", "", ""
 
 
 def estimate_rows(plan: Plan, port: int) -> Iterator[Row]:
@@ -60,8 +60,14 @@ def estimate_rows(plan: Plan, port: int) -> Iterator[Row]:
     for unit, names in estimate_points(plan).items():
         for block in layout(len(names)):
             for index, name in enumerate(names[block.points], block.points.start):
-                own = "deg" if index % 2 else "pu"
+                register_unit = "deg" if index % 2 else "pu"
                 yield (
                     *(unit, INPUT, block.value_address(index), as_text(name), 1.0, 0, port),
-                    *("float32", own, own, block.address, block.quality_address(index)),
+                    *(
+                        "float32",
+                        register_unit,
+                        register_unit,
+                        block.address,
+                        block.quality_address(index),
+                    ),
                 )

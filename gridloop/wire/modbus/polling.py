@@ -50,7 +50,9 @@ class RtuPoller(Collector):
 class _Stamped:
     def __init__(self, layout: RtuMap, link: ModbusLink) -> None:
         self.layout, self.links = layout, [link]
-        self._spans = [range(own.address, own.address + own.registers) for own in layout.blocks]
+        self._spans = [
+            range(block.address, block.address + block.registers) for block in layout.blocks
+        ]
 
     async def fetch(self, tick: Tick, reception: Reception) -> None:
         replies: list[bytes] = []
@@ -65,7 +67,7 @@ class _Stamped:
     def _take(self, replies: list[bytes], wanted: blocks.Stamp, reception: Reception) -> None:
         """Only blocks that carry the step's own stamp."""
         rtu, head = self.layout, wanted.packed
-        if len(replies) == len(self._spans) and all(own.startswith(head) for own in replies):
+        if len(replies) == len(self._spans) and all(reply.startswith(head) for reply in replies):
             values = blocks.unpack(b"".join(replies), len(rtu.signals))
             reception.take(rtu.signals, values * rtu.scale)
             return
@@ -95,5 +97,5 @@ class _Unstamped:
 
 def take_numbers(rtu: ListedMap, numbers: Sequence[float], reception: Reception) -> None:
     pairs = zip(rtu.points, numbers, strict=True)
-    values = [own.to_signal(number)[0] for own, number in pairs]
+    values = [point.to_signal(number)[0] for point, number in pairs]
     reception.take(rtu.signals, np.array(values))

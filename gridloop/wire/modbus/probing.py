@@ -23,7 +23,9 @@ _UNREAD = Value(b"", math.nan)
 
 
 async def probe_servers(plan: Plan, expected: Floats) -> list[Probed]:
-    found = await asyncio.gather(*(_probe(plan, own, expected) for own in plan.outside_servers))
+    found = await asyncio.gather(
+        *(_probe(plan, server, expected) for server in plan.outside_servers)
+    )
     return [row for rows in found for row in rows]
 
 
@@ -38,27 +40,29 @@ async def _probe(plan: Plan, server: OutsideServer, expected: Floats) -> list[Pr
             trouble = unreachable or meter.trouble
             trouble = explain_silence(server, meters, wait_s) if trouble == SILENT else trouble
             doubtful = _doubtful(plan, meter, expected)
-            nearby = [field for own in doubtful for _, field in _misplacements(own)]
+            nearby = [field for point in doubtful for _, field in _misplacements(point)]
             others = Unit(meter.number, Reads(nearby, server.max_registers))
             if nearby:
                 await Gateway(link, [others]).poll(2 * wait_s)
             hints = _hints(doubtful, meter.values, others.values)
-            rows += [_row(meter, own, expected[own.signal], trouble, hints) for own in meter.points]
+            rows += [
+                _row(meter, point, expected[point.signal], trouble, hints) for point in meter.points
+            ]
     return rows
 
 
 def _doubtful(plan: Plan, meter: Meter, expected: Floats) -> dict[Listed, Expectation]:
-    answered = (own for own in meter.points if not own.switch and own.field in meter.values)
+    answered = (point for point in meter.points if not point.switch and point.field in meter.values)
     return {
-        own: expectation
-        for own in answered
-        for expectation in [Expectation(plan.meters[own.signal], expected[own.signal])]
-        if expectation.misfit(own.to_signal(meter.values[own.field].number)[0]) > 1
+        point: expectation
+        for point in answered
+        for expectation in [Expectation(plan.meters[point.signal], expected[point.signal])]
+        if expectation.misfit(point.to_signal(meter.values[point.field].number)[0]) > 1
     }
 
 
-def _misplacements(own: Listed) -> Iterator[tuple[str, Field]]:
-    field = own.field
+def _misplacements(point: Listed) -> Iterator[tuple[str, Field]]:
+    field = point.field
 
     def moved(shift: int, function: int = field.function) -> Field:
         factor = field.scale_address and field.scale_address + shift
@@ -76,9 +80,9 @@ def _misplacements(own: Listed) -> Iterator[tuple[str, Field]]:
             yield 'addressing = "modicon"', moved(-first, function)
 
 
-def _misreadings(own: Listed, value: Value) -> Iterator[tuple[str, float]]:
+def _misreadings(point: Listed, value: Value) -> Iterator[tuple[str, float]]:
     """The numbers that its registers hold by another byte order or format."""
-    field = own.field
+    field = point.field
     plain = field.decode(value.data)
     factor = value.number / plain if field.scale_factor and plain else 1
     orders = ORDERS if len(field.span) > 1 else ("abcd", "badc")
@@ -94,33 +98,35 @@ def _hints(
 ) -> dict[Listed, str]:
     """The mends that fit. One mistake tends to run through a device, so the commonest is first."""
     fitting: dict[Listed, dict[str, float]] = {}
-    for own, expectation in doubtful.items():
-        value = values[own.field]
-        numbers = [(words, nearby.get(f, _UNREAD).number) for words, f in _misplacements(own)]
-        numbers += _misreadings(own, value) if value.data else ()
-        mends = [(words, own.to_signal(number)[0]) for words, number in numbers]
-        mends += expectation.rescalings(own.to_signal(value.number)[0])
+    for point, expectation in doubtful.items():
+        value = values[point.field]
+        numbers = [(words, nearby.get(f, _UNREAD).number) for words, f in _misplacements(point)]
+        numbers += _misreadings(point, value) if value.data else ()
+        mends = [(words, point.to_signal(number)[0]) for words, number in numbers]
+        mends += expectation.rescalings(point.to_signal(value.number)[0])
         misfits = {words: expectation.misfit(mended) for words, mended in mends}
-        fitting[own] = {words: misfit for words, misfit in misfits.items() if misfit <= 1}
-    votes = Counter(words for own, fits in fitting.items() if doubtful[own].tells for words in fits)
+        fitting[point] = {words: misfit for words, misfit in misfits.items() if misfit <= 1}
+    votes = Counter(
+        words for point, fits in fitting.items() if doubtful[point].tells for words in fits
+    )
     hints = {}
-    for own, fits in fitting.items():
+    for point, fits in fitting.items():
         ranked = sorted((w for w in fits if votes[w]), key=lambda w: (-votes[w], fits[w]))
         best = [words for words in ranked if votes[words] == votes[ranked[0]]][:2]
-        hints[own] = f"it would fit with {', or with '.join(best)}" if best else ""
+        hints[point] = f"it would fit with {', or with '.join(best)}" if best else ""
     return hints
 
 
 def _row(
-    meter: Meter, own: Listed, expected: float, trouble: str, hints: dict[Listed, str]
+    meter: Meter, listed: Listed, expected: float, trouble: str, hints: dict[Listed, str]
 ) -> Probed:
-    point, value = own.point, meter.values.get(own.field) or Value(b"", math.nan, trouble)
-    signal, cause = (math.nan, value.cause) if value.cause else own.to_signal(value.number)
-    if own in hints:
-        cause = "; ".join(filter(None, (cause or FAR_OFF, hints[own])))
-    elif own.switch == "breaker" and not cause and signal != expected:
+    point, value = listed.point, meter.values.get(listed.field) or Value(b"", math.nan, trouble)
+    signal, cause = (math.nan, value.cause) if value.cause else listed.to_signal(value.number)
+    if listed in hints:
+        cause = "; ".join(filter(None, (cause or FAR_OFF, hints[listed])))
+    elif listed.switch == "breaker" and not cause and signal != expected:
         state = "closed" if expected else "open"
         cause = f"the case has it {state}; scale -1 and offset 1 would turn the point round"
     raw = value.data.hex(" ", 2) + f" = {value.number:.7g}" * math.isfinite(value.number)
     values = value.number * point.scale + point.offset, expected / point.to_pu
-    return Probed(meter.name, own.name, point.written, raw, *values, point.unit_shown, cause)
+    return Probed(meter.name, listed.name, point.written, raw, *values, point.unit_shown, cause)

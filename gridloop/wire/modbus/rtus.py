@@ -90,7 +90,9 @@ class StampedRtu(RtuDevice):
             raise modbus.BadAddress
         numbers = struct.unpack(f">{len(setpoints)}f", struct.pack(f">{len(values)}H", *values))
         try:
-            return [own.event(number) for own, number in zip(setpoints, numbers, strict=True)]
+            return [
+                setpoint.event(number) for setpoint, number in zip(setpoints, numbers, strict=True)
+            ]
         except InputError:
             raise modbus.BadValue from None
 
@@ -109,10 +111,10 @@ class ListedRtu(RtuDevice):
         self._image = Image(layout)
         self.tables = tuple(self._image.spans)
         self._coils = {
-            own.field.address: (own, source.branch)
-            for own in layout.points
-            if own.field.function == modbus.COILS
-            and not isinstance(source := own.point.source, int)
+            listed.field.address: (listed, source.branch)
+            for listed in layout.points
+            if listed.field.function == modbus.COILS
+            and not isinstance(source := listed.point.source, int)
             and source.branch in layout.rtu.breaker_controls
         }
 
@@ -138,7 +140,7 @@ class ListedRtu(RtuDevice):
         if any(address + position not in self._coils for position in range(len(values))):
             raise modbus.BadAddress
         return [
-            switching_event(branch, own.to_signal(value)[0] == 1)
+            switching_event(branch, point.to_signal(value)[0] == 1)
             for place, value in enumerate(values, address)
-            for own, branch in [self._coils[place]]
+            for point, branch in [self._coils[place]]
         ]

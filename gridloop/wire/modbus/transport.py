@@ -38,7 +38,7 @@ class Modbus(Transport):
         listed = sorted((r for r in rtus if r.listed), key=lambda rtu: rtu.listed[0].line)
         for rtu in listed:
             if (address := rtu.address) not in self._offsets:
-                units = [own.listed[0].unit for own in listed if own.address == address]
+                units = [other.listed[0].unit for other in listed if other.address == address]
                 shares = not self._offsets and control.UNIT not in units
                 self._offsets[address] = 0 if shares else self._ports
                 self._ports += not shares
@@ -66,10 +66,10 @@ class Modbus(Transport):
             devices.append(ListedRtu(rtu, stage.plant, realtime))
             units[rtu.port_offset][rtu.unit] = by_address[rtu.rtu.address][rtu.unit] = devices[-1]
         on_client = stage.attendance.of(self.title)
-        servers = [ModbusServer(*own, on_client) for own in zip(sockets, units, strict=False)]
-        for address, own in by_address.items():
+        servers = [ModbusServer(*pair, on_client) for pair in zip(sockets, units, strict=False)]
+        for address, listed_units in by_address.items():
             if sock := listed_socket(address[1], sockets[self._offsets[address]]):
-                servers.append(ModbusServer(sock, own, on_client))
+                servers.append(ModbusServer(sock, listed_units, on_client))
         for server in servers:
             await stage.servers.enter_async_context(server)
         return _Rtus(self.plan, devices)

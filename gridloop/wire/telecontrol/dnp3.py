@@ -24,7 +24,7 @@ _RANGES = {
 class Dnp3(Telecontrol):
     protocol, title = "dnp3", "DNP3"
     addresses = AddressRanges({use: (name, 0) for use, name in _RANGES.items()}, "int16", 0)
-    types: ClassVar = {format: own[0][0] for format, own in GROUPS.items()} | {
+    types: ClassVar = {format: groups[0][0] for format, groups in GROUPS.items()} | {
         "switch control": controls.RELAY,
         "step control": controls.RELAY,
         "setpoint control": controls.ANALOG_OUTPUT,

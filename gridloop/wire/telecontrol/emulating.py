@@ -36,7 +36,8 @@ class EmulatedRtu:
     def __init__(self, plan: Plan, scanner: Scanner, plant: Plant) -> None:
         self.scanner, self._realtime = scanner, plan.timing.realtime
         controls = {
-            (own.kind, own.address): partial(_obey, plant, own) for own in scanner.layout.controls
+            (control.kind, control.address): partial(_obey, plant, control)
+            for control in scanner.layout.controls
         }
         self.station = Station(scanner.reporter.static, controls, plan.select_first)
         self.passage = Passage()
@@ -86,7 +87,7 @@ class Rtus(Emulator):
 
     def __init__(self, plan: Plan, servers: Sequence[tuple[Server, list[EmulatedRtu]]]) -> None:
         self._plan, self._servers, self._links = plan, servers, Links(plan, plan.timing.realtime)
-        self._rtus = list(dict.fromkeys(rtu for _, own in servers for rtu in own))
+        self._rtus = list(dict.fromkeys(rtu for _, rtus in servers for rtu in rtus))
 
     def prepare(self, sample: Sample, time_us: int) -> Callable[[], None]:
         scans, found = self._plan.scans_rtus(sample.step) and self._rtus, []

@@ -32,7 +32,7 @@ class Iec104(Telecontrol):
     addresses = AddressRanges(
         {use: (use, k * _RANGE + 1) for k, use in enumerate(_RANGES)}, "step", LAST_ADDRESS
     )
-    types: ClassVar = {format: own[0] for format, own in MONITORED.items()} | {
+    types: ClassVar = {format: coding[0] for format, coding in MONITORED.items()} | {
         "switch control": Type.DOUBLE_COMMAND.value,
         "step control": Type.STEP_COMMAND.value,
         "setpoint control": Type.FLOAT_SETPOINT.value,

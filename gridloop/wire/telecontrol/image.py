@@ -32,9 +32,13 @@ class Image:
         }
         self._positions: dict[str, Ints] = {}  # by space, in the order of their addresses
         for space in set(spaces.values()):
-            own = np.flatnonzero(np.isin(points.formats, [f for f in spaces if spaces[f] == space]))
-            self._positions[space] = own[np.argsort(points.addresses[own])]
-        self._sorted = {space: points.addresses[own] for space, own in self._positions.items()}
+            members = np.flatnonzero(
+                np.isin(points.formats, [f for f in spaces if spaces[f] == space])
+            )
+            self._positions[space] = members[np.argsort(points.addresses[members])]
+        self._sorted = {
+            space: points.addresses[members] for space, members in self._positions.items()
+        }
         self._fitting: dict[str, Bools] = {}
 
     @property

@@ -53,9 +53,9 @@ class Points:
 
     def __init__(self, plan: Plan, points: Sequence[MappedPoint]) -> None:
         self.points, meters = points, len(plan.meters)
-        self.signals: Ints = np.array([own.signal for own in points], np.int64)
-        self.addresses: Ints = np.array([own.address for own in points], np.int64)
-        self.formats = np.array([own.format for own in points], str)
+        self.signals: Ints = np.array([point.signal for point in points], np.int64)
+        self.addresses: Ints = np.array([point.address for point in points], np.int64)
+        self.formats = np.array([point.format for point in points], str)
         self.scale, self.offset = np.array([(p.scale, p.offset) for p in points]).reshape(-1, 2).T
         self.is_meter, self._is_tap = (
             self.signals < meters,
@@ -131,14 +131,18 @@ class RtuLayout:
         served = self.served
         deadbands = np.nan_to_num(served.deadbands / np.abs(served.scale))
         tables = [
-            Table(f, served.addresses[own], deadbands[own]) for f, own in self._by_format.items()
+            Table(f, served.addresses[positions], deadbands[positions])
+            for f, positions in self._by_format.items()
         ]
         return [*tables, Table("counter", np.array([self.step_address]), np.zeros(1))]
 
     def numbers(self, signals: Floats, step: int) -> list[Floats]:
         """By table."""
         numbers = self.served.numbers(signals)
-        return [*(numbers[own] for own in self._by_format.values()), np.array([float(step)])]
+        return [
+            *(numbers[positions] for positions in self._by_format.values()),
+            np.array([float(step)]),
+        ]
 
     def _next(self, use: str) -> int:
         name, first = self._addresses.ranges[use]
@@ -148,8 +152,10 @@ class RtuLayout:
     def _own_points(self, rtu: Rtu) -> list[MappedPoint]:
         breakers = range(len(rtu.meters), len(rtu.meters) + len(rtu.breakers))
         return [
-            MappedPoint(own.name, own.signal, format, self._next(format), own.scale, 0.0, own.unit)
-            for k, own in enumerate(points_of(self._plan, rtu))
+            MappedPoint(
+                point.name, point.signal, format, self._next(format), point.scale, 0.0, point.unit
+            )
+            for k, point in enumerate(points_of(self._plan, rtu))
             for format in ["double" if k in breakers else "float32"]
         ]
 
@@ -180,7 +186,7 @@ class RtuLayout:
         named: list[tuple[str, ControlKind, int | Setpoint]] = []
         named += [(f"set_breaker_branch{k + 1}", "switch", k) for k in rtu.breaker_controls]
         named += [(f"step_tap_branch{k + 1}", "step", k) for k in rtu.tap_controls]
-        named += [(f"set_{own.name}", "setpoint", own) for own in setpoints_of(rtu)]
+        named += [(f"set_{setpoint.name}", "setpoint", setpoint) for setpoint in setpoints_of(rtu)]
         return [
             ControlPoint(name, kind, self._next(f"{kind} control"), target)
             for name, kind, target in named

@@ -137,7 +137,7 @@ def outstations_at(plan: Plan, server: OutsideOutstations) -> list[Outstation]:
     by_unit: dict[int, list[TypedPoint]] = defaultdict(list)
     for point in server.points:
         by_unit[point.unit].append(point)
-    return [Outstation(plan, server, own) for own in by_unit.values()]
+    return [Outstation(plan, server, points) for points in by_unit.values()]
 
 
 class OutsideCollector(Collector):
@@ -145,25 +145,29 @@ class OutsideCollector(Collector):
         self, plan: Plan, timing: Timing, lines: Sequence[tuple[Master, list[Outstation]]]
     ) -> None:
         self._lines, self._pace, self._troubles = lines, ScanPace(plan, timing), Troubles()
-        self._all = [own for _, outstations in lines for own in outstations]
+        self._all = [outstation for _, outstations in lines for outstation in outstations]
 
     async def open(self, stack: AsyncExitStack, wait_s: float = _FIRST_POLL_S) -> None:
         for master, outstations in self._lines:
-            master.tell({own.unit: own for own in outstations})
+            master.tell({outstation.unit: outstation for outstation in outstations})
             stack.callback(master.close)
-        for own in self._all:
-            stack.callback(own.stop)
+        for outstation in self._all:
+            stack.callback(outstation.stop)
         await self._ask_all(max(self._pace.timeout_s, wait_s))
 
     async def _ask_all(self, timeout_s: float) -> None:
-        tasks = [own.ask(master) for master, outstations in self._lines for own in outstations]
+        tasks = [
+            outstation.ask(master)
+            for master, outstations in self._lines
+            for outstation in outstations
+        ]
         for task in (await asyncio.wait(tasks, timeout=timeout_s))[0]:
             task.result()
 
     async def poll(self, tick: Tick, reception: Reception) -> None:
         if self._pace.is_missed(tick):
-            for own in self._all:
-                reception.lack(own.name, own.points.signals, "missing")
+            for outstation in self._all:
+                reception.lack(outstation.name, outstation.points.signals, "missing")
         elif self._pace.is_due(tick):
             await self._ask_all(self._pace.timeout_s)
             for master, outstations in self._lines:
@@ -171,5 +175,7 @@ class OutsideCollector(Collector):
                     [Trouble(master.trouble, "a message")] * bool(master.trouble),
                     "",
                 )
-                for own in outstations:
-                    self._troubles.report(tick.step, own.name, own.scan(reception) + unread)
+                for outstation in outstations:
+                    self._troubles.report(
+                        tick.step, outstation.name, outstation.scan(reception) + unread
+                    )

@@ -38,5 +38,9 @@ def probed(plan: Plan, outstation: Outstation, expected: Floats) -> Iterator[Pro
 def _remark(expectation: Expectation, value: float) -> str:
     if expectation.misfit(value) <= 1:
         return ""
-    mends = [words for words, own in expectation.rescalings(value) if expectation.misfit(own) <= 1]
+    mends = [
+        words
+        for words, rescaled in expectation.rescalings(value)
+        if expectation.misfit(rescaled) <= 1
+    ]
     return FAR_OFF + (f"; it would fit with {mends[0]}" if mends and expectation.tells else "")

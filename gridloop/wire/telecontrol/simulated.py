@@ -28,8 +28,8 @@ class StampedImage(Image):
             return
         if (step := -1 if values.quality[-1] else int(values.numbers[-1])) != self.step:
             self.step, self.fresh[:] = step, False
-        for own in self._pending:
-            super().take(*own)
+        for batch in self._pending:
+            super().take(*batch)
         self._pending.clear()
         if (time_ms := values.times_ms[-1]) != NO_TIME:  # changes of earlier scans may come with it
             self.fresh &= (self.times_ms == NO_TIME) | (self.times_ms == time_ms)

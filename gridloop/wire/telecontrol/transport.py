@@ -50,7 +50,7 @@ class Telecontrol(Transport):
                 cause = f"RTU {rtu.number} has {count} points and can hold {MOST_POINTS}"
                 raise InputError(f"{cause}; use more RTUs", plan.name, "rtus.group")
             self._by_port.setdefault(rtu.address if rtu.listed else rtu.number, []).append(layout)
-        self._layouts = [layout for own in self._by_port.values() for layout in own]
+        self._layouts = [layout for layouts in self._by_port.values() for layout in layouts]
 
     @abstractmethod
     def session(self, stations: Mapping[int, Station]) -> Connection:
@@ -65,20 +65,25 @@ class Telecontrol(Transport):
 
     @property
     def layout(self) -> object:
-        points = [(own.unit, own.read.points, own.read.deadbands.tolist()) for own in self._layouts]
+        points = [
+            (layout.unit, layout.read.points, layout.read.deadbands.tolist())
+            for layout in self._layouts
+        ]
         return (self.protocol, self.cyclic_every, points) if points else None
 
     async def serve(self, stage: Stage, sockets: Sequence[socket.socket]) -> Emulator:
         servers = []
         for sock, (key, layouts) in zip(sockets, self._by_port.items(), strict=True):
-            rtus = [EmulatedRtu(self.plan, self._scanner(own), stage.plant) for own in layouts]
+            rtus = [
+                EmulatedRtu(self.plan, self._scanner(layout), stage.plant) for layout in layouts
+            ]
             session = partial(self.session, {rtu.scanner.layout.unit: rtu.station for rtu in rtus})
             further = None if isinstance(key, int) else listed_socket(key[1], sock)
-            for own in filter(None, (sock, further)):
+            for listener in filter(None, (sock, further)):
                 servers.append(
                     (
                         await stage.servers.enter_async_context(
-                            Server(own, session, stage.attendance.of(self.title))
+                            Server(listener, session, stage.attendance.of(self.title))
                         ),
                         rtus,
                     )
@@ -92,15 +97,19 @@ class Telecontrol(Transport):
         lines = [
             (self.master(host, own_port, None), images)
             for own_port, layouts in enumerate(self._by_port.values(), port)
-            if (images := [StampedImage(own, self.protocol) for own in layouts if own.read.points])
+            if (
+                images := [
+                    StampedImage(layout, self.protocol) for layout in layouts if layout.read.points
+                ]
+            )
         ]
         return RtuCollector(self.plan, lines, self.pushes) if lines else None
 
     def _outside_lines(self) -> list[tuple[Master, list[Outstation]]]:
         return [
-            (self.master(own.host, own.port, own), outstations_at(self.plan, own))
-            for own in self.plan.outside_outstations
-            if own.device.protocol == self.protocol
+            (self.master(server.host, server.port, server), outstations_at(self.plan, server))
+            for server in self.plan.outside_outstations
+            if server.device.protocol == self.protocol
         ]
 
     def outside(self, timing: Timing) -> Collector | None:
@@ -113,7 +122,12 @@ class Telecontrol(Transport):
             return []
         async with AsyncExitStack() as stack:
             await OutsideCollector(self.plan, self.plan.timing, lines).open(stack, _PROBE_S)
-        return [row for _, all in lines for own in all for row in probed(self.plan, own, expected)]
+        return [
+            row
+            for _, all in lines
+            for outstation in all
+            for row in probed(self.plan, outstation, expected)
+        ]
 
     def hand_over(self, sample: Sample, reception: Reception) -> None:
         """As the master has it: all values where it must ask, and otherwise what is reported."""
@@ -140,9 +154,9 @@ class Telecontrol(Transport):
     @cached_property
     def _in_memory(self) -> list[tuple[Scanner, StampedImage]]:
         return [
-            (self._scanner(own), StampedImage(own, self.protocol))
-            for own in self._layouts
-            if own.read.points
+            (self._scanner(layout), StampedImage(layout, self.protocol))
+            for layout in self._layouts
+            if layout.read.points
         ]
 
     def rows(self, port: int) -> Iterator[Row]:
@@ -155,11 +169,17 @@ class Telecontrol(Transport):
     def _rows_of(self, layout: RtuLayout) -> Iterator[tuple[Row, Row]]:
         """The columns before the port, and those after it."""
         served, types, step = layout.served, self.types, layout.step_address
-        for own, deadband in zip(served.points, served.deadbands.tolist(), strict=True):
-            width = deadband / abs(own.scale) if deadband > 0 else ""
+        for point, deadband in zip(served.points, served.deadbands.tolist(), strict=True):
+            width = deadband / abs(point.scale) if deadband > 0 else ""
             yield (
-                (types[own.format], own.address, as_text(own.name), own.scale, own.offset),
-                (own.format, own.unit, value_unit(self.plan, own.signal), step, "", width),
+                (
+                    types[point.format],
+                    point.address,
+                    as_text(point.name),
+                    point.scale,
+                    point.offset,
+                ),
+                (point.format, point.unit, value_unit(self.plan, point.signal), step, "", width),
             )
         yield (types["counter"], step, "step", 1.0, 0), ("counter", "", "", "", "", "")
         for control in layout.controls:
