@@ -168,7 +168,7 @@ def status(run: Mapping[str, Any]) -> str:
 def score_columns(clock: str, rows: Sequence[Mapping[str, Any]]) -> Columns:
     fell_back = any(row["fallbacks"] for row in rows)
     idle = {"late": clock != "realtime", "own_rmse": not fell_back}
-    return {key: own for key, own in SCORES.items() if not idle.get(key)}
+    return {key: column for key, column in SCORES.items() if not idle.get(key)}
 
 
 def with_errors(rows: Sequence[Mapping[str, Any]]) -> list[Mapping[str, Any]]:

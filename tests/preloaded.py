@@ -19,8 +19,8 @@ _CONTEXT.set_forkserver_preload(
 def _read_at_start():
     """The variables that would come too late for a process that has already started."""
     return {
-        k: own
-        for k, own in os.environ.items()
+        k: value
+        for k, value in os.environ.items()
         if k.startswith(("PYTHON", "LD_", "TZ", "NUMBA", "LC_", "LANG"))
     }
 

@@ -68,6 +68,6 @@ def _toml(value: Any, key: object) -> str:
             + "}"
         )
     if isinstance(value, list | tuple | range):
-        return "[" + ", ".join(_toml(own, key) for own in value) + "]"
+        return "[" + ", ".join(_toml(item, key) for item in value) + "]"
     wanted = "a number, text, or a list or dict of those"
     raise WrongType(f"set[{key!r}] should be {wanted}, not of the type {type(value).__name__}")

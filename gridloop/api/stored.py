@@ -132,7 +132,8 @@ class Run:
                 raise InputError(f"there is no table {name!r}; {nearest(name, known)}")
             columns = [column["name"] for column in inspector.get_columns(name)]
             where = next(
-                (f"{key} {own}" for key, own in _OWNERS.items() if key in columns), "1 = 1"
+                (f"{key} {condition}" for key, condition in _OWNERS.items() if key in columns),
+                "1 = 1",
             )
             query = sa.select(sa.text("*")).select_from(sa.table(name)).where(sa.text(where))
             if packed_only and name.endswith("scores") and name != "past_scores":
@@ -144,8 +145,14 @@ class Run:
             parts = [pandas.DataFrame(rows, columns=columns)]
             if packed_only and name in LAYOUTS:
                 found = packed_rows(connection, self.run_id, name)
-                packed = [pandas.DataFrame({"run_id": self.run_id, **own.columns}) for own in found]
-                key = [own for own in ("estimator", "step", LAYOUTS[name].key) if own in columns]
+                packed = [
+                    pandas.DataFrame({"run_id": self.run_id, **pack.columns}) for pack in found
+                ]
+                key = [
+                    column
+                    for column in ("estimator", "step", LAYOUTS[name].key)
+                    if column in columns
+                ]
                 if parts := [part for part in parts + packed if len(part)]:
                     whole = pandas.concat(parts).drop_duplicates(key, ignore_index=True)
                     return whole[columns]
@@ -162,8 +169,8 @@ class Run:
     def _voltages(self, estimator: str | None) -> Complexes:
         found = np.full((self._length, len(self.buses)), complex(np.nan, np.nan))
         with Database(self._db) as database:
-            for steps, own in series.voltages_in_parts(
+            for steps, voltages in series.voltages_in_parts(
                 database, self.run_id, estimator, self.buses
             ):
-                found[steps[steps < len(found)]] = own[steps < len(found)]
+                found[steps[steps < len(found)]] = voltages[steps < len(found)]
         return found

@@ -78,11 +78,11 @@ def run_on_cluster(
 
 def _check_workers(client: Any) -> None:
     """The question is put in the standard library's terms, since they may lack gridloop."""
-    own = metadata.version("gridloop")
+    ours = metadata.version("gridloop")
     found = client.run(metadata.version, "gridloop", on_error="return")
     for worker, version in found.items():
-        if version != own:
+        if version != ours:
             has = f"gridloop {version}" if isinstance(version, str) else "no gridloop"
-            raise InputError(f"the worker {worker} has {has}; install {own} there", "--scheduler")
+            raise InputError(f"the worker {worker} has {has}; install {ours} there", "--scheduler")
     if not found:
         logger.warning("the scheduler has no workers yet; waiting for them")

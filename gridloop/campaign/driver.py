@@ -110,10 +110,10 @@ class Campaign:
             if setup.scenario.dynamics.kind.swings:
                 sizes = generators.rating, generators.p_max, generators.source_impedance
                 digest.update(repr(setup.dyr and setup.dyr.records).encode())
-                digest.update(b"".join(own.tobytes() for own in sizes))
+                digest.update(b"".join(size.tobytes() for size in sizes))
         return digest.hexdigest()
 
 
-def storage_in_campaign(own: Storage) -> Storage:
+def storage_in_campaign(in_loop: Storage) -> Storage:
     """No loop waits for a campaign's rows, so it packs only on request."""
-    return Storage(own.form == "packed", own.form)
+    return Storage(in_loop.form == "packed", in_loop.form)

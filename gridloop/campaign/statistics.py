@@ -52,9 +52,9 @@ def summarise(database: Database, campaign_id: int | None, span: Span) -> dict[s
             scores[labels[row["variant"]], row["estimator"]][row["seed"]] = row["rmse"]
     errors, due = _errors(database, list(done.values()), labels, span, scores)
     rows = {
-        key: _score(key, own, times[labels.index(key[0]), key[1]], due[key[0]])
+        key: _score(key, by_seed, times[labels.index(key[0]), key[1]], due[key[0]])
         | errors.get(key, {})
-        for key, own in scores.items()
+        for key, by_seed in scores.items()
         if (labels.index(key[0]), key[1]) in times
     }
     first = next(iter(scores), ("", ""))[0]
@@ -67,11 +67,11 @@ def summarise(database: Database, campaign_id: int | None, span: Span) -> dict[s
 
     def compared(pairs: list[tuple[Key, Key]]) -> list[dict[str, Any]]:
         return [
-            _compare(scores, own, against)
-            | {"fallback_share": rows[own]["fallback_share"]}
+            _compare(scores, key, against)
+            | {"fallback_share": rows[key]["fallback_share"]}
             | {"against_fallback_share": rows[against]["fallback_share"]}
-            for own, against in pairs
-            if scores[own].keys() & scores.get(against, {})
+            for key, against in pairs
+            if scores[key].keys() & scores.get(against, {})
         ]
 
     return {
@@ -128,18 +128,20 @@ def _errors(
     """
     found: dict[Key, dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
     models, due = dict[str, Case | None](), Counter[str]()
-    for own in runs:
-        run, label = find_run(database, own["run_id"]), labels[own["variant"]]
+    for member in runs:
+        run, label = find_run(database, member["run_id"]), labels[member["variant"]]
         due[label] += len(range(run["steps"])[span.first : span.last + 1])
         if label not in models:
             models[label] = read_model(database, run)
         accuracy = measure(database, run, span, models[label], {})
         for name, errors in {e: accuracy.of(e) for e in accuracy.sums}.items() if accuracy else ():
             if run["packed"] and errors:
-                scores[label, name][own["seed"]] = errors["rmse"]
+                scores[label, name][member["seed"]] = errors["rmse"]
             for key in errors.keys() - {"rmse", "max_error", "smoothed_rmse"}:
                 found[label, name][key].append(errors[key])
-    return {key: {k: fmean(v) for k, v in sorted(own.items())} for key, own in found.items()}, due
+    return {
+        key: {k: fmean(v) for k, v in sorted(by_figure.items())} for key, by_figure in found.items()
+    }, due
 
 
 def _mean(name: str, samples: Floats) -> dict[str, float | None]:
@@ -148,17 +150,17 @@ def _mean(name: str, samples: Floats) -> dict[str, float | None]:
     return {name: mean, "low": low, "high": high}
 
 
-def _compare(scores: Scores, own: Key, against: Key) -> dict[str, Any]:
-    seeds = sorted(scores[own].keys() & scores[against].keys())
-    differences = np.array([scores[own][seed] - scores[against][seed] for seed in seeds])
+def _compare(scores: Scores, key: Key, against: Key) -> dict[str, Any]:
+    seeds = sorted(scores[key].keys() & scores[against].keys())
+    differences = np.array([scores[key][seed] - scores[against][seed] for seed in seeds])
     p_value = None
     if len(seeds) > 1 and (scatter := differences.std(ddof=1)) > 0:
         t = differences.mean() / scatter * np.sqrt(len(seeds))
         p_value = float(2 * stdtr(len(seeds) - 1, -abs(t)))
     return {
-        "variant": own[0],
-        "estimator": own[1],
-        "against": against[against[0] == own[0]],
+        "variant": key[0],
+        "estimator": key[1],
+        "against": against[against[0] == key[0]],
         "runs": len(seeds),
         **_mean("difference", differences),
         "wins": int((differences < 0).sum()),

@@ -41,9 +41,9 @@ def make_variants(scenario: str, changes: Sequence[str], sweeps: Sequence[str]) 
     variants = []
     for combination in product(*axes.values()):
         chosen = dict(zip(axes, combination, strict=True))
-        own = [f"{key}={value}" for key, value in chosen.items()]
+        swept = [f"{key}={value}" for key, value in chosen.items()]
         try:
-            setup = load_checked(scenario, [*changes, *own, "clock.mode=lockstep"])
+            setup = load_checked(scenario, [*changes, *swept, "clock.mode=lockstep"])
         except InputError as error:
             raise InputError(str(error), f"--sweep {Variant(chosen, base).label}") from None
         variants.append(Variant(chosen, setup))

@@ -58,7 +58,9 @@ class Parcel:
     @property
     def code(self) -> bytes:
         files = {
-            path: data for own in self.programs.values() for path, data in own.contents.items()
+            path: data
+            for packed in self.programs.values()
+            for path, data in packed.contents.items()
         }
         return b"".join(files[path] for path in sorted(files))
 
@@ -117,7 +119,9 @@ def _kept(complaints: list[str]) -> Iterator[None]:
 
 
 def _unpacked(parcel: Parcel, folder: Path) -> Setup:
-    here = {place: _at_hand(own, folder / str(place)) for place, own in parcel.programs.items()}
+    here = {
+        place: _at_hand(packed, folder / str(place)) for place, packed in parcel.programs.items()
+    }
     return _with_programs(pickle.loads(parcel.setup), here)
 
 

@@ -61,14 +61,17 @@ def calibrate(
         file or db or common.DEFAULT_DB,
     )
     if file is None:
-        own, scans = stored_scans(db or common.DEFAULT_DB, run, grid, span)
+        measured, scans = stored_scans(db or common.DEFAULT_DB, run, grid, span)
     else:
         log = of_log.read_checked(file, grid, reading, as_given)
-        own, scans = list(log.meters), [s for s in log.scans if span.first <= s.step <= span.last]
+        measured, scans = (
+            list(log.meters),
+            [s for s in log.scans if span.first <= s.step <= span.last],
+        )
     with located(source), share_done("calibrating") as on_share:
         if not scans:
             raise InputError("it has no scans" + f" among the {span.words}" * (not span.is_whole))
-        result = calibrate_scans(grid, own, scans, spread and spread / 100, on_share)
+        result = calibrate_scans(grid, measured, scans, spread and spread / 100, on_share)
     if output is not None:
         remark = f"{grid.name}, as gridloop has calibrated it from {result.scans} scans"
         text = matpower_text(scaled(grid, result.found.factors), output.stem, remark)

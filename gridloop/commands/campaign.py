@@ -82,14 +82,14 @@ def campaign(
             client = stack.enter_context(cluster.connected(scheduler))
             runner = partial(cluster.run_on_cluster, client=client)
         database = stack.enter_context(Database(db, create=True))
-        own = Campaign(database, variants, runs, shlex.join(words), fresh, retry)
-        kept = total - len(own.lacking)
-        note(f"campaign {own.id}: {total} runs" + f", of which {kept} are stored" * bool(kept))
+        study = Campaign(database, variants, runs, shlex.join(words), fresh, retry)
+        kept = total - len(study.lacking)
+        note(f"campaign {study.id}: {total} runs" + f", of which {kept} are stored" * bool(kept))
         try:
-            with progress(len(own.lacking), "runs") as on_run:
-                own.run(runner, on_run)
+            with progress(len(study.lacking), "runs") as on_run:
+                study.run(runner, on_run)
         except KeyboardInterrupt:
             note("interrupted; finished runs are kept, and the same command resumes")
             raise
-        if not print_campaign(database, own.id, as_json, as_csv, span)["done"]:
+        if not print_campaign(database, study.id, as_json, as_csv, span)["done"]:
             raise RunError("every run failed")

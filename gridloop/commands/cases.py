@@ -42,7 +42,8 @@ def case(
     if what is not None:
         rows = tables[what](grid)
         write_csv(
-            [as_text(own) if isinstance(own, str) else _cell(own) for own in row] for row in rows
+            [as_text(value) if isinstance(value, str) else _cell(value) for value in row]
+            for row in rows
         )
         return
     counts = grid.n_bus, grid.n_branch, len(grid.generators.bus), grid.base_mva
@@ -50,7 +51,7 @@ def case(
         "{}: {:,} buses, {:,} branches and {:,} generators on {:g} MVA".format(grid.name, *counts)
     )
     for table in tables.values():
-        columns = zip(*([_cell(own) for own in row] for row in table(grid)), strict=True)
+        columns = zip(*([_cell(value) for value in row] for row in table(grid)), strict=True)
         filled = [column for column in columns if any(column[1:])]
         widths = [max(map(len, column)) for column in filled]
         print()
@@ -93,7 +94,7 @@ def _buses(case: "Case") -> Table:
         *("vm_min_pu", "vm_max_pu", "x", "y", "joined_to", "id"),
     )
     buses, numbers = case.buses, case.buses.number.tolist()
-    names, ids = (own or [""] * case.n_bus for own in (buses.name, buses.source_id))
+    names, ids = (labels or [""] * case.n_bus for labels in (buses.name, buses.source_id))
     for k, number in enumerate(numbers):
         kind = "added" if buses.added[k] else BusType(buses.type[k]).name
         load, place = buses.load[k] * case.base_mva, buses.location[k]
@@ -113,33 +114,50 @@ def _branches(case: "Case") -> Table:
         *("branch", "name", "from_bus", "to_bus", "circuit", "state", "rating_mva", "rated_by"),
         *("r_pu", "x_pu", "tap", "shift_deg", "id"),
     )
-    own, number = case.branches, case.buses.number
-    for k, name in enumerate(own.name):
-        ratings = [r * case.base_mva for r in (own.from_rating[k], own.to_rating[k]) if r > 0]
-        rated_by = "current" if own.rated_by_current[k] else "power"
-        ratio = (own.tap[k], math.degrees(own.shift[k])) if own.transformer[k] else ("", "")
+    branches, number = case.branches, case.buses.number
+    for k, name in enumerate(branches.name):
+        ratings = [
+            r * case.base_mva for r in (branches.from_rating[k], branches.to_rating[k]) if r > 0
+        ]
+        rated_by = "current" if branches.rated_by_current[k] else "power"
+        ratio = (
+            (branches.tap[k], math.degrees(branches.shift[k]))
+            if branches.transformer[k]
+            else ("", "")
+        )
         yield (
-            *(k + 1, name, number[own.from_bus[k]], number[own.to_bus[k]], own.circuit[k]),
             *(
-                "closed" if own.closed[k] else "open",
+                k + 1,
+                name,
+                number[branches.from_bus[k]],
+                number[branches.to_bus[k]],
+                branches.circuit[k],
+            ),
+            *(
+                "closed" if branches.closed[k] else "open",
                 min(ratings, default=""),
                 rated_by * bool(ratings),
             ),
-            *(own.impedance[k].real, own.impedance[k].imag, *ratio),
-            own.source_id[k] if own.source_id[k] != name else "",
+            *(branches.impedance[k].real, branches.impedance[k].imag, *ratio),
+            branches.source_id[k] if branches.source_id[k] != name else "",
         )
 
 
 def _generators(case: "Case") -> Table:
     yield "generator", "name", "bus", "state", "p_mw", "q_mvar", "vm_pu", "q_min_mvar", "q_max_mvar"
-    own, base = case.generators, case.base_mva
-    for k, name in enumerate(own.name):
+    generators, base = case.generators, case.base_mva
+    for k, name in enumerate(generators.name):
         yield (
-            *(k + 1, name, case.buses.number[own.bus[k]], "on" if own.running[k] else "off"),
-            *(own.power[k].real * base, own.power[k].imag * base),
             *(
-                own.vm_setpoint[k] if own.regulating[k] else "",
-                own.q_min[k] * base,
-                own.q_max[k] * base,
+                k + 1,
+                name,
+                case.buses.number[generators.bus[k]],
+                "on" if generators.running[k] else "off",
+            ),
+            *(generators.power[k].real * base, generators.power[k].imag * base),
+            *(
+                generators.vm_setpoint[k] if generators.regulating[k] else "",
+                generators.q_min[k] * base,
+                generators.q_max[k] * base,
             ),
         )

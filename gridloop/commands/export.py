@@ -68,10 +68,10 @@ def export(
 
         def table_of(run_id: int | None, on_own: Callable[[float], None]) -> Table:
             found = find_run(database, run_id)
-            own = Export(
+            tables = Export(
                 database, found, estimator, units == Units.engineering, case, on_own, times
             )
-            return chain.from_iterable(getattr(own, what)())
+            return chain.from_iterable(getattr(tables, what)())
 
         if campaign is None:
             table = table_of(run, on_share)
@@ -95,19 +95,21 @@ def _stacked(
 
     campaigns.find_campaign(database, campaign_id)
     labels = campaigns.variant_labels(database, campaign_id)
-    runs = [own for own in campaigns.runs_of(database, campaign_id) if own["status"] == "done"]
+    runs = [run for run in campaigns.runs_of(database, campaign_id) if run["status"] == "done"]
     if not runs:
         raise InputError(f"campaign {campaign_id} has no run that is done", database.label)
-    examples = {own["variant"]: own["run_id"] for own in runs}.values()
+    examples = {run["variant"]: run["run_id"] for run in runs}.values()
     header = list(
-        dict.fromkeys(name for own in examples for name in next(table_of(own, lambda _: None)))
+        dict.fromkeys(
+            name for run_id in examples for name in next(table_of(run_id, lambda _: None))
+        )
     )
     yield "run_id", "variant", "seed", *header
-    for count, own in enumerate(runs):
-        table = table_of(own["run_id"], lambda _: None)
+    for count, run in enumerate(runs):
+        table = table_of(run["run_id"], lambda _: None)
         names, key = (
             list(next(table)),
-            (own["run_id"], as_text(labels[own["variant"]]), own["seed"]),
+            (run["run_id"], as_text(labels[run["variant"]]), run["seed"]),
         )
         for row in table:
             cells: dict[object, Any] = {} if names == header else dict(zip(names, row, strict=True))

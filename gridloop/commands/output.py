@@ -31,7 +31,7 @@ def check_target(path: Path, *inputs: Path) -> None:
     if path.is_dir() or not path.absolute().parent.is_dir():
         cause = "it is a folder" if path.is_dir() else f"there is no folder {path.parent}"
         raise InputError(f"cannot write it: {cause}", path)
-    if path.exists() and path.resolve() in [own.resolve() for own in inputs]:
+    if path.exists() and path.resolve() in [file.resolve() for file in inputs]:
         raise InputError("this is an input of the command; choose another name", path)
 
 

@@ -110,7 +110,7 @@ def delete(
     if not (run_ids or campaign):
         raise InputError("give the runs to delete, or --campaign; `gridloop runs` lists them")
     with Database(db or context.obj) as database:
-        for own in campaign or ():
-            find_campaign(database, own)
+        for campaign_id in campaign or ():
+            find_campaign(database, campaign_id)
         count = delete_runs(database, run_ids or (), campaign or ())
     note(f"deleted {count} run{'s' * (count != 1)}")

@@ -32,8 +32,10 @@ def scenarios(
 
     names = shipped_names()
     if name is None:
-        for own in names:
-            print(f"{own:<{max(map(len, names))}}  {open_scenario(own).data['description']}")
+        for shipped in names:
+            print(
+                f"{shipped:<{max(map(len, names))}}  {open_scenario(shipped).data['description']}"
+            )
     elif name in names:
         print((SHIPPED / f"{name}.toml").read_text(encoding="utf-8"), end="")
     else:

@@ -83,7 +83,8 @@ def solve(
         estimator = make_estimator(spec.method or "", grid, log.meters, **spec.options)
     if db is not None:
         given = {
-            key: str(own) if isinstance(own, Path) else own for key, own in vars(reading).items()
+            key: str(value) if isinstance(value, Path) else value
+            for key, value in vars(reading).items()
         }
         given |= {"file": str(file), "case": case, "scenario": scenario, "set": changes or []}
         keeping = recording(db, file.stem, grid, log, spec, given)

@@ -27,13 +27,13 @@ def unpack(
         else:
             campaigns.find_campaign(database, campaign)
             runs = [
-                find_run(database, own["run_id"]) for own in campaigns.runs_of(database, campaign)
+                find_run(database, row["run_id"]) for row in campaigns.runs_of(database, campaign)
             ]
-        if running := [own["run_id"] for own in runs if own["status"] == "running"]:
+        if running := [row["run_id"] for row in runs if row["status"] == "running"]:
             raise InputError(f"run {running[0]} is still running", database.label)
         _unpack(
             database,
-            ids := [own["run_id"] for own in runs if own["packed"]],
+            ids := [row["run_id"] for row in runs if row["packed"]],
         )
     note(
         f"unpacked {len(ids)} run{'s' * (len(ids) != 1)}"
@@ -49,10 +49,10 @@ def catch_up(database: "Database", own_runs: Sequence[int] = ()) -> None:
     from store.unpacking import runs_behind
 
     bury_dead_runs(database)
-    own = [run_id for run_id in own_runs if find_run(database, run_id)["behind"]]
-    _unpack(database, own)
+    behind = [run_id for run_id in own_runs if find_run(database, run_id)["behind"]]
+    _unpack(database, behind)
     try:
-        _unpack(database, [run_id for run_id in runs_behind(database) if run_id not in own])
+        _unpack(database, [run_id for run_id in runs_behind(database) if run_id not in behind])
     except StoreError as error:  # a database that we cannot write is still worth reading
         note(f"warning: the tables of rows are not complete: {error}")
 

@@ -58,7 +58,7 @@ class Acquisition:
     def _tolerated_s(self) -> float:
         """How old a step may be, and still be estimated before a newer one."""
         keeps_up = statistics.median(self._busy_s) < _BUSY_SHARE * self._status.period_s
-        return max(own.lag_s for own in self._collectors) + _CATCH_UP_S * keeps_up
+        return max(collector.lag_s for collector in self._collectors) + _CATCH_UP_S * keeps_up
 
     async def _poll(self) -> None:
         self._status = status = await self._clock.after(self._polled)
@@ -70,7 +70,7 @@ class Acquisition:
             for step in self._steps_to_poll():
                 tick = Tick(step, status, newest_s - (status.step - step) * status.period_s)
                 reception = Reception(self._plan, step)
-                await within(None, (own.poll(tick, reception) for own in self._collectors))
+                await within(None, (c.poll(tick, reception) for c in self._collectors))
                 self._open.append((tick, reception, list(self._collectors)))
                 self._polled = step
             self._polls_are_quick = time.monotonic() - began_s < status.period_s / 2
@@ -82,7 +82,7 @@ class Acquisition:
         """Behind the clock it skips to the present, but takes a scan that RTUs still hold."""
         newest, every = self._status.step, self._plan.scan_every
         held = [scan] if (scan := newest - newest % every) > self._polled else []
-        if not any(own.runs_behind for own in self._collectors):
+        if not any(collector.runs_behind for collector in self._collectors):
             return held or [newest]
         first = max(newest - int(self._tolerated_s / self._status.period_s), self._polled + 1)
         return sorted({*held, *range(first, newest + 1)})
@@ -91,8 +91,8 @@ class Acquisition:
         """A step gives way when the next is overdue too. A scan of RTUs, only to another."""
         if len(self._open) > 1:
             overdue_s, scans = time.monotonic() - self._tolerated_s, self._plan.scans_rtus
-            overdue = [own for own in self._open if own[0].began_s < overdue_s]
-            latest_scan = [own for own in overdue[:-1] if scans(own[0].step)][-1:]
+            overdue = [pending for pending in self._open if pending[0].began_s < overdue_s]
+            latest_scan = [pending for pending in overdue[:-1] if scans(pending[0].step)][-1:]
             for _ in overdue[:-1]:
                 self._open.popleft()
             if overdue and not scans(overdue[-1][0].step):

@@ -37,7 +37,7 @@ class Bench:
         self._timing, self._names = timing, np.array([meter.name for meter in plan.meters], object)
         with ExitStack() as stack:
             positions = range(len(plan.estimators))
-            self._lanes = [Lane(plan, own, timing, deadline_s, stack) for own in positions]
+            self._lanes = [Lane(plan, k, timing, deadline_s, stack) for k in positions]
             self.close = stack.pop_all().close  # ends the users' processes
         self.topology: Topology = plan.case.topology
 

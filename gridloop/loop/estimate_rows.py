@@ -75,10 +75,10 @@ class EstimateRows:
             sigmas = estimate.error_bars.sigmas
             sigma_vm, sigma_va = np.where(np.isinf(sigmas), np.nan, sigmas)
             tables["error_bars"] = {"bus": buses, "sigma_vm": sigma_vm, "sigma_va": sigma_va}
-        own = {"estimator": self._spec.name, "step": scan.step}
+        row_key = {"estimator": self._spec.name, "step": scan.step}
         codes = {"estimates": _flag_codes(estimate)}
         return [
-            Rows(name, own | columns, codes=codes.get(name)) for name, columns in tables.items()
+            Rows(name, row_key | columns, codes=codes.get(name)) for name, columns in tables.items()
         ]
 
     def remaining(self) -> list[Rows]:
@@ -94,16 +94,16 @@ class EstimateRows:
         ]
 
     def _changed_branches(self, branches: LearnedBranches | None) -> dict[str, Any]:
-        was, now = (factors_of(self._case, own) for own in (self._branches, branches))
+        was, now = (factors_of(self._case, learned) for learned in (self._branches, branches))
         self._branches = branches
         return factor_columns(now, now != was)
 
     def _references_under(self, topology: Topology) -> Ints:
         """The case's own, and the spare ones that stand in for them."""
         if self._references is None or self._references[0] != topology:
-            own = np.flatnonzero(self._case.buses.type == BusType.REFERENCE)
+            declared = np.flatnonzero(self._case.buses.type == BusType.REFERENCE)
             found = find_islands(self._case, topology).reference
-            self._references = topology, np.union1d(own, found[found >= 0])
+            self._references = topology, np.union1d(declared, found[found >= 0])
         return self._references[1]
 
     def _left_behind(self, estimate: Estimate) -> dict[str, dict[str, Any]]:

@@ -97,8 +97,10 @@ class _Estimation:
                         token = status.token
                         self._prepare(_timing(status))
                     simulated = self._wiring.simulated(addresses.host, addresses.port, status)
-                    async with _opened(simulated + self._wiring.outside(_timing(status))) as own:
-                        return await self._follow(clock, status, own)
+                    async with _opened(
+                        simulated + self._wiring.outside(_timing(status))
+                    ) as collectors:
+                        return await self._follow(clock, status, collectors)
                 except SimulatorLost as error:
                     logger.warning("lost the simulator (%s); waiting for it", error)
 

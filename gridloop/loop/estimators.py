@@ -48,9 +48,9 @@ def build_estimator(
         return build_method(spec.method or "", plan.case, plan.meters, options, time_left_s)
     assert stack is not None
     options["deadline_s"] = wait_s = options["deadline_s"] or LOCKSTEP_DEADLINE_S
-    own = {key: value for key, value in spec.options.items() if key != "deadline_s"}
-    own = spec.assumptions | own if spec.told else own
-    remote = Remote(spec, plan.case, plan.meters, own, max(START_S, wait_s))
+    users_options = {key: value for key, value in spec.options.items() if key != "deadline_s"}
+    users_options = spec.assumptions | users_options if spec.told else users_options
+    remote = Remote(spec, plan.case, plan.meters, users_options, max(START_S, wait_s))
     stack.callback(remote.close)
 
     def on_fallback(step: int, reason: str) -> None:

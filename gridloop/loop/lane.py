@@ -68,7 +68,7 @@ class Lane:
             self._estimate(job)
             return
         with self._lock:  # the newest scan waits, and so does the newest scan of the RTUs
-            kept = [own for own in self._waiting if self._scans_rtus(own.scan.step)]
+            kept = [older for older in self._waiting if self._scans_rtus(older.scan.step)]
             self._waiting = [job] if self._scans_rtus(job.scan.step) else [*kept, job]
             if self._thread is None:
                 self._thread = threading.Thread(target=self._work, name="solver", daemon=True)
@@ -131,8 +131,8 @@ class Lane:
         if result.corrected_s and estimate.correction and (final := estimate.correction.result()):
             late_ms = 1e3 * (result.corrected_s[0] - (result.job.sampled_s or 0))
             change = float(np.abs(final.voltage - estimate.voltage).max())
-            own = {"estimator": self._name, "step": scan.step}
-            rows.append(Rows("corrections", own | {"latency_ms": late_ms, "change_pu": change}))
+            key = {"estimator": self._name, "step": scan.step}
+            rows.append(Rows("corrections", key | {"latency_ms": late_ms, "change_pu": change}))
             estimate = final
         rows += self._rows.of(scan, estimate, result.times)
         return rows if self._residuals is None else [*rows, self._residuals.of(scan, estimate)]

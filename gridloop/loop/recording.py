@@ -80,8 +80,8 @@ def truth_rows(case: Case, sample: Sample, time_s: float, overrun_ms: float | No
         Rows("ticks", {"step": step, "time_s": time_s, "overrun_ms": overrun_ms}),
         Rows("truth", voltage_columns(case, step, sample.voltage)),
     ]
-    if (own := sample.frequencies) is not None:
-        columns = {"frequency_hz": own.nominal_hz + own.offset_hz, "rocof_hz_s": own.rocof_hz_s}
+    if (true := sample.frequencies) is not None:
+        columns = {"frequency_hz": true.nominal_hz + true.offset_hz, "rocof_hz_s": true.rocof_hz_s}
         rows.append(Rows("true_frequencies", {"step": step, "bus": case.buses.number, **columns}))
     if sample.machine_data:
         rows.append(Rows("machines", _columns(sample.machine_data)))

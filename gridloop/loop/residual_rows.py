@@ -27,14 +27,14 @@ class ResidualRows:
         with np.errstate(all="ignore"):
             topology = estimate.topology or scan.topology
             left = self._residuals.of(scan, estimate.voltage, topology, case)
-        for own in (left.values, left.sigmas):
-            np.clip(np.nan_to_num(own, copy=False, nan=DIVERGED), -DIVERGED, DIVERGED, out=own)
+        for array in (left.values, left.sigmas):
+            np.clip(np.nan_to_num(array, copy=False, nan=DIVERGED), -DIVERGED, DIVERGED, out=array)
         self._count[left.meters] += 1
         self._sum[left.meters] += left.values
         self._squares[left.meters] += left.sigmas**2
         order = np.argsort(self._rank[left.meters])
         columns = {"meter": self._names[left.meters], "value": left.values, "sigmas": left.sigmas}
-        ordered = {key: own[order] for key, own in columns.items()}
+        ordered = {key: column[order] for key, column in columns.items()}
         positions = left.meters[order] if self._packable else None
         return Rows("residuals", self._own | {"step": scan.step} | ordered, positions)
 

@@ -21,13 +21,15 @@ def expand(data: dict[str, Any], change: str) -> list[str]:
     if key == "loss":
         laid_out = isinstance(rtus := data.get("rtus"), dict) and rtus.get("points")
         present = {"rtus": data.get("meters") or laid_out, "pmus": data.get("pmus")}
-        devices = [name for name, own in present.items() if own]
+        devices = [name for name, declared in present.items() if declared]
         first = len(_list(data.get("links"))) + 1
         rules = (f'links.+={{kind="loss", {name}="all"}}' for name in devices)
         return [*rules, *(f"links.{first + k}.probability={value}" for k in range(len(devices)))]
     if key in (*Options.model_fields, "told", "error_bars") and key not in Scenario.model_fields:
         tables = enumerate(_list(data.get("estimators", list(DEFAULT_METHODS))), 1)
-        if not (ours := [n for n, own in tables if not isinstance(own, dict) or "method" in own]):
+        if not (
+            ours := [n for n, table in tables if not isinstance(table, dict) or "method" in table]
+        ):
             raise InputError(f"none of gridloop's methods runs here; write estimators.NAME.{key}")
         return [f"estimators.{number}.{key}={value}" for number in ours]
     return [change]

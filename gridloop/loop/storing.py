@@ -40,7 +40,7 @@ def storage_of(plan: Plan, timing: Timing) -> Storage:
 
 def _step_size(plan: Plan) -> tuple[float, float]:
     """The mean numbers of voltages and of readings that a step stores."""
-    phasors = sum(2 * len(own.phasors) for own in plan.pmus)
+    phasors = sum(2 * len(pmu.phasors) for pmu in plan.pmus)
     phasors += sum(2 * len(stream.channels) for stream in plan.outside_streams)
     readings = phasors + (len(plan.meters) - phasors) / plan.scan_every
     of_estimators = sum(

@@ -69,13 +69,13 @@ def parameter_rows(case: Case, found: Calibration) -> Iterator[Sequence[object]]
         "sigma_percent",
         "finding",
     )
-    own, number, findings = case.branches, case.buses.number, _findings(case, found)
+    branches, number, findings = case.branches, case.buses.number, _findings(case, found)
     places, before = np.argwhere(has_parameter(case)), values_of(case)
     for k, p in sorted(places.tolist(), key=lambda place: -found.evidence[*place]):
         value, sigma = before[k, p] * found.factors[k, p], found.sigmas[k, p]
         yield (
-            *(k + 1, number[own.from_bus[k]], number[own.to_bus[k]]),
-            *(as_text(own.name[k] or own.source_id[k]), PARAMETERS[p]),
+            *(k + 1, number[branches.from_bus[k]], number[branches.to_bus[k]]),
+            *(as_text(branches.name[k] or branches.source_id[k]), PARAMETERS[p]),
             *(f"{before[k, p]:.6g}", f"{value:.6g}", f"{abs(value) * sigma:.2g}"),
             *(f"{100 * (found.factors[k, p] - 1):.2f}", f"{100 * sigma:.2f}", findings[k, p]),
         )

@@ -36,24 +36,24 @@ def labelled_rows(
     faults = _by_step(database, run_id, "SELECT step, target, kind AS what FROM faults")
     events = _by_step(database, run_id, "SELECT step, target, action AS what FROM events")
     parts = series.voltages_in_parts(database, run_id, None, case.buses.number)
-    truths = (pair for steps, own in parts for pair in zip(steps.tolist(), own, strict=True))
+    truths = (pair for steps, states in parts for pair in zip(steps.tolist(), states, strict=True))
     sizes = np.array([size for _, size in units])
     for index, scan in enumerate(scans):
-        if (v := next((own for step, own in truths if step == scan.step), None)) is None:
+        if (v := next((state for step, state in truths if step == scan.step), None)) is None:
             return  # the simulator was killed before it stored this step
         struck = faults.get(scan.step, {})
-        kinds = sorted({kind for own in struck.values() for kind in own})
+        kinds = sorted({kind for on_target in struck.values() for kind in on_target})
         done = [
-            f"{own}:{target}"
+            f"{action}:{target}"
             for target, actions in events.get(scan.step, {}).items()
-            for own in actions
+            for action in actions
         ]
         row = [
             *(scan.step, *([times[scan.step]] if times else []), int(bool(struck))),
             *("+".join(kinds), "+".join(done)),
-            *("" if math.isnan(own) else own for own in (scan.values / sizes).tolist()),
+            *("" if math.isnan(value) else value for value in (scan.values / sizes).tolist()),
             *((scan.topology or case.topology).closed * 1).tolist(),
-            *(own for part in buses.polar(v) for own in part),
+            *(value for part in buses.polar(v) for value in part),
             *("+".join(struck.get(target, ())) for target in targets),
         ]
         yield [header, row] if index == 0 else [row]

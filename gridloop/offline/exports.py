@@ -60,7 +60,9 @@ class Export:
         if not self._engineering:
             return per_unit(meters)
         names = [engineering_unit(self.case, meter) for meter in meters]
-        return [(own, unit_scale(self.case, m, own)) for m, own in zip(meters, names, strict=True)]
+        return [
+            (unit, unit_scale(self.case, m, unit)) for m, unit in zip(meters, names, strict=True)
+        ]
 
     def readings(self) -> Iterator[Rows]:
         meters = history.read_meters(self._database, self._run_id)
@@ -98,8 +100,8 @@ class Export:
                 flags = series.read_flags(self._database, self._run_id, name, steps)
                 numbers = self.case.buses.number[buses.positions].tolist()
                 for step, v in zip(steps.tolist(), voltages, strict=True):
-                    own = [flags.get((step, number), "") for number in numbers]
-                    yield self._rows(step, repeat(as_text(name)), *self._polar(buses, v), own)
+                    by_bus = [flags.get((step, number), "") for number in numbers]
+                    yield self._rows(step, repeat(as_text(name)), *self._polar(buses, v), by_bus)
 
     def truth(self) -> Iterator[Rows]:
         self._require_truth()
@@ -150,20 +152,20 @@ class Export:
         header = "estimator", "branch", "from_bus", "to_bus", "name", *peaks
         yield [(*header, "mean_loading_percent", "steps_overloaded")]
         for name in names:
-            own = Loadings(self.case)
+            found = Loadings(self.case)
             for steps, flows in self._flows(name, names):
-                own.add(steps, flows)
+                found.add(steps, flows)
             steps_of_peak, overloaded = (
-                np.where(own.known, counts.astype(object), "").tolist()
-                for counts in (own.peak_step, own.overloaded)
+                np.where(found.known, counts.astype(object), "").tolist()
+                for counts in (found.peak_step, found.overloaded)
             )
             when = [[self.times.get(step, "") for step in steps_of_peak]] if self.times else []
-            peak = cells(own.peak_mva), cells(100 * own.peak), steps_of_peak, *when
+            peak = cells(found.peak_mva), cells(100 * found.peak), steps_of_peak, *when
             yield zip(
                 repeat(as_text(name)),
                 *branches,
                 *peak,
-                cells(100 * own.mean),
+                cells(100 * found.mean),
                 overloaded,
                 strict=False,
             )
@@ -173,24 +175,33 @@ class Export:
         meters = history.read_meters(database, self._run_id)
         residuals = Residuals(case, meters)
         labels = np.array([as_text(meter.label) for meter in residuals.meters], object)
-        units, sizes = (np.array(own) for own in zip(*self.units(residuals.meters), strict=True))
+        units, sizes = (
+            np.array(column) for column in zip(*self.units(residuals.meters), strict=True)
+        )
         yield self._header("estimator", "meter", "value", "expected", "residual", "unit", "sigmas")
         for name in names:
             networks, parts = self._networks(name), self._voltages(name, names)
             states = (
-                pair for steps, own in parts for pair in zip(steps.tolist(), own, strict=True)
+                pair
+                for steps, voltages in parts
+                for pair in zip(steps.tolist(), voltages, strict=True)
             )
             step, v = -1, np.zeros(0)
             for scan in history.read_scans(database, self._run, meters, case.topology):
                 while step < scan.step:
                     step, v = next(states, (self._run["steps"], v))
                 if step == scan.step:
-                    own = residuals.of(scan, v, networks.topology_at(step), networks.case_at(step))
-                    read, left = own.readings / sizes[own.meters], own.values / sizes[own.meters]
+                    found = residuals.of(
+                        scan, v, networks.topology_at(step), networks.case_at(step)
+                    )
+                    read, left = (
+                        found.readings / sizes[found.meters],
+                        found.values / sizes[found.meters],
+                    )
                     numbers = cells(read), cells(read - left), cells(left)
-                    in_sigmas = units[own.meters], cells(own.sigmas, 6)
+                    in_sigmas = units[found.meters], cells(found.sigmas, 6)
                     yield self._rows(
-                        step, repeat(as_text(name)), labels[own.meters], *numbers, *in_sigmas
+                        step, repeat(as_text(name)), labels[found.meters], *numbers, *in_sigmas
                     )
 
     def faults(self) -> Iterator[Rows]:
@@ -245,8 +256,8 @@ class Export:
         for steps, v in self._voltages(name, names):
             if source is not None:
                 v = observed_voltages(self._database, self._run_id, source, case, steps, v)
-            for part, own, topology in networks.stretches(steps.tolist()):
-                yield steps[part], observed_flows(own, topology, v[part])
+            for part, model, topology in networks.stretches(steps.tolist()):
+                yield steps[part], observed_flows(model, topology, v[part])
 
     def _branch_columns(self) -> list[Sequence[object]]:
         branches, number = self.case.branches, self.case.buses.number

@@ -25,8 +25,8 @@ class Loadings:
         size = np.nan_to_num(np.where(np.isnan(flows.loading), mva, flows.loading), nan=-1.0)
         at = size.argmax(axis=0), np.arange(size.shape[1])
         higher = size[at] > self._highest
-        for kept, own in ((self._highest, size), (self.peak, flows.loading), (self.peak_mva, mva)):
-            kept[higher] = own[at][higher]
+        for kept, new in ((self._highest, size), (self.peak, flows.loading), (self.peak_mva, mva)):
+            kept[higher] = new[at][higher]
         self.peak_step[higher] = steps[at[0][higher]]
         self.overloaded += (flows.loading > 1).sum(axis=0)
         self._summed_steps += (~np.isnan(flows.loading)).sum(axis=0)

@@ -33,8 +33,8 @@ def write_parquet(path: Path, rows: Iterator[Sequence[object]]) -> None:
     with parquet.ParquetWriter(path, schema) as writer:
         while part := list(islice(rows, _CELLS_AT_ONCE // len(names) + 1)):
             columns = [
-                list(map(kind, own))
-                for kind, own in zip(kinds, zip(*part, strict=True), strict=True)
+                list(map(kind, cells))
+                for kind, cells in zip(kinds, zip(*part, strict=True), strict=True)
             ]
             writer.write_table(pa.table(columns, schema=schema))
 

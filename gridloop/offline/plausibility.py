@@ -173,13 +173,17 @@ class _Readings:
         """Whether nearly all the readings are positive where the case only draws such power."""
         load = self._case.buses.load[self._bus]
         draws = (load.real if kind == "p" else load.imag) > 0
-        own = self._clear(kind) & draws & ~self._at_source
-        return bool(own.any(axis=0).sum() > 1 and np.mean(self._values[own] > 0) >= _NEARLY_ALL)
+        at_loads = self._clear(kind) & draws & ~self._at_source
+        return bool(
+            at_loads.any(axis=0).sum() > 1 and np.mean(self._values[at_loads] > 0) >= _NEARLY_ALL
+        )
 
     def _reversed_cost(self, kinds: tuple[str, ...]) -> float:
         """With these injections reversed everywhere, or else only where nothing generates."""
-        own = self._at_bus & np.isin(self._kind, kinds)
-        return min(self._cost(np.where(at, -1.0, 1.0)) for at in (own, own & ~self._at_source))
+        chosen = self._at_bus & np.isin(self._kind, kinds)
+        return min(
+            self._cost(np.where(at, -1.0, 1.0)) for at in (chosen, chosen & ~self._at_source)
+        )
 
     def _fits(self) -> bool:
         return passes_chi_square(self._cost(), int(np.sum(~np.isnan(self._fullest.values))))

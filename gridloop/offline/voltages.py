@@ -17,9 +17,9 @@ class BusColumns:
 
     def polar(self, voltage: Complexes) -> tuple[list[float], list[float]]:
         """Magnitudes in per-unit, and angles in degrees."""
-        own = voltage[self.positions]
-        return np.round(np.abs(own), 12).tolist(), (
-            np.round(np.angle(own, deg=True), 10) + 0.0
+        v = voltage[self.positions]
+        return np.round(np.abs(v), 12).tolist(), (
+            np.round(np.angle(v, deg=True), 10) + 0.0
         ).tolist()
 
     def kilovolts(self, voltage: Complexes) -> list[str]:
@@ -31,4 +31,4 @@ class BusColumns:
 def cells(values: Floats, digits: int = 10) -> list[str]:
     """Empty for NaN."""
     form = f"{{:.{digits}g}}".format
-    return ["" if own != own else form(own) for own in (values + 0.0).tolist()]
+    return ["" if value != value else form(value) for value in (values + 0.0).tolist()]

@@ -34,7 +34,7 @@ class Channel:
         """Raises `OSError` if it cannot be started."""
         pipes: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
         # Our workers have this set, and it would hide a script's folder from the script.
-        env = {key: own for key, own in os.environ.items() if key != "PYTHONSAFEPATH"}
+        env = {key: value for key, value in os.environ.items() if key != "PYTHONSAFEPATH"}
         # Its own group also lets us end whatever it has started.
         self._process = subprocess.Popen(
             command,

@@ -74,7 +74,7 @@ class _Hosted:
         found.loader.exec_module(module)
         make = getattr(module, self._name)
         asked = inspect.signature(make).parameters
-        options = {key: own for key, own in options.items() if key not in _OURS or key in asked}
+        options = {key: value for key, value in options.items() if key not in _OURS or key in asked}
         self._update = make(case, meters, **options).update
         return {"ready": True}
 
@@ -91,12 +91,12 @@ class _Hosted:
         reply = _voltage(_field(result, "voltage", result))
         keys = "kind", "target", "sigmas", "expected"
         reply["alarms"] = [
-            {key: own for key in keys if (own := _field(alarm, key)) is not None}
+            {key: value for key in keys if (value := _field(alarm, key)) is not None}
             for alarm in _field(result, "alarms") or ()
         ]
         smoothed = _field(result, "smoothed") or {}
         if not isinstance(smoothed, Mapping):
-            smoothed = {_field(own, "step"): _field(own, "voltage") for own in smoothed}
+            smoothed = {_field(state, "step"): _field(state, "voltage") for state in smoothed}
         reply["smoothed"] = [{"step": step, **_voltage(v)} for step, v in smoothed.items()]
         if self._error_bars or not isinstance(result, Estimate):  # ours take time to work out
             reply |= {key: _field(result, key) for key in ("sigma_vm", "sigma_va")}
@@ -138,8 +138,8 @@ def _described(error: BaseException) -> str:
 
 def _frames(stack: traceback.StackSummary) -> str:
     """Those from the user's code on, the innermost last."""
-    own = [frame for frame in stack if frame.filename != __file__ and frame.filename[:1] != "<"]
-    return f"\n{''.join(traceback.format_list(own[-20:]))}".rstrip()
+    users = [frame for frame in stack if frame.filename != __file__ and frame.filename[:1] != "<"]
+    return f"\n{''.join(traceback.format_list(users[-20:]))}".rstrip()
 
 
 def _say_where(_: int, frame: FrameType | None) -> None:

@@ -28,7 +28,7 @@ def start_message(
         f := options["transition"], list | int | float | str
     ):
         steps = getattr(f, "transitions", [f])
-        options = {**options, "transition": [_parts("f", own) for own in steps]}
+        options = {**options, "transition": [_parts("f", matrix) for matrix in steps]}
     if isinstance(by_bus := options.get("injection_sigma"), dict):
         options = {**options, "injection_sigma": {"bus": [*by_bus], "sigma": [*by_bus.values()]}}
     return {
@@ -42,9 +42,9 @@ def start_message(
         "branches": {end: buses.number[getattr(branches, end)] for end in ("from_bus", "to_bus")}
         | {key: getattr(branches, key) for key in ("tap", "shift", "closed")}
         | {
-            key: own
+            key: part
             for name in ("impedance", "charging", "from_shunt", "to_shunt")
-            for key, own in _parts(name, getattr(branches, name)).items()
+            for key, part in _parts(name, getattr(branches, name)).items()
         },
         "generators": {"bus": buses.number[generators.bus], "running": generators.running}
         | {"vm_setpoint": generators.vm_setpoint}

@@ -39,10 +39,10 @@ class Replies:
         topology = self._overruled(scan, list(alarms.values()))
         islands = self._islands(topology or scan.topology or self._case.topology)
         smoothed = {}
-        for own in _objects(reply, "smoothed"):
-            if not isinstance(step := own.get("step"), int) or not 0 <= step <= scan.step:
+        for state in _objects(reply, "smoothed"):
+            if not isinstance(step := state.get("step"), int) or not 0 <= step <= scan.step:
                 raise WrongReply(f"a smoothed state has the step {reprlib.repr(step)}")
-            if np.isfinite(voltage := self._voltage(own, islands)).all():
+            if np.isfinite(voltage := self._voltage(state, islands)).all():
                 smoothed[step] = voltage
         bars, keys = None, ("sigma_vm", "sigma_va")
         if given := {key: self._by_bus(reply, key) for key in keys if reply.get(key) is not None}:
@@ -125,7 +125,7 @@ def _objects(reply: Mapping[str, Any], key: str) -> list[Mapping[str, Any]]:
     """MATLAB writes a list of one as that one."""
     found = reply.get(key) or []
     found = [found] if isinstance(found, dict) else found
-    if not isinstance(found, list) or not all(isinstance(own, dict) for own in found):
+    if not isinstance(found, list) or not all(isinstance(item, dict) for item in found):
         raise WrongReply(f"its {key} is {reprlib.repr(found)}; it should be a list of objects")
     return found
 

@@ -32,8 +32,8 @@ def check_program(program: Program) -> None:
     else:
         for file in _python_files(first):
             for name in {*_imported(file, strings=False)} & {*SIBLINGS}:
-                if (own := next(_modules(first.parent, name), None)) and own != file:
-                    raise InputError(collision(name, own), file)
+                if (module := next(_modules(first.parent, name), None)) and module != file:
+                    raise InputError(collision(name, module), file)
 
 
 def find_executable(program: Program) -> Path | None:
@@ -68,7 +68,7 @@ def helper_names(first: Path) -> set[str]:
     return {
         name
         for name in names - {*SIBLINGS}
-        if any(_is_file(first.parent / own) for own in (f"{name}.py", f"{name}/__init__.py"))
+        if any(_is_file(first.parent / path) for path in (f"{name}.py", f"{name}/__init__.py"))
     }
 
 
@@ -83,7 +83,7 @@ def _python_files(first: Path) -> list[Path]:
     found = [first]
     for file in found:
         for name in _imported(file, strings=True):
-            found += [own for own in _modules(first.parent, name) if own not in found]
+            found += [module for module in _modules(first.parent, name) if module not in found]
     return found
 
 
@@ -106,6 +106,6 @@ def _imported(file: Path, strings: bool) -> Iterator[str]:
         elif isinstance(node, ast.ImportFrom) and node.module and not node.level:
             yield node.module.partition(".")[0]
         elif strings and isinstance(node, ast.Call) and "import" in ast.unparse(node.func):
-            texts = (own.value for own in node.args if isinstance(own, ast.Constant))
+            texts = (argument.value for argument in node.args if isinstance(argument, ast.Constant))
             names = (text.partition(".")[0] for text in texts if isinstance(text, str))
             yield from filter(str.isidentifier, names)

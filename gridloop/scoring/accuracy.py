@@ -48,7 +48,7 @@ class Accuracy:
 
     def begin_with(self, past: Sums) -> None:
         for name, sums in zip(self._estimators, self._sums, strict=True):
-            sums |= {key: own.copy() for key, own in past.get(name, {}).items() if _is_ours(key)}
+            sums |= {key: pair.copy() for key, pair in past.get(name, {}).items() if _is_ours(key)}
 
     @property
     def sums(self) -> Sums:
@@ -62,9 +62,9 @@ class Accuracy:
             for k, v in enumerate(voltages[1:]):
                 counts = (truth != 0) & ~np.isnan(truth) & ~np.isnan(v)
                 vm, va = np.abs(v) - np.abs(truth), np.angle(v / np.abs(v).clip(min=1) / truth)
-                own = ~np.isin(steps, self._fallbacks[k])[:, None]
+                no_fallback = ~np.isin(steps, self._fallbacks[k])[:, None]
                 self._add_squares(k, "rmse", np.abs(v - truth), counts)
-                self._add_squares(k, "own_rmse", np.abs(v - truth), counts & own)
+                self._add_squares(k, "own_rmse", np.abs(v - truth), counts & no_fallback)
                 if self._replaces_views:
                     self._add_for_views(k, steps, truth, np.abs(v - truth)[counts])
                 self._add_squares(k, "vm_rmse_pu", vm, counts)
@@ -74,7 +74,9 @@ class Accuracy:
                 )
                 for key, error, sigma in (("vm", vm, bars[..., 0]), ("va", va, bars[..., 1])):
                     stated = (
-                        counts & own & ((sigma > _EXACT) | (np.abs(error) > _EXACT) & (sigma >= 0))
+                        counts
+                        & no_fallback
+                        & ((sigma > _EXACT) | (np.abs(error) > _EXACT) & (sigma >= 0))
                     )
                     inside = np.abs(error) <= _WITHIN_SIGMAS * sigma
                     self._sums[k][f"{key}_coverage"] += inside[stated].sum(), stated.sum()
@@ -95,7 +97,7 @@ class Accuracy:
         if not (sums := self.sums.get(estimator)) or not sums["own_rmse"][1]:
             return {}
         means = {key: float(total / count) for key, (total, count) in sums.items() if count}
-        return {key: own**0.5 if "rmse" in key else own for key, own in means.items()}
+        return {key: mean**0.5 if "rmse" in key else mean for key, mean in means.items()}
 
     def _add_for_views(self, k: int, steps: Ints, truth: Complexes, errors: Floats) -> None:
         if len(errors):
@@ -116,8 +118,10 @@ class Accuracy:
         shape = len(steps), 0 if case is None else case.n_branch
         power, on = np.zeros(shape, complex), np.zeros(shape, bool)
         if case is not None:
-            for part, own, topology in self._networks[source].stretches(steps.tolist()):
-                power[part] = from_end_power(own, topology, v[part][:, self._order]) * case.base_mva
+            for part, model, topology in self._networks[source].stretches(steps.tolist()):
+                power[part] = (
+                    from_end_power(model, topology, v[part][:, self._order]) * case.base_mva
+                )
                 on[part] = conducting(case, topology)
         return power, on
 

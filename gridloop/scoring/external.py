@@ -53,14 +53,14 @@ def add_estimates(
     run_id = run["run_id"]
     if not series.has_truth(database, run_id):
         raise InputError(f"run {run_id} was not simulated, so it has no truth", database.label)
-    if len({own.name for own in additions}) < len(additions):
+    if len({addition.name for addition in additions}) < len(additions):
         raise InputError("two of them have the same name", "--add")
     batches = {}
-    for own in additions:
-        with located(own.file):
-            table = read_estimates(own.file, case)
+    for addition in additions:
+        with located(addition.file):
+            table = read_estimates(addition.file, case)
             steps = _steps_of(table, database, run, timezone, date_order)
-            batches[own.name] = _Placing(database, run_id, case, own).rows(table, steps)
+            batches[addition.name] = _Placing(database, run_id, case, addition).rows(table, steps)
     with database.writing() as connection:
         exclusively(connection)
         for name, batch in batches.items():

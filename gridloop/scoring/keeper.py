@@ -38,7 +38,7 @@ def prune_once(database: Database, run: Mapping[str, Any], case: Case | None, sp
     sums = RunScores(database, run, span).sums()
     if accuracy := measure(database, run, span, case, {}):
         for name, figures in accuracy.sums.items():
-            sums[name] |= {key: own for key, own in figures.items() if own[1]}
+            sums[name] |= {key: pair for key, pair in figures.items() if pair[1]}
     retention.prune(database, run, span.last, sums)
     return True
 

@@ -63,8 +63,8 @@ def test_sweeps_and_statistics(shell):
     )
     interval = stats.ttest_1samp(rmse[0, "wls"], 0).confidence_interval()
     assert (first["estimator"], first["low"], first["high"]) == pytest.approx(("wls", *interval))
-    for found, own in ((pair, (0, "ekf")), (across, (1, "wls"))):
-        test = stats.ttest_rel(rmse[own], rmse[0, "wls"])
+    for found, compared in ((pair, (0, "ekf")), (across, (1, "wls"))):
+        test = stats.ttest_rel(rmse[compared], rmse[0, "wls"])
         expected = *test.confidence_interval(), test.pvalue
         assert (found["low"], found["high"], found["p_value"]) == pytest.approx(expected)
     assert (pair["against"], across["against"]) == ("wls", "noise=1 loss=0 window=1")

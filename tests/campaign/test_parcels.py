@@ -38,7 +38,9 @@ def parcel(tmp_path):
 
 def test_it_holds_no_path_that_is_bound_to_a_system(parcel):
     def texts(data):
-        return {own for _, own, _ in pickletools.genops(data) if isinstance(own, str)}
+        return {
+            argument for _, argument, _ in pickletools.genops(data) if isinstance(argument, str)
+        }
 
     assert "PurePosixPath" in texts(pickle.dumps(parcel))
     assert "PosixPath" not in texts(pickle.dumps(parcel)) | texts(parcel.setup)
@@ -55,14 +57,14 @@ def test_one_from_windows_runs_here(parcel, tmp_path):
 
     programs = {
         place: replace(
-            own,
-            folder=moved(own.folder),
-            words=tuple(word.replace("/", "\\") for word in own.words),
-            contents={moved(file): data for file, data in own.contents.items()},
+            packed,
+            folder=moved(packed.folder),
+            words=tuple(word.replace("/", "\\") for word in packed.words),
+            contents={moved(file): data for file, data in packed.contents.items()},
         )
-        for place, own in parcel.programs.items()
+        for place, packed in parcel.programs.items()
     }
     outcome = run_trial(pickle.loads(pickle.dumps(replace(parcel, programs=programs))), 0)
     assert (outcome.failure, outcome.complaints) == (None, [])
     estimates = [rows.columns for rows in outcome.rows if rows.table == "estimates"]
-    assert {own["estimator"]: own["v_re"][0] for own in estimates} == {"Flat": 1.25, "shell": 2}
+    assert {row["estimator"]: row["v_re"][0] for row in estimates} == {"Flat": 1.25, "shell": 2}

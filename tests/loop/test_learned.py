@@ -37,7 +37,7 @@ def test_a_run_stores_what_was_learned_and_error_bars_on_request(shell):
     fault = 'faults=[{kind="bias", meters=["p_bus4"], sigmas=50, start=28}]'
     changes = (estimators, "pmus=[{count=3, tve_percent=0.2}]", fault)
     done = shell.run(
-        "run", "ieee14", "--steps", 30, *(word for own in changes for word in ("--set", own))
+        "run", "ieee14", "--steps", 30, *(word for change in changes for word in ("--set", change))
     )
     assert "step 28: ekf: the fit fails the χ² test" in done.stderr
     result = json.loads(shell.run("score", "--json").stdout)

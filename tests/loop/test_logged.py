@@ -51,12 +51,12 @@ def historian(shell):
         rows.append(
             (START + timedelta(minutes=minute), 20 * net.res_bus.vm_pu[20], 110 * 1.02, *flows)
         )
-    for name, own in {
+    for name, lines in {
         "log.csv": rows,
         "tags.csv": [("name", "kind", "bus", "branch", "end", "sigma", "unit"), *tags],
     }.items():
         with (shell.folder / name).open("w", newline="") as file:
-            csv.writer(file).writerows(own)
+            csv.writer(file).writerows(lines)
     return net
 
 
@@ -143,8 +143,8 @@ def test_a_logs_export_reads_back(shell, historian, units):
 
 def test_a_log_on_postgresql(shell, historian, postgres):
     db = postgres.new_database()
-    for own in (db, "gridloop.db"):
-        shell.run("solve", "net.json", "log.csv", "--meters", "tags.csv", "--db", own)
+    for target in (db, "gridloop.db"):
+        shell.run("solve", "net.json", "log.csv", "--meters", "tags.csv", "--db", target)
     assert (
         shell.run("export", "--what", "flows", "--db", db).stdout
         == shell.run("export", "--what", "flows").stdout
@@ -206,7 +206,7 @@ def test_wrong_units_and_signs_are_refused(shell):
         with (shell.folder / "log.csv").open("w", newline="") as file:
             writer = csv.DictWriter(file, [*rows[0], "scale"])
             writer.writeheader()
-            writer.writerows(own for row in rows if (own := change(dict(row))))
+            writer.writerows(changed for row in rows if (changed := change(dict(row))))
         return "solve", "case30", "log.csv"
 
     def flipped(row):

@@ -104,7 +104,7 @@ def test_a_stream_holds_as_many_pmus_as_a_frame_can():
     changes = ["case=case1354pegase", "pmus=[{buses='all', per_stream='all'}]"]
     plan = load_setup("hybrid-pmu", changes).plan
     sizes = [
-        len(stream_configuration(plan, own).frames(Kind.CFG2, 0)[0].encode())
-        for own in plan.streams
+        len(stream_configuration(plan, stream).frames(Kind.CFG2, 0)[0].encode())
+        for stream in plan.streams
     ]
     assert len(sizes) == 3 and 65_000 < min(sizes[:2]) <= max(sizes) <= 65_507

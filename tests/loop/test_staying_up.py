@@ -37,7 +37,7 @@ def weak(shell):
 def test_an_island_without_a_power_flow_is_blacked_out_alone(weak):
     plant = Plant(load(weak, [OVERLOAD, "steps=forever"]))
     samples = [plant.advance() for _ in range(5)]
-    assert [(abs(own.voltage) > 0).tolist() for own in samples[1:]] == [
+    assert [(abs(sample.voltage) > 0).tolist() for sample in samples[1:]] == [
         [live, live, True, True] for live in (True, False, False, True)
     ]
     assert samples[4].voltage == pytest.approx(samples[0].voltage)

@@ -17,7 +17,7 @@ def test_tshark_sees_the_frequency_fall_in_step_with_the_angles(shell):
     _, port = shell.serve("simulate", "swing", "--clock", "realtime", "--steps", "forever", "--set", pmus, "--set", "events.1.step=45")  # fmt: skip
     ports = [int(row["port"]) for row in table(shell.run("points", "swing", "--set", pmus, "--pmus", "--port", port).stdout)]  # fmt: skip
     found = []
-    links = [socket.create_connection(("127.0.0.1", own), 30) for own in ports]
+    links = [socket.create_connection(("127.0.0.1", pmu_port), 30) for pmu_port in ports]
     for number, link in enumerate(links, 1):
         for command in (Command.CFG2, Command.ON):
             link.sendall(Frame(Kind.COMMAND, number, 0, 0, command.to_bytes(2)).encode())
@@ -41,7 +41,7 @@ def test_tshark_sees_the_frequency_fall_in_step_with_the_angles(shell):
     np.testing.assert_allclose(60 + np.diff(angles) * 30 / 360, (hz[1:] + hz[:-1]) / 2, atol=0.002)
     np.testing.assert_allclose(np.diff(hz) * 30, (rocof[1:] + rocof[:-1]) / 2, atol=0.02)
     stored = [
-        own for (own,) in shell.sql("SELECT frequency_hz FROM true_frequencies WHERE bus = 3")
+        value for (value,) in shell.sql("SELECT frequency_hz FROM true_frequencies WHERE bus = 3")
     ]
     in_counts = 60 + numbers(found[1], r"Frequency deviation from nominal: (-?\d+)") / 1000
     assert in_counts.max() < 59.95 and np.abs(in_counts[0] - stored).min() <= 5e-4
@@ -77,7 +77,7 @@ def test_a_wrong_case_is_found_scored_and_calibrated(shell):
         "model_error=[{branches=[8], x_factor=1.4}]",
         "estimators=['sdr-mhe', 'wls']",
     )
-    shell.run("run", "wrong-model", "--steps", 24, *(f"--set={own}" for own in changes))
+    shell.run("run", "wrong-model", "--steps", 24, *(f"--set={change}" for change in changes))
     assert shell.sql("SELECT branch, parameter, factor FROM model_errors") == [(8, "x", 1.4)]
     assert shell.sql("SELECT DISTINCT target FROM alarms WHERE kind = 'parameter'") == [
         ("branch8",)

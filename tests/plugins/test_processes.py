@@ -76,7 +76,7 @@ def test_a_failure_is_named_and_the_run_goes_on(shell, body, reasons, words):
     wrapper(shell, f"if scan.step == 2: {body}")
     plugin = '{plugin="mine.py:Mine", deadline_s=2}'
     done = shell.run("run", "ieee14", "--steps", 6, *choose(plugin), "--json")
-    assert all(own in done.stderr for own in words), done.stderr
+    assert all(word in done.stderr for word in words), done.stderr
     stood_in = shell.sql("SELECT step, reason FROM solves WHERE path = 'ekf'")
     assert stood_in == list(enumerate(reasons, 2))
     assert scores(done)["Mine"]["fallback_share"] == pytest.approx(len(reasons) / 6)

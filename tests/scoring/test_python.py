@@ -20,7 +20,7 @@ def python(shell, text):
 
 def test_the_manuals_walk_through_in_a_jupyter_kernel(shell):
     cells = [*blocks("docs/python.md", "python"), "print(sorted(run.scores), len(alarms) > 0)"]
-    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(own) for own in cells])
+    notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell(cell) for cell in cells])
     NotebookClient(notebook, resources={"metadata": {"path": shell.folder}}).execute()
     assert notebook.cells[-1].outputs[0].text == "['ekf', 'sdr-mhe', 'wls'] True\n"
     assert shell.sql("SELECT status FROM runs", db="study.db") == [("done",)] * 2
@@ -32,7 +32,9 @@ def test_a_script_needs_no_guard_and_gets_what_the_command_stores(shell):
     )
     assert (done.returncode, done.stdout) == (0, ""), done.stderr
     shell.run("run", "ieee14", "--steps", 5, "--seed", 3, "--set", "noise.scale=2")
-    first, second = (gridloop.load_run(shell.folder / "gridloop.db", own) for own in (1, None))
+    first, second = (
+        gridloop.load_run(shell.folder / "gridloop.db", run_id) for run_id in (1, None)
+    )
     assert (first.scores, second.run_id) == (second.scores, 2)
     assert first.readings.shape == (5, len(first.meters))
     assert first.scores["wls"] == pytest.approx(
