@@ -26,7 +26,7 @@ def polar_variances(
         return Terms(BUSES, zeros, np.concatenate([padding, jacobian]), zeros)
 
     magnitudes, angles = map(rows, _jacobians(v))
-    variances = np.array([factor.fitted_variances(own)[-n:] for own in (magnitudes, angles)])
+    variances = np.array([factor.fitted_variances(terms)[-n:] for terms in (magnitudes, angles)])
     islands = network.islands
     if (relative := islands.live & ~np.isin(islands.label, phasor_islands)).any():
         reference = islands.reference[islands.label]
@@ -63,8 +63,8 @@ def with_lasting_errors(filtered: ErrorBars, alone: ErrorBars, share: float) -> 
     """
 
     def variances() -> Floats:
-        own = filtered.sigmas**2
-        return np.fmax(own, (1 - share) * own + share * alone.sigmas**2)
+        of_filter = filtered.sigmas**2
+        return np.fmax(of_filter, (1 - share) * of_filter + share * alone.sigmas**2)
 
     return ErrorBars(variances)
 

@@ -65,7 +65,7 @@ class FitCheck:
         read = kind[~np.isnan(scan.values)] if rejected else kind
         if estimate.reason == Implausible.reason:
             words = "no state of the grid can give these readings"
-        elif any(count > _MANY_REJECTED * np.sum(read == own) for own, count in rejected.items()):
+        elif any(count > _MANY_REJECTED * np.sum(read == name) for name, count in rejected.items()):
             words = f"the tests reject {rejected.total()} of the readings"
         else:
             return None

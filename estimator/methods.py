@@ -57,7 +57,7 @@ def build_method(
 
 
 def adopt_estimator(
-    own: Estimator,
+    plugin: Estimator,
     name: str,
     case: Case,
     meters: Sequence[Meter],
@@ -66,7 +66,9 @@ def adopt_estimator(
 ) -> Estimator:
     """A user's estimator with the checks and the fallback of ours. `options` tune that EKF."""
     metering = Metering(case, meters)
-    guarded = _guarded(own, metering, check_options("ekf", case, options), "on-demand", on_fallback)
+    guarded = _guarded(
+        plugin, metering, check_options("ekf", case, options), "on-demand", on_fallback
+    )
     return Frontend(guarded, metering, (), FitCheck(name, metering, relaxed=False))
 
 

@@ -49,12 +49,12 @@ def calibrate_scans(
     constraints = zero_injection_meters(case, sums.meters, None)
     metering = Metering(case, every := [*sums.meters, *constraints])
     blocks = _blocks(case, scans)
-    blocks = [[with_constraints(sums.of(scan), constraints) for scan in own] for own in blocks]
+    blocks = [[with_constraints(sums.of(scan), constraints) for scan in block] for block in blocks]
     factors = no_errors(case)
     healthy = np.zeros(len(every), bool)
     for done in (0.0, 0.5):
         fitter = _Fitter(metering, scaled(case, factors), healthy)
-        groups = [group for own in blocks if (group := fitter.group(own)) is not None]
+        groups = [group for block in blocks if (group := fitter.group(block)) is not None]
         if not groups:
             raise InputError("no scan has more readings than the state needs, or could be fitted")
         on_share(done + 0.2)
@@ -87,7 +87,7 @@ def _blocks(case: Case, scans: Sequence[Scan]) -> list[list[Scan]]:
     while len(blocks) < count and len(longest := blocks[-1]) > 1:
         halves = longest[: len(longest) // 2], longest[len(longest) // 2 :]
         blocks = sorted([*blocks[:-1], *halves], key=len)
-    return sorted(blocks, key=lambda own: own[0].step)
+    return sorted(blocks, key=lambda block: block[0].step)
 
 
 class _Fitter:

@@ -53,16 +53,16 @@ def parameter_jacobian(
 
 def _current_derivatives(model: MeterModel, v: Complexes) -> Complexes:
     """By end, parameter and branch."""
-    own, on = model.case.branches, conducting(model.case, model.topology)
-    ratio = model.topology.tap * own.tap_factor * np.exp(1j * own.shift)
-    near, far = v[own.from_bus], v[own.to_bus]
-    series = on * (far - near / ratio) / own.impedance**2  # ∂(y·(u − v_to))/∂(r + jx)
-    r, x = series * own.impedance.real, 1j * series * own.impedance.imag
-    b = on * 0.5j * own.charging.imag
+    branches, on = model.case.branches, conducting(model.case, model.topology)
+    ratio = model.topology.tap * branches.tap_factor * np.exp(1j * branches.shift)
+    near, far = v[branches.from_bus], v[branches.to_bus]
+    series = on * (far - near / ratio) / branches.impedance**2  # ∂(y·(u − v_to))/∂(r + jx)
+    r, x = series * branches.impedance.real, 1j * series * branches.impedance.imag
+    b = on * 0.5j * branches.charging.imag
     y = branch_admittances(model.case, model.topology)
-    tap_from = -2 * (y.ff - on * own.from_shunt) * near - y.ft * far
+    tap_from = -2 * (y.ff - on * branches.from_shunt) * near - y.ft * far
     at_from = (
         *(part / ratio.conj() for part in (r, x, b * near / ratio)),
-        tap_from * own.transformer,
+        tap_from * branches.transformer,
     )
-    return np.array([at_from, (-r, -x, b * far, -y.tf * near * own.transformer)])
+    return np.array([at_from, (-r, -x, b * far, -y.tf * near * branches.transformer)])

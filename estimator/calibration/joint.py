@@ -117,6 +117,6 @@ class JointProblem:
             Point(moved(point.states, step[:first].reshape(point.states.shape)), errors),
             cost,
             cost + float(volume),
-            np.column_stack([factor.fitted_variances(own)[first:] for own in priors]).ravel(),
+            np.column_stack([factor.fitted_variances(prior)[first:] for prior in priors]).ravel(),
             (left.residual * np.sqrt(self._weight / share)).reshape(len(self._groups), -1),
         )

@@ -158,8 +158,8 @@ class _Search:
             self.solve()
         rivals = {
             branch: sigmas
-            for wrong, own in self._rivals.items()
-            for branch, sigmas in own.items()
+            for wrong, of_parameter in self._rivals.items()
+            for branch, sigmas in of_parameter.items()
             if self._wrong[wrong] and not evidence[branch].any()
         }
         kept = (evidence > 0) | bool(spread_evidence)
@@ -242,7 +242,7 @@ class _Search:
 
     def _local_maxima(self, scores: Floats) -> Bools:
         f, t = self._branches.from_bus, self._branches.to_bus
-        ends: list[Ints] = [np.concatenate([np.repeat(own, 4), self._meter_bus]) for own in (f, t)]
+        ends: list[Ints] = [np.concatenate([np.repeat(end, 4), self._meter_bus]) for end in (f, t)]
         ranks, best = np.argsort(np.argsort(scores)), np.zeros(self._n_bus, np.int64)
         for buses in ends:
             np.maximum.at(best, buses, ranks)

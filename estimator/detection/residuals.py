@@ -32,10 +32,10 @@ def sensitivities(
 ) -> Sensitivities:
     """`scan` is the newest one, with its rejected readings still in."""
     leverage = scan.weight * factor.fitted_variances(fit.newest)
-    own = np.where(fit.newest.weight > 0, 1 - leverage, 1 / (1 + np.abs(leverage)))
+    measurements = np.where(fit.newest.weight > 0, 1 - leverage, 1 / (1 + np.abs(leverage)))
     steps = [1 - t.weight * factor.fitted_variances(t) for t in tested_steps(fit, process)]
-    own, *steps = (np.nan_to_num(values).clip(0, 1) for values in (own, *steps))
-    return Sensitivities(factor, own, steps)
+    measurements, *steps = (np.nan_to_num(values).clip(0, 1) for values in (measurements, *steps))
+    return Sensitivities(factor, measurements, steps)
 
 
 def tested_steps(fit: Fit, process: Process | None) -> list[Terms]:

@@ -82,8 +82,8 @@ def convincing(hypothesis: Hypothesis) -> bool:
 def _sizes(scan: Readings, v: Complexes) -> Floats:
     """Each residual at `v` over the width of the loss, which holds most of those of its kind."""
     sizes, kind = scan.weighted_residuals(v), scan.network.model.kind
-    for own in np.unique(kind[scan.weight > 0]):
-        rows = (kind == own) & (scan.weight > 0)
+    for name in np.unique(kind[scan.weight > 0]):
+        rows = (kind == name) & (scan.weight > 0)
         sizes[rows] /= max(CAUCHY_SIGMAS, float(np.quantile(sizes[rows], 0.85)))
     return sizes
 

@@ -152,8 +152,8 @@ def _explained_injections(scan: Scan, hypothesis: Hypothesis, suspects: Bools) -
     at_bus = suspects & (model.branch < 0)
     residual, votes = model.residuals(scan.values, v), np.zeros(case.n_branch)
     for kind, rotation in (("p", 1), ("q", -1j)):
-        own, missing = at_bus & (model.kind == kind), np.zeros(case.n_bus)
-        missing[model.bus[own]] = residual[own]
+        rows, missing = at_bus & (model.kind == kind), np.zeros(case.n_bus)
+        missing[model.bus[rows]] = residual[rows]
         for bus, current in ((f, y.ff * v[f] + y.ft * v[t]), (t, y.tf * v[f] + y.tt * v[t])):
             change = sign * (rotation * v[bus] * current.conj()).real
             votes += np.abs(missing[bus] - change) < 0.7 * np.abs(missing[bus])

@@ -28,18 +28,18 @@ class Chain:
         storage.ravel()[self.target] = blocks
         uppers, couplings = list[Floats](), list[Floats]()
         for state, stored in enumerate(storage):
-            own, last = stored[:size].T, state == len(storage) - 1
+            diagonal, last = stored[:size].T, state == len(storage) - 1
             if state:
-                own = blas.dsyrk(-1.0, couplings[-1], 1.0, own, trans=1, overwrite_c=1)
+                diagonal = blas.dsyrk(-1.0, couplings[-1], 1.0, diagonal, trans=1, overwrite_c=1)
             elif information is not None:
-                own += information
-            upper, failed = lapack.dpotrf(own, clean=0, overwrite_a=not last)
+                diagonal += information
+            upper, failed = lapack.dpotrf(diagonal, clean=0, overwrite_a=not last)
             if failed:
                 return None
             uppers.append(upper)
             if not last:
                 couplings.append(blas.dtrsm(1.0, upper, stored[size:].T, trans_a=1, overwrite_b=1))
-        return ChainFactor(self, uppers, couplings, own)
+        return ChainFactor(self, uppers, couplings, diagonal)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,11 +65,11 @@ class ChainFactor:
         """The inverse's blocks at the places where the matrix has one."""
         storage, size = np.empty(self.chain.shape), self.chain.shape[2]
         for s in reversed(range(len(storage))):
-            own = np.triu(lapack.dpotri(self.uppers[s])[0])
-            own += np.triu(own, 1).T
+            diagonal = np.triu(lapack.dpotri(self.uppers[s])[0])
+            diagonal += np.triu(diagonal, 1).T
             if s < len(self.couplings):
                 gain = blas.dtrsm(1.0, self.uppers[s], self.couplings[s])
                 storage[s, size:] = -storage[s + 1, :size] @ gain.T
-                own -= gain @ storage[s, size:]
-            storage[s, :size] = own
+                diagonal -= gain @ storage[s, size:]
+            storage[s, :size] = diagonal
         return storage.ravel()[self.chain.target]

@@ -41,9 +41,9 @@ class GainPattern:
     def gradient(self, terms: Sequence[Terms]) -> Complexes:
         """HᵀW·r."""
         gradient = np.zeros(self.nodes, complex)
-        for own in terms:
-            pattern = self.patterns[own.place]
-            kernels.add_gradient(*pattern, own.jacobian, own.weighted_residual, gradient)
+        for rows in terms:
+            pattern = self.patterns[rows.place]
+            kernels.add_gradient(*pattern, rows.jacobian, rows.weighted_residual, gradient)
         return gradient
 
     def after_step(self, terms: Terms, step: Complexes) -> Terms:
@@ -57,9 +57,9 @@ class GainPattern:
     ) -> "GainFactor":
         """`information` is a dense prior's, on the first state. `damping` is Marquardt's."""
         blocks = np.zeros((self._count, 4))
-        for own in terms:
-            indptr = self.patterns[own.place].indptr
-            kernels.add_gain(indptr, own.jacobian, own.weight, self.slots[own.place], blocks)
+        for rows in terms:
+            indptr = self.patterns[rows.place].indptr
+            kernels.add_gain(indptr, rows.jacobian, rows.weight, self.slots[rows.place], blocks)
         entries, real, imaginary = blocks.ravel(), 4 * self.diagonal, 4 * self.diagonal + 3
         size = entries[real] + entries[imaginary]
         if information is not None:

@@ -108,8 +108,8 @@ def multiply(
     for row in range(len(product)):
         total = 0.0
         for k in range(index(indptr[row]), index(indptr[row + 1])):
-            own = dv[index(columns[k])]
-            total += jacobian[k].real * own.real + jacobian[k].imag * own.imag
+            change = dv[index(columns[k])]
+            total += jacobian[k].real * change.real + jacobian[k].imag * change.imag
         product[row] = total
 
 
@@ -127,9 +127,9 @@ def log_linear(
     ratio, offset = np.empty_like(v), np.empty_like(v)
     for i in range(len(v)):
         squared = v[i].real * v[i].real + v[i].imag * v[i].imag
-        own = ratio[i] = mean[i] * v[i].conjugate() * (1 / squared) if squared else 1 + 0j
-        size = 0.5 * np.log(own.real * own.real + own.imag * own.imag)
-        offset[i] = mean[i] * complex(size, np.arctan2(own.imag, own.real))
+        quotient = ratio[i] = mean[i] * v[i].conjugate() * (1 / squared) if squared else 1 + 0j
+        size = 0.5 * np.log(quotient.real * quotient.real + quotient.imag * quotient.imag)
+        offset[i] = mean[i] * complex(size, np.arctan2(quotient.imag, quotient.real))
     for row in range(len(value)):
         for k in range(index(indptr[row]), index(indptr[row + 1])):
             value[row] += (jacobian[k].conjugate() * offset[index(columns[k])]).real

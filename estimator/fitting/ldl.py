@@ -1,7 +1,8 @@
 """Sparse LDLᵀ factors of a positive definite matrix of 2×2 blocks, one to a pair of buses.
 
 Working by blocks needs a quarter of the indices of a scalar code, and is about twice as fast as
-QDLDL, whose factors also cannot be kept while the next are made. It still finds the ordering.
+QDLDL, whose factors also cannot be kept while the next are made. QDLDL supplies only the ordering
+and the pattern of L.
 
 A block is four floats, row by row. A factor's `pivots` hold, for each diagonal block, the l, d₀
 and d₁ of [1 0; l 1]·diag(d₀, d₁)·[1 l; 0 1].
@@ -52,22 +53,24 @@ class Elimination:
 
 @dataclass(frozen=True, eq=False)
 class SparseFactor:
+    """L and D, by blocks."""
+
     elimination: Elimination
     lower: Floats
     pivots: Floats
 
     def solve(self, right: Floats) -> Floats:
-        own, x = self.elimination, np.empty_like(right)
-        substitute(own.indptr, own.rows, own.order, self.lower, self.pivots, right, x)
+        layout, x = self.elimination, np.empty_like(right)
+        substitute(layout.indptr, layout.rows, layout.order, self.lower, self.pivots, right, x)
         return x
 
     def selected_inverse(self) -> Floats:
         """The inverse's blocks at the places where the matrix has one."""
-        own = self.elimination
+        layout = self.elimination
         inverse = np.zeros((len(self.lower) + len(self.pivots), 4))
-        takahashi(own.indptr, own.rows, self.lower, self.pivots, inverse)
-        blocks = np.empty((len(own.target), 4))
-        copy_blocks(inverse, own.target, blocks, np.arange(len(blocks)), own.transposed)
+        takahashi(layout.indptr, layout.rows, self.lower, self.pivots, inverse)
+        blocks = np.empty((len(layout.target), 4))
+        copy_blocks(inverse, layout.target, blocks, np.arange(len(blocks)), layout.transposed)
         return blocks
 
 
@@ -87,8 +90,8 @@ def factorise(
     nodes, diagonal = len(indptr) - 1, index(len(rows))
     place = np.empty(nodes, np.uint64)
     for j in range(index(nodes)):
-        first, last, own = index(indptr[j]), index(indptr[j + index(1)]), diagonal + j
-        place[j] = own
+        first, last, pivot = index(indptr[j]), index(indptr[j + index(1)]), diagonal + j
+        place[j] = pivot
         for p in range(first, last):
             place[index(rows[p])] = p
         for r in range(index(row_indptr[j]), index(row_indptr[j + index(1)])):
@@ -102,12 +105,12 @@ def factorise(
                 m[to, 1] -= a * t10 + b * t11
                 m[to, 2] -= c * t00 + d * t01
                 m[to, 3] -= c * t10 + d * t11
-        d0 = m[own, 0]
-        ratio = m[own, 2] / d0
-        d1 = m[own, 3] - ratio * m[own, 2]
+        d0 = m[pivot, 0]
+        ratio = m[pivot, 2] / d0
+        d1 = m[pivot, 3] - ratio * m[pivot, 2]
         if not (d0 > 0 and d1 > 0):
             return False
-        m[own, 0], m[own, 1], m[own, 2] = ratio, d0, d1
+        m[pivot, 0], m[pivot, 1], m[pivot, 2] = ratio, d0, d1
         over0, over1 = 1 / d0, 1 / d1
         for p in range(first, last):
             a, c = m[p, 0], m[p, 2]
@@ -181,8 +184,8 @@ def takahashi(indptr: Ints, rows: Ints, lower: Floats, pivots: Floats, z: Floats
             e, f, g, h = z[p, 0] - s00, z[p, 1] - s01, z[p, 2] - s10, z[p, 3] - s11
             z[p, 0], z[p, 1], z[p, 2], z[p, 3] = e, f, g, h
             p00, p01, p11 = p00 - a * e - c * g, p01 - a * f - c * h, p11 - b * f - d * h
-        own = diagonal + j
-        z[own, 0], z[own, 1], z[own, 2], z[own, 3] = p00, p01, p01, p11
+        pivot = diagonal + j
+        z[pivot, 0], z[pivot, 1], z[pivot, 2], z[pivot, 3] = p00, p01, p01, p11
 
 
 @cache

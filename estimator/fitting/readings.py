@@ -207,8 +207,8 @@ class Metering:
         z, rotation = values.copy(), like.rotation
         if self.has_angles:
             phasors, plain = np.zeros(len(z), complex), like.form == kernels.ANGLE
-            own = values[self._magnitudes] * np.exp(1j * values[self._angles])
-            phasors[self._magnitudes] = phasors[self._angles] = own
+            measured = values[self._magnitudes] * np.exp(1j * values[self._angles])
+            phasors[self._magnitudes] = phasors[self._angles] = measured
             z = np.where(like.form == kernels.LINEAR, (rotation * phasors).real, z)
             rotation = rotation.copy()
             rotation[plain], z[plain] = np.exp(-1j * np.nan_to_num(z[plain])), 0 * z[plain]

@@ -53,14 +53,14 @@ class Contest:
                 rival.restart(scan.voltage, scan.readings.network)
             return correction
 
-        own = rival.assess(scan)
-        other = rival.correct(own)
+        of_rival = rival.assess(scan)
+        other = rival.correct(of_rival)
         if correction is None and other is not None:  # or it would win by its longer memory
-            rival.restart(own.scan.voltage, scan.readings.network)
+            rival.restart(of_rival.scan.voltage, scan.readings.network)
             other = None
         if rival.model.name == "linear":
-            lead = _linear_lead(own, assessment, leader.scans_remembered)
-        elif (lead := _linear_lead(assessment, own, rival.scans_remembered)) is not None:
+            lead = _linear_lead(of_rival, assessment, leader.scans_remembered)
+        elif (lead := _linear_lead(assessment, of_rival, rival.scans_remembered)) is not None:
             lead = -lead + _LEAD * lagging
         if lead is not None and self._rival_wins(rival, lead):
             self.leader, self._rival, self._lead = rival, leader, -self._lead

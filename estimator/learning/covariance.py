@@ -39,9 +39,9 @@ def of_filter(
             usual = at.meters.weight * np.where(at.cadence.slow, at.cadence.interval, 1)
             read, whole = (
                 at.pattern.factor(
-                    [replace(at.meters, weight=own), replace(at.inputs, weight=weight)]
+                    [replace(at.meters, weight=meter_weight), replace(at.inputs, weight=weight)]
                 )
-                for own in (usual * present, usual)
+                for meter_weight in (usual * present, usual)
             )
             unseen = np.subtract(
                 *(

@@ -231,8 +231,8 @@ class ModalFilter:
         step = self.coefficients @ bank.respond(np.zeros(len(self._inputs)), fast)[0]
         followed = scan.readings.terms(moved(self.voltage, step * bank.frame(self.voltage)))
         others = fitted.weight * ~cadence.slow * (1 - 1 / cadence.interval)
-        own = fitted.weighted_residual / cadence.interval
-        return bank.meter_gradient(own + others * (fitted.residual - followed.residual))
+        present = fitted.weighted_residual / cadence.interval
+        return bank.meter_gradient(present + others * (fitted.residual - followed.residual))
 
 
 def mean_square(f: Complexes) -> float:

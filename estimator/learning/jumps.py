@@ -61,7 +61,9 @@ def without_jumps(found: Innovation, statistics: Floats) -> Innovation | None:
         sizes = np.linalg.lstsq(columns[:, rows].T, found.whitened[rows], rcond=None)[0]
         left = np.abs(found.whitened - sizes @ columns) / np.sqrt(found.test_variance)
         if left.max() <= limit:
-            steps, changes = (np.tensordot(sizes, own, 1) for own in zip(*responses, strict=True))
+            steps, changes = (
+                np.tensordot(sizes, response, 1) for response in zip(*responses, strict=True)
+            )
             jumps = np.bincount(rows, sizes, len(statistics))
             return replace(
                 found, steps=found.steps - steps, changes=found.changes - changes, jumps=jumps

@@ -53,7 +53,7 @@ class Smoother:
         earlier[0].backward_gain = np.maximum(1 - added / gains.prior, 0) / growth
         reach = np.cumprod([state.backward_gain for state in earlier], axis=0)
         coefficients = trust * gains.corrections(reach * gains.gain)
-        steps = [found.step(own) * correction.frame for own in coefficients]
+        steps = [found.step(of_state) * correction.frame for of_state in coefficients]
         for back, state in enumerate(earlier):
             steps[back:] = [advance(state.f_adjoint, step) for step in steps[back:]]
             state.voltage = moved(state.voltage, steps[back])

@@ -76,7 +76,10 @@ class Mhe(ABC):
             present_voltage(v, used.network, self._phasor_islands),
             f"sdr-mhe/relaxed-{start.form}" if start else "sdr-mhe/tracked",
             "parameters" if recalibrated and outcome.reason == "topology" else outcome.reason,
-            {r.step: present_voltage(own, r.network, self._phasor_islands) for r, own in earlier},
+            {
+                r.step: present_voltage(state, r.network, self._phasor_islands)
+                for r, state in earlier
+            },
             start.eigenvalue_ratio if start else None,
             start.lower_bound if start else None,
             alarms=alarms,

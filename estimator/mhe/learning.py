@@ -50,10 +50,10 @@ class LearningMhe(Mhe):
 
     def _begin(self, outcome: Outcome, scan: Readings) -> Outcome:
         readings, v = outcome.window.newest, outcome.fit.states[-1]
-        for own in self._filters.running:
-            own.restart(v, readings.network)
+        for filter_ in self._filters.running:
+            filter_.restart(v, readings.network)
             if self._has_time:
-                own.prepare(readings)
+                filter_.prepare(readings)
         self._smoother.restart(readings, v)
         self._timing.record(scan, readings.weight > 0)
         self._trust = 0.0
@@ -66,9 +66,9 @@ class LearningMhe(Mhe):
         f = self._transition.between(last, readings, filters.leader.angle_variance(last.network))
         rotation = self._transition.rotation
         islands = max(self._phasor_islands, readings.phasor_islands, key=len)
-        for own in filters.running:
-            own.predict(f, readings.step - last.step)
-            own.maintain(readings, islands, rotation.variance if rotation else None)
+        for filter_ in filters.running:
+            filter_.predict(f, readings.step - last.step)
+            filter_.maintain(readings, islands, rotation.variance if rotation else None)
         if not readings.count:
             window, v = Window.alone(readings), filters.leader.voltage
             self._smoother.add(readings, v, f)
@@ -148,9 +148,9 @@ class LearningMhe(Mhe):
         if self._constraints.any() and fit.factor is not None:
             # The correction is linear, which is not exact enough for these. One step restores them.
             readings = correction.scan.readings.scaled(self._constraints)
-            own = rotated_like(v, fit.states[0], readings.network, readings.phasor_islands)
-            restoring = fit.factor.solve(fit.factor.pattern.gradient([readings.terms(own)]))
-            v = moved(own, restoring)
+            aligned = rotated_like(v, fit.states[0], readings.network, readings.phasor_islands)
+            restoring = fit.factor.solve(fit.factor.pattern.gradient([readings.terms(aligned)]))
+            v = moved(aligned, restoring)
             if np.abs(restoring).max() > max(2 * np.abs(correction.step).max(), _SMALL_STEP_PU):
                 v, self._trust = fitted, 0.0
         if (bounds := self._restarts.bounds) and bounds.terms(v).cost > 0:

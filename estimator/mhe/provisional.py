@@ -53,5 +53,5 @@ def _turn(network: Network, values: Floats, used: Bools, v: Complexes) -> Floats
     read = angles[used[angles] & ~np.isnan(values[angles])]
     buses = network.model.bus[read]
     turns = np.exp(1j * values[read]) * v[buses].conj()
-    sums = (np.bincount(label[buses], own, len(v)) for own in (turns.imag, turns.real))
+    sums = (np.bincount(label[buses], part, len(v)) for part in (turns.imag, turns.real))
     return np.arctan2(*sums)[label]

@@ -113,8 +113,10 @@ class ScanFitter:
         if not leader.lacks(readings):
             window = self._window(readings)
             return outcome._replace(window=window, fit=self.solver.minimise(window, fit.states))
-        own = rotated_like(fit.states[0], leader.voltage, readings.network, readings.phasor_islands)
-        window, fit = self._loosely(leader, readings, own, int(fit.cost) + readings.unknowns)
+        start = rotated_like(
+            fit.states[0], leader.voltage, readings.network, readings.phasor_islands
+        )
+        window, fit = self._loosely(leader, readings, start, int(fit.cost) + readings.unknowns)
         return outcome._replace(window=window, fit=fit)
 
     def _loosely(
@@ -124,7 +126,9 @@ class ScanFitter:
         looseness, v, last_cost = np.full(2 * len(start), _LOOSE), leader.voltage, np.inf
         for _ in range(_LOOSENINGS):
             window = self._window(readings, leader.prior(readings, looseness))
-            nearer = min((window.linearise(own[None]) for own in (v, start)), key=lambda f: f.cost)
+            nearer = min(
+                (window.linearise(guess[None]) for guess in (v, start)), key=lambda f: f.cost
+            )
             fit = self.solver.minimise(window, nearer, 15, enough=_ENOUGH)
             v, cost, prior = fit.states[0], fit.newest.cost, fit.others[-1]
             if (strain := prior.weighted_residual * prior.residual).max() >= _STRAIN:

@@ -61,7 +61,7 @@ def test_one_wrong_parameter_is_named_and_mended(changes, options, wanted):
     *_, last = estimates = run.estimates("sdr-mhe", **options)
     assert of_the_case(last) == [("parameter", *wanted)]
     assert values_of(last.branches.case) == pytest.approx(values_of(run.plant.case), rel=0.05)
-    assert not any(alarm.rejected for own in estimates[15:] for alarm in own.alarms)
+    assert not any(alarm.rejected for estimate in estimates[15:] for alarm in estimate.alarms)
     assert run.rmse(estimates[15:]) < run.rmse(run.estimates("wls", 15, run.plant.case))
 
 
@@ -77,16 +77,16 @@ def test_one_wrong_parameter_is_named_and_mended(changes, options, wanted):
 def test_bad_meters_are_not_taken_for_a_wrong_case(faults):
     estimates = logged(15, CASE57, "model_error=[]", f"faults=[{faults}]").estimates("sdr-mhe")
     assert any(alarm.rejected for alarm in estimates[-1].alarms)
-    assert not any(own.branches for own in estimates)
+    assert not any(estimate.branches for estimate in estimates)
 
 
 def test_errors_everywhere_blame_no_meter_but_one_that_goes_bad():
     fault = "faults=[{kind='bias', sigmas=10, meters=['p_branch36_from'], start=30}]"
     run = logged(60, SPREAD, fault, "events=[{step=25, action='trip', branch=21}]", "seed=5")
     estimates = run.estimates("sdr-mhe")
-    rejected = [[a.target for a in own.alarms if a.rejected] for own in estimates]
+    rejected = [[a.target for a in estimate.alarms if a.rejected] for estimate in estimates]
     assert all(rejected[:3]) and sum(map(len, rejected[10:25])) <= 1
-    assert sum(own == ["p_branch36_from"] for own in rejected[35:]) >= 23
+    assert sum(targets == ["p_branch36_from"] for targets in rejected[35:]) >= 23
     (alarm,) = [a for a in estimates[-1].alarms if a.kind == "model"]
     assert alarm.expected == pytest.approx(0.05, abs=0.012)
     assert not run._replace(scans=run.scans[:4]).estimates("sdr-mhe", calibrate=False)[-1].branches

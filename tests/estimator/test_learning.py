@@ -65,18 +65,18 @@ def test_the_bank_against_the_modes_of_a_dense_eigensolver(make_model):
         metering.prepare(read(case, meters, v)),
         WindowSolver(metering, None, False, 1e-8),
     )
-    own = ModalFilter(model, solver, MeterTiming(metering.network.model.sigma))
-    own.restart(v, readings.network)
-    own.prepare(readings)
-    at, q2 = own.bank.at, 4 * model.typical_step**2
+    filter_ = ModalFilter(model, solver, MeterTiming(metering.network.model.sigma))
+    filter_.restart(v, readings.network)
+    filter_.prepare(readings)
+    at, q2 = filter_.bank.at, 4 * model.typical_step**2
     h = dense(readings.network.pattern, at.meters.jacobian, 30)
     g = dense(model.pattern, at.inputs.jacobian, 30) / at.sizes[:, None]
     r, modes = linalg.eigh(np.linalg.inv(g).T @ (h.T * at.meters.weight) @ h @ np.linalg.inv(g))
 
     innovation = modes @ (np.random.default_rng(0).standard_normal(60) * np.sqrt(q2 + 1 / r))
-    steps, changes = own.bank.respond(innovation)
+    steps, changes = filter_.bank.respond(innovation)
     for pole, step, change, diagonal in zip(
-        own.bank.poles, steps, changes, own.bank.diagonals, strict=True
+        filter_.bank.poles, steps, changes, filter_.bank.diagonals, strict=True
     ):
         function = modes * (r / (r + pole)) @ modes.T
         np.testing.assert_allclose(
@@ -87,10 +87,10 @@ def test_the_bank_against_the_modes_of_a_dense_eigensolver(make_model):
 
     errors, variance = ModeErrors.of_one_scan(), 1 / r
     for _ in range(30):  # the scalar Riccati recursion
-        gains = Gains(own.bank, errors.predicted(1, 1), q2, 1, 1)
+        gains = Gains(filter_.bank, errors.predicted(1, 1), q2, 1, 1)
         errors, gain = gains.errors.corrected(gains.gain), (variance + q2) / (variance + q2 + 1 / r)
         variance = gain / r
-        fitted = (r[:, None] / (r[:, None] + own.bank.poles)) @ gains.coefficients[0]
+        fitted = (r[:, None] / (r[:, None] + filter_.bank.poles)) @ gains.coefficients[0]
         excess = (fitted - gain) ** 2 / (gain * (1 - gain))  # of a mode's variance, from the misfit
         assert excess[r * q2 > 1e-5].max() < 0.02
         assert gains.trace(gains.gain) == pytest.approx(gain.sum(), rel=0.1)
@@ -100,14 +100,16 @@ def test_assessing_a_scan_changes_nothing():
     series = wandering("case14", 0.01, 2, 0)
     metering = Metering(series.case, series.meters)
     timing, readings = MeterTiming(metering.network.model.sigma), metering.prepare(series.scans[1])
-    own = ModalFilter(LoadsModel(series.case), WindowSolver(metering, None, False, 1e-8), timing)
-    own.restart(series.truth[0], readings.network)
-    own.prepare(readings)
-    own.predict(np.ones(14, complex), 1)
+    filter_ = ModalFilter(
+        LoadsModel(series.case), WindowSolver(metering, None, False, 1e-8), timing
+    )
+    filter_.restart(series.truth[0], readings.network)
+    filter_.prepare(readings)
+    filter_.predict(np.ones(14, complex), 1)
     scan = FittedScan(readings, series.truth[1], readings.terms(series.truth[1]), 1.0)
-    first, second = own.assess(scan), own.assess(scan)
+    first, second = filter_.assess(scan), filter_.assess(scan)
     assert first.innovation.cost == second.innovation.cost
-    assert not own.learner.noise.known
+    assert not filter_.learner.noise.known
 
 
 @pytest.mark.parametrize("missing", [0, 0.1])
@@ -123,13 +125,13 @@ def test_it_matches_a_tuned_filter_and_its_error_bars_hold(name, step, missing):
         for f in (0.5, 1)
     )
     assert np.linalg.norm(list(map(rmse, runs, found))) < (1.15 if missing else 1.1) * best
-    assert {own[-1].learned.model for own in found} == {"loads"}
+    assert {run[-1].learned.model for run in found} == {"loads"}
     assert (
         0.9
         < np.mean([inside_error_bars(*pair, LATE) for pair in zip(runs, found, strict=True)])
         < 0.99
     )
-    assert sum(bool(e.alarms or e.warning) for own in found for e in own[5:]) <= 2
+    assert sum(bool(e.alarms or e.warning) for run in found for e in run[5:]) <= 2
 
 
 @pytest.mark.parametrize("sigma", [0.0003, 0.003])
@@ -216,15 +218,15 @@ def test_smoothed_states_are_those_of_the_exact_window():
     assert list(ours[-1].smoothed) == [26, 27, 28]
     for back in (1, 3):
         change, wanted = (
-            np.array([own[k].smoothed[k - back] - own[k - back].voltage for k in range(20, 30)])
-            for own in (ours, exact)
+            np.array([run[k].smoothed[k - back] - run[k - back].voltage for k in range(20, 30)])
+            for run in (ours, exact)
         )
         assert np.linalg.norm(change - wanted) < 0.25 * np.linalg.norm(wanted)
         error, least = (
             np.linalg.norm(
-                [own[k].smoothed[k - back] - series.truth[k - back] for k in range(20, 30)]
+                [run[k].smoothed[k - back] - series.truth[k - back] for k in range(20, 30)]
             )
-            for own in (ours, exact)
+            for run in (ours, exact)
         )
         assert error < 1.03 * least
 
@@ -330,7 +332,7 @@ def test_a_swing_that_andes_simulates():
     )
     followed = estimates(seldom, "sdr-mhe")
     assert rmse(seldom, followed, AFTER_TRIP) < 0.02
-    assert max(longest_rejection([e.alarms for e in own]) for own in (found, followed)) <= 3
+    assert max(longest_rejection([e.alarms for e in run]) for run in (found, followed)) <= 3
 
 
 @pytest.mark.parametrize("seed", range(3))

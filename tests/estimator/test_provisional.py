@@ -33,20 +33,23 @@ def test_an_alarm_holds_up_no_estimate_and_is_corrected(monkeypatch):
     hurried = build_method("sdr-mhe", CASE, METERS, {"deadline_s": 30.0}, lambda: time_left_s[0])
     assert all(hurried.update(scan).correction is None for scan in taken[:20])
 
-    monkeypatch.setattr(ScanFitter, "examine", lambda *own: release.wait() and examine(*own))
+    monkeypatch.setattr(
+        ScanFitter, "examine", lambda *arguments: release.wait() and examine(*arguments)
+    )
     time_left_s[0] = 0
     early = [hurried.update(scan) for scan in taken[20:]]
-    assert {(own.path, own.reason, own.correction.result()) for own in early} == {
+    assert {(e.path, e.reason, e.correction.result()) for e in early} == {
         ("sdr-mhe/provisional", "deadline", None)
     }
-    assert (
-        max(np.abs(own.voltage - v).max() for own, v in zip(early, truth[20:], strict=True)) < 0.004
-    )
+    assert max(np.abs(e.voltage - v).max() for e, v in zip(early, truth[20:], strict=True)) < 0.004
     release.set()
-    final = [wait_for(own.correction.result) for own in early]
+    final = [wait_for(e.correction.result) for e in early]
     assert [alarm.target for alarm in final[0].alarms] == ["vm_bus14"]
-    for own, same in zip(final, wanted[20:], strict=True):
-        assert (own.path, own.voltage) == (same.path, pytest.approx(same.voltage, abs=1e-12))
+    for estimate, same in zip(final, wanted[20:], strict=True):
+        assert (estimate.path, estimate.voltage) == (
+            same.path,
+            pytest.approx(same.voltage, abs=1e-12),
+        )
 
 
 def test_after_switching_the_ekf_stands_in(monkeypatch):
@@ -55,7 +58,9 @@ def test_after_switching_the_ekf_stands_in(monkeypatch):
     for scan in taken[:5]:
         hurried.update(scan)
     release, examine = threading.Event(), ScanFitter.examine
-    monkeypatch.setattr(ScanFitter, "examine", lambda *own: release.wait() and examine(*own))
+    monkeypatch.setattr(
+        ScanFitter, "examine", lambda *arguments: release.wait() and examine(*arguments)
+    )
     opened = Topology(np.arange(CASE.n_branch) != 5, CASE.topology.tap)
     estimate = hurried.update(read(CASE, METERS, V, 5, topology=opened))
     release.set()

@@ -118,13 +118,14 @@ def test_the_newton_direction_solves_its_equations(meters):
 def test_one_solver_follows_a_change_of_mu_and_of_weights():
     problem, _ = noisy_problem(CASE, METERS)
     solver, prior = NativeSolver(), outer(problem, np.ones(6, complex))
-    for own, mu in (
+    for weighted, mu in (
         (problem, 1.0),
         (problem, 30.0),
         (replace(problem, weight=problem.weight / 9), 30.0),
     ):
         assert (
-            solver.solve(own, mu, prior).objective == NativeSolver().solve(own, mu, prior).objective
+            solver.solve(weighted, mu, prior).objective
+            == NativeSolver().solve(weighted, mu, prior).objective
         )
 
 

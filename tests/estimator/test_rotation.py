@@ -94,7 +94,7 @@ def test_each_island_has_its_own_frequency(method, options):
     cycles = np.where(np.isin(case.buses.number, (1, 4, 5, 9)), 0.02, -0.03)
     truth = v * np.exp(2j * np.pi * cycles * np.arange(30)[:, None])
     series = Series(
-        case, meters, [read(case, meters, own, k, rng) for k, own in enumerate(truth)], truth
+        case, meters, [read(case, meters, state, k, rng) for k, state in enumerate(truth)], truth
     )
     found = estimates(series, method, **options)
     np.testing.assert_allclose(found[-1].frequency_offset, cycles, atol=1e-4)
