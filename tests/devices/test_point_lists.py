@@ -1,11 +1,16 @@
 """Users' point lists: of outside meters, and as the layout of emulated RTUs."""
 
+import asyncio
+import math
 import re
 
+import numpy as np
 import pytest
 
 from grid.errors import InputError
 from gridloop.commands.options import load
+from gridloop.wire.modbus.laid_out import Image, ListedMap
+from gridloop.wire.wiring import Wiring
 from tests.commands import free_port, mbpoll, table, wait_for
 from tests.equipment import Gateway, words
 
@@ -27,7 +32,7 @@ def test_a_list_as_a_manual_gives_it(lab):
 40009;int16;;0,0125;1;;;;;tap;;8;;;"""
     with Gateway() as mock:
         mock.put(1, 3, 0, [11_660, 1, *words("q", 156_900_000_000)[::-1], 0xFDFF, 3, 0xFFFC])
-        swapped = [(own & 0xFF) << 8 | own >> 8 for own in words("d", 114.95)[::-1]]
+        swapped = [(word & 0xFF) << 8 | word >> 8 for word in words("d", 114.95)[::-1]]
         mock.put(1, 4, 0, [*swapped, 0x8000, 0xFFFF, 0xFFFF, 0x7FFF, 0xFFFF])
         mock.put(1, 1, 0, [0])
         mock.put(1, 2, 2, [1])
@@ -40,7 +45,7 @@ def test_a_list_as_a_manual_gives_it(lab):
     assert lab.shell.sql("SELECT step, branch, closed, tap FROM switching") == [
         (0, 5, 0, 1), (0, 6, 0, 1), (0, 7, 0, 1), (0, 8, 1, 0.95)
     ]  # fmt: skip
-    assert [own.split("/1: ")[1] for own in warnings] == [
+    assert [warning.split("/1: ")[1] for warning in warnings] == [
         "signed at address 30005, unsigned at address 30006, listed at address 30008: it sends a code for no value",
         "absent at address 30010: Modbus exception 02 (illegal data address)",
         "breaker_branch11 at address 40008: its state is neither 0 (open) nor 1 (closed)",
@@ -71,7 +76,7 @@ def test_each_new_trouble_is_told_once_and_so_is_its_end(lab):
 
     with Gateway(most_connections=2) as mock:
         warnings = lab.estimate(30, 0.1, voltage_meters(lab, mock) + "connections = 2", on_step)
-    assert [re.sub(r"step \d+: 127.0.0.1:\d+", "", own) for own in warnings] == [
+    assert [re.sub(r"step \d+: 127.0.0.1:\d+", "", warning) for warning in warnings] == [
         "/2: vm_bus2 at address 0: it sends a code for no value",
         "/2: vm_bus2 at address 0: Modbus exception 02 (illegal data address)",
         "/2: vm_bus2 at address 0: recovered",
@@ -110,8 +115,12 @@ def test_the_probe_names_each_mistake(lab):
     listed = {  # by unit: the format, the registers from address 10, and the hint
         1: ("float32", lambda x: words("2f", *x), ""),
         2: ("float32", lambda x: words("2f", *x[::-1])[::-1], "order cdab"),
-        3: ("float32", lambda x: words("2f", *(1e3 * own for own in x)), "0.001 times the scale"),
-        4: ("float32", lambda x: words("2f", *(-own for own in x)), "the opposite sign"),
+        3: (
+            "float32",
+            lambda x: words("2f", *(1e3 * value for value in x)),
+            "0.001 times the scale",
+        ),
+        4: ("float32", lambda x: words("2f", *(-value for value in x)), "the opposite sign"),
         5: ("float32", lambda x: [0x7777, *words("2f", *x)], "the address plus 1"),
         6: ("int32", lambda x: words("2f", *x), "format float32"),
     }
@@ -203,3 +212,26 @@ faults = [{kind = "scale", meters = ["p_branch2_from"], start = 0, stop = 1}]"""
     assert shell.sql("SELECT step, branch FROM switching WHERE run_id = 1") == [(2, 4)]
     rows = {row["meter"]: row for row in table(shell.run("points", "lab.toml").stdout)}
     assert [rows["vm_bus2"][key] for key in ("port", "unit", "order")] == ["5021", "255", "cdab"]
+
+
+def test_an_invalid_reading_does_not_move_a_shared_scale_factor(shell):
+    rows = "address,format,scale_address,kind,bus,sigma\n0,int16,2,vm,1,0.01\n1,int16,2,vm,2,0.01"
+    shell.write("map.csv", rows)
+    shell.write("s.toml", 'case = "case14"\nrtus.points = "map.csv"')
+    plan = load(str(shell.folder / "s.toml"), None).plan
+    (rtu,) = (rtu for rtu in plan.rtus if rtu.listed)
+    image = Image(ListedMap(plan, rtu, 0))
+    for signals in ([1.06, 1.045], [1.06, math.nan], [math.nan, math.nan], [math.inf, 1.045]):
+        image.show(np.array(signals))
+        wanted = [value if math.isfinite(value) else math.nan for value in signals]
+        assert image.numbers() == pytest.approx(wanted, nan_ok=True)
+
+
+def test_the_probe_moves_a_scale_factor_at_address_0_too(shell):
+    shell.write("list.csv", "address,format,scale_address,kind,bus,sigma\n1,int16,0,vm,1,0.01")
+    with Gateway() as mock:
+        mock.put(1, 4, 0, words("3h", 0, -3, 1060))
+        device = f'points="list.csv", host="127.0.0.1", port={mock.port}'
+        shell.write("s.toml", f'case = "case14"\ndevices = [{{{device}}}]')
+        (row,) = asyncio.run(Wiring(load(str(shell.folder / "s.toml"), None).plan).probe())
+    assert "the address plus 1" in row.remark

@@ -72,17 +72,22 @@ class Image:
         ]
 
     def _exponent(self, factor: Field, points: list[Listed], signals: Floats) -> int:
-        """As low as its points allow. It moves when one no longer fits, or two digits are lost."""
+        """The lowest that leaves its points headroom.
+
+        It changes only when a point no longer fits, or two digits are lost. A reading without a
+        value fits no exponent, so it has no say.
+        """
+        sizes = [
+            (point.field, abs(number))
+            for point in points
+            if math.isfinite(number := point.to_number(float(signals[point.signal])))
+        ]
 
         def fits(exponent: int, headroom: float) -> bool:
-            sizes = (abs(point.to_number(float(signals[point.signal]))) for point in points)
-            return all(
-                point.field.encode(headroom * size / 10**exponent)
-                for point, size in zip(points, sizes, strict=True)
-            )
+            return all(field.encode(headroom * size / 10**exponent) for field, size in sizes)
 
         now = self._exponents[factor]
-        if fits(now, 1) and not fits(now - 2, _HEADROOM):
+        if not sizes or (fits(now, 1) and not fits(now - 2, _HEADROOM)):
             return now
         exponents = range(-LARGEST_EXPONENT, LARGEST_EXPONENT)
         return next(

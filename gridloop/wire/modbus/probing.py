@@ -62,21 +62,23 @@ def _doubtful(plan: Plan, meter: Meter, expected: Floats) -> dict[Listed, Expect
 
 
 def _misplacements(point: Listed) -> Iterator[tuple[str, Field]]:
-    field = point.field
+    """Where its registers may really lie, each with the words for that mend."""
+    field, factor = point.field, point.field.scale_address
+    lowest = field.address if factor is None else min(field.address, factor)
 
     def moved(shift: int, function: int = field.function) -> Field:
-        factor = field.scale_address and field.scale_address + shift
+        moved_factor = None if factor is None else factor + shift
         return replace(
-            field, function=function, address=field.address + shift, scale_address=factor
+            field, function=function, address=field.address + shift, scale_address=moved_factor
         )
 
-    if field.address > 0:
+    if lowest > 0:
         yield "the address less 1", moved(-1)
-    if max(field.span.stop, (field.scale_address or 0) + 1) <= 0xFFFF:
+    if max(field.span.stop, (factor or 0) + 1) <= 0xFFFF:
         yield "the address plus 1", moved(1)
-    yield f"function {7 - field.function}", moved(0, 7 - field.function)
+    yield f"function {7 - field.function}", moved(0, 7 - field.function)  # 3 for 4, and 4 for 3
     for first, function in ((30_001, 4), (40_001, 3)):
-        if first <= min(field.address, field.scale_address or 0xFFFF) < first + 9999:
+        if first <= lowest < first + 9999:
             yield 'addressing = "modicon"', moved(-first, function)
 
 
