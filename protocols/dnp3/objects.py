@@ -23,12 +23,15 @@ _ONLINE, _RESTART, _COMM_LOST, _FORCED, _OVER_RANGE, _REFERENCE_ERROR = 1, 2, 4,
 _STATE_SHIFT = {"single": 7, "double": 6}
 _READ_QUALITY = bit_table(
     [
-        (_ONLINE | _RESTART | _REFERENCE_ERROR, Quality.INVALID),  # with the first bit turned
+        (_ONLINE | _RESTART | _REFERENCE_ERROR, Quality.INVALID),  # with ONLINE inverted
         (_COMM_LOST, Quality.OLD),
         (_FORCED, Quality.SUBSTITUTED),
         (_OVER_RANGE, Quality.OVERFLOW),  # for a binary input, it is the chatter filter
     ]
 )
+# A point whose source is lost is offline for that reason, which makes it old and not invalid.
+_SOURCE_LOST = np.flatnonzero(np.arange(256) & _COMM_LOST)
+_READ_QUALITY[_SOURCE_LOST] = _READ_QUALITY[_SOURCE_LOST & ~_ONLINE]
 _SENT_FLAGS = _ONLINE ^ bit_table(
     [
         (Quality.INVALID | Quality.OLD, _ONLINE),

@@ -7,9 +7,10 @@ from contextlib import asynccontextmanager, closing
 import numpy as np
 import pytest
 
-from protocols.dnp3 import outstation
+from protocols.dnp3 import objects, outstation
 from protocols.dnp3.link import Frame, Splitter
 from protocols.telecontrol.master import Cause, Refused
+from protocols.telecontrol.values import NO_TIME, Quality
 from tests.telecontrol.rig import NOON_MS, Rig, Tap, until
 
 TRIP = "0c01 28 0100 0100 81 01 64000000 00000000 00"
@@ -26,7 +27,7 @@ class Raw:
         self.frames, fragments = [], []
         while not self.frames or self.frames[-1].control != 0x0B:
             self.frames += self.splitter.feed(await self.reader.read(4096))
-        for frame in (own for own in self.frames if own.data):
+        for frame in (frame for frame in self.frames if frame.data):
             fragments += [b""] * bool(frame.data[0] & 0x40)
             fragments[-1] += frame.data[1:]
         return fragments
@@ -105,7 +106,7 @@ def test_tshark_decodes_every_object_and_refusal(tmp_path):
 
     text = asyncio.run(converse()).decoded(tmp_path, "dnp3", replies_only=True)
     assert rig.orders == [0, 2.5, 42]
-    found = {tuple(map(int, own)) for own in re.findall(r"\(Obj:(\d+), Var:(\d+)\)", text)}
+    found = {tuple(map(int, pair)) for pair in re.findall(r"\(Obj:(\d+), Var:(\d+)\)", text)}
     assert found >= {*others, *events, (1, 2), (3, 2), (2, 2), (4, 2), (12, 1), (41, 3), (52, 2)}
     for words in ("Value: -1234", "Value: 70000", "Value: 1.25", "Value: -2.5", "Count: 9"):
         assert words in text
@@ -126,11 +127,11 @@ def test_each_fragment_waits_for_its_confirmation_and_events_for_the_last():
     async def converse():
         async with Rig("dnp3", float32=range(300)).serving() as rig, raw(rig.port) as client:
             rig.scan(range(300))
-            assert [own[0] for own in await client.ask("ce 01 3c03 06")] == [0xAE]
+            assert [reply[0] for reply in await client.ask("ce 01 3c03 06")] == [0xAE]
             assert await client.ask("c3 00") == []
-            assert [own[0] for own in await client.ask("ce 00")] == [0x6F]
+            assert [reply[0] for reply in await client.ask("ce 00")] == [0x6F]
             assert len((await client.ask("cf 01 3c03 06"))[0]) > 2000  # so they come again
-            assert [own[0] for own in await client.ask("cf 00")] == [0x60]
+            assert [reply[0] for reply in await client.ask("cf 00")] == [0x60]
             await client.ask("c0 00")
             assert len((await client.ask("c1 01 3c03 06"))[0]) == 4
 
@@ -159,8 +160,10 @@ def test_overflow_and_restart_make_the_master_doubt():
             for value in range(1, 1101):
                 rig.scan([value])
             await master.catch_up(7, counter=False)
-            changes = [own for own, cause in heard.batches if cause == Cause.CHANGED]
-            assert np.concatenate([own.numbers for own in changes]).tolist() == [*range(101, 1101)]
+            changes = [values for values, cause in heard.batches if cause == Cause.CHANGED]
+            assert np.concatenate([values.numbers for values in changes]).tolist() == [
+                *range(101, 1101)
+            ]
             assert changes[0].times_ms[0] == NOON_MS and heard.doubts == 1
             await master.catch_up(7, counter=False)
             assert heard.doubts == 1
@@ -184,3 +187,19 @@ def test_numbers_wrap_under_a_stream_of_unsolicited_responses():
                 await until(lambda: set(heard.by_format["float32"].values()) == {value})  # noqa: B023
 
     asyncio.run(converse())
+
+
+@pytest.mark.parametrize(
+    ("flags", "quality"),
+    [
+        (0x01, 0),
+        (0x00, Quality.INVALID),
+        (0x04, Quality.OLD),  # a point whose source is lost is offline too
+        (0x05, Quality.OLD),
+        (0x06, Quality.OLD | Quality.INVALID),  # and restarting
+    ],
+)
+def test_flags_as_quality(flags, quality):
+    for key, octets in (((30, 2), [flags, 9, 0]), ((1, 2), [0x80 | flags])):
+        values = objects.decode(key, np.array([0]), np.array([octets], np.uint8), NO_TIME)
+        assert values.quality.tolist() == [quality]
