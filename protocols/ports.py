@@ -16,9 +16,10 @@ class LinkDown(Exception):
 
 
 class PortError(Exception):
-    def __init__(self, host: str, port: int, cause: OSError | OverflowError) -> None:
+    def __init__(self, host: str, port: int, cause: Exception) -> None:
         self.busy = getattr(cause, "errno", None) == errno.EADDRINUSE
-        self.reserved = isinstance(cause, PermissionError)  # as Windows keeps ranges for itself
+        # Windows keeps ranges of ports for itself, and a run may pass port 65535.
+        self.another_may_do = self.busy or isinstance(cause, PermissionError | OverflowError)
         reason = "it is in use" if self.busy else getattr(cause, "strerror", None) or str(cause)
         super().__init__(f"cannot listen on {host} port {port}: {reason}")
 
@@ -29,7 +30,7 @@ def bind_ports(host: str, first: int, transports: Sequence[str]) -> list[socket.
         try:
             return _bind_run(host, 0, transports)
         except PortError as error:
-            if not (error.busy or error.reserved):
+            if not error.another_may_do:
                 raise
     return _bind_run(host, first, transports)
 
@@ -41,7 +42,7 @@ def _bind_run(host: str, first: int, transports: Sequence[str]) -> list[socket.s
             port = sockets[-1].getsockname()[1] + 1 if sockets else first
             try:
                 sockets.append(opened.enter_context(_bind(host, port, transport)))
-            except (OSError, OverflowError) as error:
+            except (OSError, OverflowError, TypeError) as error:  # the last: a malformed host name
                 raise PortError(host, port, error) from None
         opened.pop_all()
     return sockets
