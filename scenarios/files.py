@@ -65,8 +65,8 @@ def apply_changes(
 ) -> None:
     for change in changes:
         with located(f"--set {change[:200]}"):
-            for own in expand(data, change) if expand else [change]:
-                _apply(data, own)
+            for full_change in expand(data, change) if expand else [change]:
+                _apply(data, full_change)
 
 
 def _parse(text: str) -> dict[str, Any]:

@@ -23,9 +23,9 @@ def frame_period_s(period_s: float, required: bool) -> float:
     if not required:
         return period_s
     if period_s < 1:
-        near = [str(Fraction(1, own(1 / period_s))) for own in (math.ceil, math.floor)]
+        near = [str(Fraction(1, rounding(1 / period_s))) for rounding in (math.ceil, math.floor)]
     else:
-        near = [str(min(own(period_s), _LONGEST_S)) for own in (math.floor, math.ceil)]
+        near = [str(min(rounding(period_s), _LONGEST_S)) for rounding in (math.floor, math.ceil)]
     cause = "a PMU sends whole frames a second, or one in whole seconds; take "
     raise InputError(
         f"found {period_s:g}; {cause}{' or '.join(dict.fromkeys(near))}", place="clock.period_s"

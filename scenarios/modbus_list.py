@@ -60,8 +60,8 @@ class _Reader:
     def _scale_address(self, row: Row, function: int, format: str) -> int | None:
         if not row.text("scale_address"):
             return None
-        own, address = _place(row, "scale_address", self._settings.addressing)
-        if own != function or format == "bit":
+        scale_function, address = _place(row, "scale_address", self._settings.addressing)
+        if scale_function != function or format == "bit":
             raise InputError("a scale factor belongs to a number in registers of the same kind")
         return address
 

@@ -62,10 +62,10 @@ def outside_devices(
             points = read_point_list(
                 folder / device.points, Listing(ratings.case, meters, settings)
             )
-            own = {point.source for point in points if isinstance(point.source, Switch)}
-            if twice := sorted(own & switches):
+            listed_switches = {point.source for point in points if isinstance(point.source, Switch)}
+            if twice := sorted(listed_switches & switches):
                 raise InputError(f"an earlier list already gives {switch_name(twice[0])}")
-            switches |= own
+            switches |= listed_switches
             if device.protocol == "modbus":
                 _add_servers(device, points, servers)
             else:
@@ -85,11 +85,11 @@ def _by_address(points: Sequence[ListedPoint]) -> dict[Address, list[Any]]:
 def _add_outstations(
     device: Device, points: Sequence[ListedPoint], outstations: dict[Address, OutsideOutstations]
 ) -> None:
-    for address, own in _by_address(points).items():
+    for address, at_address in _by_address(points).items():
         if address in outstations:
             cause = "an earlier list has points at {}:{} too; join the two".format(*address)
             raise InputError(cause)
-        outstations[address] = OutsideOutstations(*address, tuple(own), device)
+        outstations[address] = OutsideOutstations(*address, tuple(at_address), device)
 
 
 def _add_servers(
@@ -99,14 +99,14 @@ def _add_servers(
     polling = device.framing == "rtu", device.max_registers, device.connections
     if device.framing == "rtu" and device.connections > 1:
         raise InputError("RTU framing cannot tell connections' replies apart", place="connections")
-    for address, own in _by_address(points).items():
+    for address, at_address in _by_address(points).items():
         server = servers.get(address) or OutsideServer(address[0], address[1], (), *polling)
         if server.rtu_framing != (device.framing == "rtu"):
             cause = "an earlier list gives {}:{} the other framing".format(*address)
             raise InputError(cause, place="framing")
         servers[address] = server = replace(
             server,
-            points=(*server.points, *own),
+            points=(*server.points, *at_address),
             max_registers=min(server.max_registers, device.max_registers),
             connections=max(server.connections, device.connections),
         )

@@ -92,9 +92,13 @@ def _branch_ends(case: Case, selection: BranchSelection, end: str) -> list[Place
     if selection == "all":
         found = [FoundBranch(k) for k in np.flatnonzero(conducting(case, case.topology)).tolist()]
     else:
-        found = [case.directory.find_branch(own) for own in selection]
+        found = [case.directory.find_branch(name) for name in selection]
     ends = ("from", "to") if end == "both" else (end,)
-    return [Place(None, own.position + 1, cast(End, own.end(end))) for own in found for end in ends]
+    return [
+        Place(None, branch.position + 1, cast(End, branch.end(end)))
+        for branch in found
+        for end in ends
+    ]
 
 
 def count_meters(rules: Sequence[MeterRule], case: Case) -> int:

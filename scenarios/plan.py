@@ -256,10 +256,10 @@ class Plan:
     @cached_property
     def deadbands(self) -> Floats:
         """By meter, per-unit: by how much it may move unreported. NaN where it must be read."""
-        found, own = np.full(len(self.meters), np.nan), self.rtu_settings
-        if own.deadband_sigmas:
+        found, settings = np.full(len(self.meters), np.nan), self.rtu_settings
+        if settings.deadband_sigmas:
             served = [meter for rtu in self.rtus for meter in rtu.meters]
-            found[served] = own.deadband_sigmas * self.sigmas[served]
+            found[served] = settings.deadband_sigmas * self.sigmas[served]
         for point in (*(p for rtu in self.rtus for p in rtu.listed), *self.outside_points):
             if isinstance(point, TypedPoint) and isinstance(meter := point.source, int):
                 found[meter] = found[meter] if np.isnan(point.deadband) else point.deadband

@@ -57,7 +57,7 @@ def make_plan(
     if realtime and (streams or outside_streams):
         period_s = frame_period_s(period_s, required=bool(streams))
     outside = [point for server in servers for point in server.points]
-    outside += [point for own in outstations for point in own.points]
+    outside += [point for server in outstations for point in server.points]
     return Plan(
         name,
         case,
@@ -85,13 +85,15 @@ def _streams(scenario: Scenario, ratings: Ratings, meters: list[Meter]) -> list[
     for number, rule in enumerate(scenario.pmus, 1):
         pmus = []
         with located(place=f"pmus[{number}]"):
-            for bus, own in place_pmus(rule, ratings):
+            for bus, pmu_meters in place_pmus(rule, ratings):
                 if bus in taken:
                     raise InputError(f"bus {bus} has a PMU already")
                 taken.add(bus)
-                phasors = [_phasor(m, len(meters) + 2 * i, ratings) for i, m in enumerate(own[::2])]
+                phasors = [
+                    _phasor(m, len(meters) + 2 * i, ratings) for i, m in enumerate(pmu_meters[::2])
+                ]
                 pmus.append(Pmu(bus, tuple(phasors)))
-                meters += [replace(m, name=f"pmu_{m.kind}_{m.place}") for m in own]
+                meters += [replace(m, name=f"pmu_{m.kind}_{m.place}") for m in pmu_meters]
             with located(place="send_to"):
                 given = rule.send_to if isinstance(rule.send_to, list) else [rule.send_to]
                 send_to = tuple(map(udp_address, given))
@@ -105,12 +107,12 @@ def _by_stream(pmus: list[Pmu], most: int | str) -> list[list[Pmu]]:
     streams: list[list[Pmu]] = []
     size = _LARGEST_FRAME
     for pmu in pmus:
-        own = _STATION_BYTES + _CHANNEL_BYTES * len(pmu.phasors)
-        if size + own > _LARGEST_FRAME or len(streams[-1]) == most:
+        pmu_bytes = _STATION_BYTES + _CHANNEL_BYTES * len(pmu.phasors)
+        if size + pmu_bytes > _LARGEST_FRAME or len(streams[-1]) == most:
             streams.append([])
             size = _FRAME_BYTES
         streams[-1].append(pmu)
-        size += own
+        size += pmu_bytes
     return streams
 
 
@@ -155,6 +157,6 @@ def _estimator_spec(
 
 
 def _texts(value: object, key: str) -> tuple[str, ...]:
-    if not isinstance(value, list) or not all(isinstance(own, str) for own in value):
+    if not isinstance(value, list) or not all(isinstance(item, str) for item in value):
         raise InputError(f"found {value!r}; it should be a list of texts", place=key)
     return tuple(value)

@@ -56,9 +56,11 @@ class Setup:
     def too_late(self) -> list[str]:
         """The events and faults that begin after the last step."""
         scenario = self.scenario
-        starts = [(place, own.step) for place, own in _numbered("events", scenario.events)]
+        starts = [(place, event.step) for place, event in _numbered("events", scenario.events)]
         for key in ("faults", "links"):
-            starts += [(place, own.start) for place, own in _numbered(key, getattr(scenario, key))]
+            starts += [
+                (place, fault.start) for place, fault in _numbered(key, getattr(scenario, key))
+            ]
         return [
             f"{place} is at step {step}, past the last step, {scenario.steps - 1}, "
             "and never happens"
@@ -177,9 +179,9 @@ def _with_nominal_frequency(scenario: Scenario, case: Case) -> Scenario:
         cause = f"{case.name} is at {case.nominal_hz:g} Hz; machines run at 50 or 60, so choose one"
         raise InputError(cause, place="dynamics.nominal_hz")
     hz = dynamics.nominal_hz or of_case or next(iter(stated.values()), 60)
-    for place, own in stated.items():
-        if own != hz:
-            cause = f"found {own}, but the grid is at {hz} Hz; dynamics.nominal_hz sets both"
+    for place, pmu_hz in stated.items():
+        if pmu_hz != hz:
+            cause = f"found {pmu_hz}, but the grid is at {hz} Hz; dynamics.nominal_hz sets both"
             raise InputError(cause, place=f"{place}.nominal_hz")
     nominal = {"nominal_hz": hz}
     pmus = [rule.model_copy(update=nominal) for rule in scenario.pmus]
@@ -190,10 +192,12 @@ def _with_nominal_frequency(scenario: Scenario, case: Case) -> Scenario:
 
 def _with_spare_references(case: Case) -> Case:
     """The buses of the generators that run at the start, the largest first."""
-    own = case.generators
-    running = np.flatnonzero(own.running & find_islands(case, case.topology).live[own.bus])
-    order = running[np.argsort(-np.abs(own.power[running]), kind="stable")]
-    return replace(case, spare_references=tuple(own.bus[order].tolist()))
+    generators = case.generators
+    running = np.flatnonzero(
+        generators.running & find_islands(case, case.topology).live[generators.bus]
+    )
+    order = running[np.argsort(-np.abs(generators.power[running]), kind="stable")]
+    return replace(case, spare_references=tuple(generators.bus[order].tolist()))
 
 
 def _transitions(scenario: Scenario, case: Case) -> list[Complexes]:
@@ -257,8 +261,8 @@ def _check_event(event: Event, case: Case, scenario: Scenario) -> None:
         if event.action in ("load", "trip-load") and not case.buses.load[bus]:
             raise InputError(f"bus {event.bus} has no load to scale", place="bus")
         if event.action == "clear" and not any(
-            (own.action, own.bus) == ("short-circuit", event.bus) and own.step < event.step
-            for own in scenario.events
+            (other.action, other.bus) == ("short-circuit", event.bus) and other.step < event.step
+            for other in scenario.events
         ):
             raise InputError(f"bus {event.bus} has had no short circuit by then", place="bus")
     if event.generator is not None:

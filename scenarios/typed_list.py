@@ -53,7 +53,7 @@ def read_typed_list(path: Path, listing: Listing) -> list[TypedPoint]:
         control = within(row, "control_address", -1, *rules.addresses)
         if control >= 0 and not (is_breaker and listing.settings.emulated):
             raise InputError("only an emulated RTU's breaker has a control_address")
-        own = TypedPoint(
+        typed = TypedPoint(
             **common,
             unit=within(row, "unit", 1, *rules.units),
             address=within(row, "address", 0, *rules.addresses),
@@ -62,12 +62,14 @@ def read_typed_list(path: Path, listing: Listing) -> list[TypedPoint]:
             control_address=control if control >= 0 else None,
         )
         places = [
-            (address_space(protocol, format), own.address),
+            (address_space(protocol, format), typed.address),
             *[("control", control)] * (control >= 0),
         ]
         for space, address in places:
-            if (first := lines.setdefault((own.device, space, address), own.line)) != own.line:
+            if (
+                first := lines.setdefault((typed.device, space, address), typed.line)
+            ) != typed.line:
                 raise InputError(f"line {first} has the address {address} too")
-        return own
+        return typed
 
     return listing.read(path, ("deadband", "control_address"), point)

@@ -24,10 +24,10 @@ def instrument_gains(setup: Setup) -> Complexes | None:
     ]
     gains = np.ones(len(place), complex)
     for number, rule in enumerate(setup.scenario.instruments, 1):
-        rng, own = stream(setup.scenario.seed, f"instruments {number}"), setup.meters_of(rule)
-        ratio, angle = rng.standard_normal((2, len(places)))[:, place][:, own]
-        gains[own] *= 1 + (rule.ratio_percent + rule.ratio_sigma_percent * ratio) / 100
-        gains[own] *= np.exp(1j * np.radians(rule.angle_deg + rule.angle_sigma_deg * angle))
+        rng, meters = stream(setup.scenario.seed, f"instruments {number}"), setup.meters_of(rule)
+        ratio, angle = rng.standard_normal((2, len(places)))[:, place][:, meters]
+        gains[meters] *= 1 + (rule.ratio_percent + rule.ratio_sigma_percent * ratio) / 100
+        gains[meters] *= np.exp(1j * np.radians(rule.angle_deg + rule.angle_sigma_deg * angle))
     return gains
 
 

@@ -16,6 +16,6 @@ def true_factors(setup: Setup) -> Floats | None:
     factors = no_errors(case)
     for number, rule in enumerate(rules, 1):
         draws = stream(setup.scenario.seed, f"model error {number}").standard_normal(factors.shape)
-        own = setup.branches_of(rule)
-        factors[own] *= rule.factors * np.exp(rule.sigmas * draws[own])
+        branches = setup.branches_of(rule)
+        factors[branches] *= rule.factors * np.exp(rule.sigmas * draws[branches])
     return np.where(has_parameter(case), factors, 1.0)

@@ -31,8 +31,8 @@ class Wander:
 
     def advance(self, sigma: float) -> Floats:
         """`sigma` is that of ε. The share `common` of its variance is the same for every entry."""
-        own, shared = self._rng.standard_normal(len(self._x)), self._rng.standard_normal()
-        shock = math.sqrt(1 - self._common) * own + math.sqrt(self._common) * shared
+        individual, shared = self._rng.standard_normal(len(self._x)), self._rng.standard_normal()
+        shock = math.sqrt(1 - self._common) * individual + math.sqrt(self._common) * shared
         self._x = self._rho * self._x + sigma * shock
         return self._x
 

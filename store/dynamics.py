@@ -21,8 +21,8 @@ def read_steps(
         if has_packs(connection, series):
             keys = read_keys(connection, run_id, layout.key)
             for pack in read_packs(connection, series, span.first, span.last):
-                order = np.argsort(own := keys[pack.positions])
-                yield pack.step, own[order], pack.numbers[order]
+                order = np.argsort(present := keys[pack.positions])
+                yield pack.step, present[order], pack.numbers[order]
             return
         query = sa.text(
             f"SELECT step, {layout.key}, {', '.join(layout.numbers)} FROM {table} "

@@ -139,7 +139,7 @@ class Networks:
 
     def case_at(self, step: int) -> Case:
         """The very same object for as long as the parameters stay."""
-        since = max((own for own in self._factors if own <= step), default=-1)
+        since = max((start for start in self._factors if start <= step), default=-1)
         if since != self._scaled[0]:
             self._scaled = since, scaled(self._case, self._factors.get(since))
         return self._scaled[1]

@@ -17,7 +17,7 @@ from store.rows import Rows, insert
 def store_model(connection: sa.Connection, run_id: int, case: Case) -> None:
     """Once for all the runs that share it."""
     tables, digest = [_bus_rows(case), _branch_rows(case)], hashlib.sha256()
-    for column in (own for rows in tables for own in rows.columns.values()):
+    for column in (values for rows in tables for values in rows.columns.values()):
         digest.update(column.tobytes() if isinstance(column, np.ndarray) else repr(column).encode())
     key = {"model_hash": digest.hexdigest()}
     query = sa.text("SELECT 1 FROM model_buses WHERE model_hash = :model_hash LIMIT 1")
@@ -64,7 +64,9 @@ def read_model(database: Database, run: Mapping[str, Any]) -> Case | None:
 
 
 def _with_nan(row: dict[str, Any]) -> dict[str, Any]:
-    return {k: math.nan if own is None and k != "joined_to" else own for k, own in row.items()}
+    return {
+        k: math.nan if value is None and k != "joined_to" else value for k, value in row.items()
+    }
 
 
 def _bus_rows(case: Case) -> Rows:
@@ -78,13 +80,13 @@ def _bus_rows(case: Case) -> Rows:
         "bus": [*numbers, *further],
         "position": at,
         "name": [*(names.get(n, "") for n in numbers), *(buses.busbars[n].name for n in further)],
-        "joined_to": [own and numbers[own.bus] for own in busbars],
-        "injects": [own and int(own.injects) for own in busbars],
+        "joined_to": [busbar and numbers[busbar.bus] for busbar in busbars],
+        "injects": [busbar and int(busbar.injects) for busbar in busbars],
     }
     plain = {key: getattr(buses, key) for key in ("type", "base_kv", "vm_min", "vm_max")}
     plain["added"] = buses.added * 1
     plain |= _parts(buses.shunt, "shunt_g", "shunt_b") | _parts(buses.location, "x", "y")
-    return Rows("model_buses", columns | {key: own[at] for key, own in plain.items()})
+    return Rows("model_buses", columns | {key: values[at] for key, values in plain.items()})
 
 
 def _branch_rows(case: Case) -> Rows:

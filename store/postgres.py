@@ -41,10 +41,10 @@ class Server:
 
     @property
     def label(self) -> str:
-        own = self.parameters
-        user = f"{own['user']}@" if "user" in own else ""
-        port = f":{own['port']}" if "port" in own else ""
-        return f"postgresql://{user}{own.get('host', '')}{port}/{own.get('dbname', '')}"
+        given = self.parameters
+        user = f"{given['user']}@" if "user" in given else ""
+        port = f":{given['port']}" if "port" in given else ""
+        return f"postgresql://{user}{given.get('host', '')}{port}/{given.get('dbname', '')}"
 
     def without_password(self, text: str) -> str:
         for secret in filter(None, map(self.parameters.get, _SECRETS)):

@@ -20,18 +20,21 @@ def delete_runs(database: Database, run_ids: Sequence[int], campaign_ids: Sequen
     with database.writing() as connection:
         exclusively(connection)
         runs = {r["run_id"]: dict(r) for r in connection.execute(sa.text(_RUNS)).mappings()}
-        if unknown := [own for own in run_ids if own not in runs]:
+        if unknown := [run_id for run_id in run_ids if run_id not in runs]:
             raise InputError(f"there is no run {unknown[0]}", database.label)
         doomed = {
             *run_ids,
-            *(own for own, run in runs.items() if run["campaign_id"] in campaign_ids),
+            *(run_id for run_id, run in runs.items() if run["campaign_id"] in campaign_ids),
         }
         for run_id in sorted(doomed):
             if runs[run_id]["status"] == "running" and not is_dead(runs[run_id]):
                 raise InputError(f"run {run_id} is still running; stop it first", database.label)
             delete_rows_of(connection, run_id)
         kept = {run["campaign_id"] for run_id, run in runs.items() if run_id not in doomed}
-        for campaign_id in {*campaign_ids, *(runs[own]["campaign_id"] for own in doomed)} - kept:
+        for campaign_id in {
+            *campaign_ids,
+            *(runs[run_id]["campaign_id"] for run_id in doomed),
+        } - kept:
             for table in tables_with("campaign_id"):
                 query = sa.text(f"DELETE FROM {table} WHERE campaign_id = :id")
                 connection.execute(query, {"id": campaign_id})

@@ -36,8 +36,8 @@ _RELEARNED = """SELECT max(l.step) FROM learned_branches l WHERE l.run_id = :run
 
 
 def add_to(sums: dict[str, Floats], figure: str, more: Floats) -> None:
-    own = sums.get(figure, np.zeros(2))
-    sums[figure] = np.maximum(own, more) if "max" in figure else own + more
+    so_far = sums.get(figure, np.zeros(2))
+    sums[figure] = np.maximum(so_far, more) if "max" in figure else so_far + more
 
 
 def read_past(database: Database, run_id: int) -> Sums:
@@ -71,7 +71,7 @@ def prune(database: Database, run: Mapping[str, Any], last: int, sums: Sums) -> 
         )
         if not execute(advance, k=run["first_kept"]).rowcount:
             return
-        merged: Sums = defaultdict(dict, {name: dict(own) for name, own in sums.items()})
+        merged: Sums = defaultdict(dict, {name: dict(figures) for name, figures in sums.items()})
         of_hour = "FROM past_scores WHERE run_id = :run AND first_step = :hour"
         for row in execute(f"SELECT estimator, figure, total, weight {of_hour}").all():
             add_to(merged[row.estimator], row.figure, np.array([row.total, row.weight]))

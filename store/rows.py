@@ -36,12 +36,14 @@ def insert(connection: sa.Connection, batch: Iterable[Rows], **common: object) -
     merged: dict[tuple[str, ...], list[Any]] = defaultdict(list)
     for rows in batch:
         columns = {**common, **rows.columns}
-        varying = {name: own for name, own in columns.items() if isinstance(own, list | np.ndarray)}
+        varying = {
+            name: data for name, data in columns.items() if isinstance(data, list | np.ndarray)
+        }
         if (
             connection.dialect.name == "sqlite"
             and len(next(iter(varying.values()), ())) >= _MANY_ROWS
         ):
-            shared = {name: own for name, own in columns.items() if name not in varying}
+            shared = {name: data for name, data in columns.items() if name not in varying}
             _insert_many(connection, rows.table, shared, varying)
         else:
             merged[rows.table, *columns] += _row_by_row(list(columns.values()))

@@ -95,10 +95,10 @@ def begin_run(connection: sa.Connection, run: RunDescription, owner: str) -> int
     added = sa.text("SELECT run_id FROM runs WHERE token = :token")
     run_id: int = connection.execute(added, row).scalar_one()
     insert(connection, [_meter_rows(run.meters, run.devices)], run_id=run_id)
-    if run.deadbands is not None and len(own := np.flatnonzero(run.deadbands >= 0)):
+    if run.deadbands is not None and len(banded := np.flatnonzero(run.deadbands >= 0)):
         columns = {
-            "meter": [run.meters[k].name for k in own.tolist()],
-            "deadband": run.deadbands[own],
+            "meter": [run.meters[k].name for k in banded.tolist()],
+            "deadband": run.deadbands[banded],
         }
         insert(connection, [Rows("deadbands", columns)], run_id=run_id)
     if run.source is not None:
@@ -198,7 +198,7 @@ def steps_made(database: Database, run_id: int) -> int:
 def estimators_of(database: Database, run_id: int) -> list[str]:
     """Those that have made an estimate, in the scenario's order."""
     (run,) = database.query("SELECT settings FROM runs WHERE run_id = :run", run=run_id)
-    order = [label_of(own) for own in json.loads(run["settings"])["estimators"]]
+    order = [label_of(table) for table in json.loads(run["settings"])["estimators"]]
     rows = database.query(
         "SELECT estimator FROM solves WHERE run_id = :run UNION "
         "SELECT estimator FROM past_scores WHERE run_id = :run AND estimator != ''",

@@ -14,7 +14,9 @@ def _migrations() -> list[ModuleType]:
 @cache
 def view_query(name: str) -> str:
     """As the newest migration that states it has it."""
-    stated = [getattr(own, key, {}) for own in _migrations() for key in ("VIEWS", "NEW_VIEWS")]
+    stated = [
+        getattr(module, key, {}) for module in _migrations() for key in ("VIEWS", "NEW_VIEWS")
+    ]
     return str(next(views[name] for views in reversed(stated) if name in views))
 
 
@@ -24,10 +26,12 @@ def tables_with(column: str) -> list[str]:
     first, *later = _migrations()
     by_owner = {"run_id": ["runs", *first.BY_RUN], "case_hash": list(first.BY_CASE)}
     return by_owner.get(column, []) + [
-        name for own in later for name, (key, _) in own.TABLES.items() if column in key
+        name for module in later for name, (key, _) in module.TABLES.items() if column in key
     ]
 
 
 def query_part(name: str) -> str:
     """A piece of the views' SQL, as the newest migration that has it states it."""
-    return str(next(getattr(own, name) for own in reversed(_migrations()) if hasattr(own, name)))
+    return str(
+        next(getattr(module, name) for module in reversed(_migrations()) if hasattr(module, name))
+    )

@@ -101,13 +101,13 @@ class RunScores:
                 add_to(sums[name], figure, earlier)
         of_run = sums.pop("")
         counts |= {key: int(of_run[key][0]) for key in _RUN_TOTALS}
-        for name, own in sums.items():
+        for name, totals in sums.items():
             blank = {"run_id": self._run["run_id"], "estimator": name, "rmse": None}
             entry = entries.setdefault(name, blank | dict.fromkeys((*_MEANS, *_MAXIMA)))
-            entry |= {key: int(own[key][0]) for key in _TOTALS}
-            means = (key for key in (*_MEANS, *_MAXIMA, *_RESIDUALS, "recall") if key in own)
-            entry |= {key: float(own[key][0] / own[key][1]) for key in means}
-            if _RESIDUALS[0] in own:
+            entry |= {key: int(totals[key][0]) for key in _TOTALS}
+            means = (key for key in (*_MEANS, *_MAXIMA, *_RESIDUALS, "recall") if key in totals)
+            entry |= {key: float(totals[key][0] / totals[key][1]) for key in means}
+            if _RESIDUALS[0] in totals:
                 entry[_RESIDUALS[0]] **= 0.5
             made, fallbacks, due = entry["steps"], entry["fallbacks"], float(of_run["steps"][0])
             entry["own_steps"], entry["fallback_share"] = made - fallbacks, fallbacks / due

@@ -39,10 +39,10 @@ def read_grid(database: Database, case_hash: str) -> StoredGrid:
 
 def stored_steps(database: Database, run_id: int, span: Span) -> Ints:
     """Those with scans or estimates, or else, where the simulator ran alone, those with a truth."""
-    own = "run_id = :run AND step BETWEEN :first AND :last"
-    added = f"UNION SELECT step FROM solves WHERE path = '{EXTERNAL}' AND {own}"
+    in_span = "run_id = :run AND step BETWEEN :first AND :last"
+    added = f"UNION SELECT step FROM solves WHERE path = '{EXTERNAL}' AND {in_span}"
     with database.reading() as connection:
-        for source in (f"scans WHERE skipped = 0 AND {own} {added}", f"ticks WHERE {own}"):
+        for source in (f"scans WHERE skipped = 0 AND {in_span} {added}", f"ticks WHERE {in_span}"):
             query = f"SELECT step FROM {source} ORDER BY step"
             if len(steps := _array(connection, query, 1, run=run_id, **vars(span))):
                 break

@@ -38,8 +38,8 @@ class ModelError(Settings):
 
     @property
     def sigmas(self) -> list[float]:
-        own = self.r_sigma, self.x_sigma, self.b_sigma, self.tap_sigma
-        return [self.sigma if sigma is None else sigma for sigma in own]
+        by_parameter = self.r_sigma, self.x_sigma, self.b_sigma, self.tap_sigma
+        return [self.sigma if sigma is None else sigma for sigma in by_parameter]
 
 
 class InstrumentError(Settings):

@@ -108,10 +108,10 @@ class LoadDynamics(PlantModel):
         v, dark = np.zeros(self._case.n_bus, complex), set[int]()
         live = np.flatnonzero(islands.reference >= 0)
         for island in live:
-            own = self._running & (islands.label[self._case.generators.bus] == island)
+            running = self._running & (islands.label[self._case.generators.bus] == island)
             with suppress(PowerFlowError):
                 if len(live) > 1:
-                    v += self._solve(topology, own) * (islands.label == island)
+                    v += self._solve(topology, running) * (islands.label == island)
                     continue
             dark.add(int(islands.reference[island]))
             self._dark = self._dark | (islands.label == island)

@@ -29,7 +29,7 @@ def test_the_true_grid_is_the_one_that_another_power_flow_gets_from_those_parame
 
 
 def test_the_estimators_plan_has_nothing_of_it():
-    plain, wrong = (load_setup("wrong-model", own).plan for own in (["model_error=[]"], []))
+    plain, wrong = (load_setup("wrong-model", changes).plan for changes in (["model_error=[]"], []))
     assert np.array_equal(values_of(plain.case), values_of(wrong.case))
     assert (plain.settings, plain.estimators) == (wrong.settings, wrong.estimators)
 
@@ -59,11 +59,11 @@ def test_skewed_rtus_read_the_past_and_their_breakers_are_as_old():
     trip = "events=[{step=6, action='trip', branch=3}]"
     plant, samples = simulate("ieee14", 12, *changes, trip, "rtus.skew_s=3")
     vm = plant.model.kind == "vm"
-    lags = [np.log(abs(own.voltage) / own.readings[vm]) / np.log(1.001) for own in samples[4:6]]
+    lags = [np.log(abs(s.voltage) / s.readings[vm]) / np.log(1.001) for s in samples[4:6]]
     assert lags[0] == pytest.approx(lags[1]) and 0 < lags[0].min() < 1 < 2 < lags[0].max() < 3
     flow = [m.name for m in plant.model.meters].index("p_branch3_from")
-    assert [own.reported.closed[2] for own in samples] == [
-        own.readings[flow] != 0 for own in samples
+    assert [sample.reported.closed[2] for sample in samples] == [
+        sample.readings[flow] != 0 for sample in samples
     ]
     assert samples[6].reported.closed[2] and not samples[9].reported.closed[2]
 
@@ -72,8 +72,8 @@ def test_skewed_rtus_read_the_past_and_their_breakers_are_as_old():
 def test_phasors_turn_with_a_wandering_frequency(model):
     dynamics = f"dynamics={{model={model}, frequency_offset_hz=-0.1, frequency_sigma_hz=0.02, frequency_time_s=0.1}}"
     _, samples = simulate("swing", 400, dynamics, "events=[]", "case=case9", "pmus.1.count=3")
-    hz = np.array([own.frequencies.offset_hz[0] for own in samples])
-    v = np.array([own.voltage[3] for own in samples])
+    hz = np.array([sample.frequencies.offset_hz[0] for sample in samples])
+    v = np.array([sample.voltage[3] for sample in samples])
     assert (hz.mean(), hz.std()) == pytest.approx((-0.1, 0.02), abs=0.005)
     np.testing.assert_allclose(np.angle(v[1:] / v[:-1]), np.pi * (hz[1:] + hz[:-1]) / 30, atol=1e-9)
     assert samples[5].frequencies.rocof_hz_s == pytest.approx(30 * (hz[6] - hz[5]))

@@ -37,7 +37,9 @@ def voltages(samples):
 def test_psse_gives_the_same_swing(name):
     reference_data("dynamics")
     allowed = {"vm": 2e-4, "angle": 0.1, "field": 0.01, "speed": 5e-5}
-    assert all(own < allowed[key] for key, own in psse_runs.largest_differences(name).items())
+    assert all(
+        difference < allowed[key] for key, difference in psse_runs.largest_differences(name).items()
+    )
 
 
 @pytest.mark.parametrize(("name", "line"), [("kundur", 8), ("npcc", 10)])
@@ -109,7 +111,7 @@ def test_equal_areas_decide_whether_a_machine_stays_in_step(dyr, tmp_path):
         )
         data = dyr("1 'GENCLS' 1 0 0 /\n2 'GENCLS' 1 5 0 /")
         _, samples = simulate(60, fault, data, "pmus.1.count=1", case=f"'{case}'")
-        return [(event.action, event.target) for own in samples for event in own.events]
+        return [(event.action, event.target) for sample in samples for event in sample.events]
 
     assert reported(0.99 * critical_s) == [("short-circuit", "bus2"), ("clear", "bus2")]
     assert reported(1.01 * critical_s)[2:] == [("out-of-step", "generator2")]
@@ -118,10 +120,10 @@ def test_equal_areas_decide_whether_a_machine_stays_in_step(dyr, tmp_path):
 def test_islands_find_their_own_frequencies_and_angles_turn_with_them():
     split = "events=[{step=1, action='trip', branch=3}, {step=1, action='trip', branch=8}]"
     _, samples = simulate(600, split, "pmus=[{buses='all'}]")
-    hz = np.array([own.frequencies.offset_hz for own in samples])
+    hz = np.array([sample.frequencies.offset_hz for sample in samples])
     assert hz[-1, 0] < -0.5 and hz[-1, 1] > 0.5
     assert hz[-1, :3] == pytest.approx(60 * (samples[-1].machines.speed_pu - 1), abs=1e-3)
-    v, rocof = voltages(samples), np.array([own.frequencies.rocof_hz_s for own in samples])
+    v, rocof = voltages(samples), np.array([sample.frequencies.rocof_hz_s for sample in samples])
     turned = np.angle(v[11:] / v[10:-1]) * 30 / (2 * np.pi)
     np.testing.assert_allclose(turned, (hz[11:] + hz[10:-1]) / 2, atol=1e-3)
     np.testing.assert_allclose(
@@ -147,7 +149,7 @@ def test_a_machine_that_runs_away_is_tripped(dyr):
     _, samples = simulate(
         8, dyr(CLASSICAL), "dynamics.step_s=0.5", "events=[{step=1, action='trip', branch=4}]"
     )
-    assert [(e.action, e.target) for own in samples[2:] for e in own.events] == [
+    assert [(e.action, e.target) for sample in samples[2:] for e in sample.events] == [
         ("speed-trip", "generator3")
     ]
     assert samples[-1].voltage[2] == 0
@@ -157,16 +159,18 @@ def test_short_time_constants_get_short_steps(dyr):
     quick = EXCITED.replace("100 0.05", "100 0.0002")
     trip = "events=[{step=1, action='trip', branch=2}]"
     fast, plain = (
-        voltages(simulate(8, trip, dyr(own))[1]) for own in (quick, quick.replace("0.0002", "0"))
+        voltages(simulate(8, trip, dyr(text))[1]) for text in (quick, quick.replace("0.0002", "0"))
     )
     assert np.abs(fast - plain).max() < 1e-4
 
 
 @pytest.mark.parametrize("signal", range(1, 7))
 def test_each_input_of_a_stabiliser_starts_at_rest_and_then_acts(dyr, signal):
-    own = f"2 'IEEEST' 1 {signal} 7 0 0 0 0 0 0 0 0 0 0 2 2 1 0.1 -0.1 0 0 /"
+    stabiliser = f"2 'IEEEST' 1 {signal} 7 0 0 0 0 0 0 0 0 0 0 2 2 1 0.1 -0.1 0 0 /"
     trip = "events=[{step=5, action='trip', branch=2}]"
-    with_it, without = (voltages(simulate(20, trip, dyr(EXCITED + more))[1]) for more in (own, ""))
+    with_it, without = (
+        voltages(simulate(20, trip, dyr(EXCITED + more))[1]) for more in (stabiliser, "")
+    )
     assert (
         np.abs(with_it - without)[:6].max() < 1e-10 < 1e-6 < np.abs(with_it - without).max() < 0.05
     )
@@ -175,7 +179,7 @@ def test_each_input_of_a_stabiliser_starts_at_rest_and_then_acts(dyr, signal):
 def test_limits_hold_and_are_widened_for_the_start(dyr, caplog):
     fault = "events=[{step=3, action='short-circuit', bus=8, x_pu=0.1}]"
     _, samples = simulate(20, fault, dyr(EXCITED.replace("0 5 /", "0 1 /")))
-    field = [own.machines.field_pu[1] for own in samples]
+    field = [sample.machines.field_pu[1] for sample in samples]
     assert field[0] > 1 and max(field) == pytest.approx(field[0])
     assert "EMAX of generator 2's SEXS" in caplog.text and "typical data (rows 1, 3)" in caplog.text
 

@@ -29,9 +29,9 @@ def test_a_new_database_has_the_released_schema(tmp_path):
 
     def schema(name):
         with Database(tmp_path / name, create=True) as database:
-            own = database.query("SELECT type, name, sql FROM sqlite_master ORDER BY name")
-            views = [row["sql"] for row in own if row["type"] == "view"]
-            return views, [database.query(f"PRAGMA table_info({row['name']})") for row in own]
+            objects = database.query("SELECT type, name, sql FROM sqlite_master ORDER BY name")
+            views = [row["sql"] for row in objects if row["type"] == "view"]
+            return views, [database.query(f"PRAGMA table_info({row['name']})") for row in objects]
 
     restore("gridloop_0005", tmp_path / "released.db")
     assert schema("new.db") == schema("released.db")

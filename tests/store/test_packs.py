@@ -72,10 +72,10 @@ def test_packed_and_pruned_runs_tell_the_same(shell, postgres):
         np.testing.assert_array_equal(getattr(only, name), getattr(plain, name))
     assert set(plain.table("estimates")["flag"].dropna()) == {"unobserved", "dead"}
     ordered = (
-        own.table("measurements").sort_values(["step", "meter"], ignore_index=True)
-        for own in (plain, only)
+        run.table("measurements").sort_values(["step", "meter"], ignore_index=True)
+        for run in (plain, only)
     )
-    assert_frame_equal(*(own.drop(columns="run_id") for own in ordered), check_dtype=False)
+    assert_frame_equal(*(frame.drop(columns="run_id") for frame in ordered), check_dtype=False)
     for what in ("readings", "estimates", "truth", "flows", "residuals", "dataset"):
         assert command("export", 2, "--what", what, "--db", db) == command(
             "export", 1, "--what", what, "--db", db
@@ -98,12 +98,13 @@ def test_packed_and_pruned_runs_tell_the_same(shell, postgres):
     scores = [pytest.approx(row) for row in rows_of(db, 1, "scores")]
     assert rows_of(server, 1, "scores") == scores
     assert all(
-        set(rows_of(server, 1, own)) == set(rows_of(db, 1, own)) for own in ("events", "alarms")
+        set(rows_of(server, 1, table)) == set(rows_of(db, 1, table))
+        for table in ("events", "alarms")
     )
     kept = {row for row in rows_of(db, 1, "measurements") if row[0] >= 15}
     assert set(rows_of(server, 1, "measurements")) == kept
     command("runs", "delete", 1, "--db", server)
-    assert [rows_of(server, 1, own) for own in ("packs", "past_scores", "storage")] == [[]] * 3
+    assert [rows_of(server, 1, table) for table in ("packs", "past_scores", "storage")] == [[]] * 3
 
 
 LARGE = "ieee14", "--set", "case=case300", "--set", "rtus.group=3", "--set", 'estimators=["wls", "ekf", "sdr-mhe"]'  # fmt: skip

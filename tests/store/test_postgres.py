@@ -48,7 +48,7 @@ def test_every_command_gives_what_it_gives_on_sqlite(shell, postgres):
 
     tables = postgres.sql(url, "SELECT tablename FROM pg_tables WHERE schemaname = 'public'")
     texts = [str(postgres.sql(url, f"SELECT * FROM {name}")) for (name,) in tables]
-    texts += [live, *(own.stdout + own.stderr for own in done)]
+    texts += [live, *(process.stdout + process.stderr for process in done)]
     texts += [page.read_text() for page in shell.folder.glob("*.html")]
     assert not any(PASSWORD[:5] in text for text in texts)
 

@@ -91,9 +91,9 @@ def _identifiers(case: Case) -> dict[int, dict[str, int]]:
     for generator, (bus, name) in enumerate(
         zip(case.generators.bus.tolist(), case.generators.name, strict=True)
     ):
-        number, _, own = name.partition("-")
+        number, _, identifier = name.partition("-")
         named = number == str(case.buses.number[bus])
-        found[bus][own.upper() if named else str(len(found[bus]) + 1)] = generator
+        found[bus][identifier.upper() if named else str(len(found[bus]) + 1)] = generator
     return found
 
 

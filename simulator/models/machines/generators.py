@@ -17,7 +17,7 @@ from simulator.models.machines.unit import Fields, UnitModel
 def _onto_axes(m: Fields, q_axis: complex) -> None:
     """Turns the internal voltage and the current into d + jq."""
     m.delta = cmath.phase(q_axis)
-    m.emf, m.current = (1j * own * cmath.exp(-1j * m.delta) for own in (m.emf, m.current))
+    m.emf, m.current = (1j * phasor * cmath.exp(-1j * m.delta) for phasor in (m.emf, m.current))
 
 
 def _start_classical(u: Fields, m: Fields) -> list[float]:

@@ -39,9 +39,9 @@ class Network:
             self._branches = bus_admittance(self._case, topology).tocsc()
         running = self._machines[self._machines["running"]]
         self.live: Bools = np.isin(self.island, self.island[running["bus"]])
-        own = loads + faults
-        np.add.at(own, running["bus"], running["admittance"] * running["rating"])
-        matrix = self._branches + sparse.diags_array(own)
+        shunts = loads + faults
+        np.add.at(shunts, running["bus"], running["admittance"] * running["rating"])
+        matrix = self._branches + sparse.diags_array(shunts)
         if not self.live.all():
             matrix = matrix * self.live + sparse.diags_array(1.0 * ~self.live)
         try:

@@ -36,12 +36,12 @@ def steady_start(
     case: Case, v: Complexes, fleet: Fleet, nominal_hz: float, load_model: str
 ) -> Start:
     """Generators that are off, or in an island that is dead at the start, stay off."""
-    own, vm = case.generators, np.where(v != 0, np.abs(v), 1)
+    table, vm = case.generators, np.where(v != 0, np.abs(v), 1)
     drawn = _drawn(case, vm)
     produced = v * (bus_admittance(case, case.topology) @ v).conj() + drawn
-    generators = np.flatnonzero(own.running & (v[own.bus] != 0))
-    if len(own.bus):
-        buses, power = own.bus[generators], _outputs(case, generators, produced)
+    generators = np.flatnonzero(table.running & (v[table.bus] != 0))
+    if len(table.bus):
+        buses, power = table.bus[generators], _outputs(case, generators, produced)
     else:
         buses = np.flatnonzero((case.buses.type == BusType.REFERENCE) & (v != 0))
         generators, power = np.full(len(buses), -1), produced[buses]
@@ -80,12 +80,12 @@ def _drawn(case: Case, vm: Floats) -> Complexes:
 
 def _outputs(case: Case, generators: Ints, produced: Complexes) -> Complexes:
     """What a bus produces beyond its schedule is shared by rating, among those that regulate."""
-    own = case.generators
-    bus, power = own.bus[generators], own.power[generators]
+    table = case.generators
+    bus, power = table.bus[generators], table.power[generators]
     beyond = produced.copy()
     np.subtract.at(beyond, bus, power)
-    weight = np.nan_to_num(own.rating[generators], nan=1.0)
-    weight *= np.where(own.regulating[generators], 1, 1e-9)
+    weight = np.nan_to_num(table.rating[generators], nan=1.0)
+    weight *= np.where(table.regulating[generators], 1, 1e-9)
     return power + beyond[bus] * weight / np.bincount(bus, weight)[bus]
 
 
@@ -93,17 +93,19 @@ def _equip(
     m: Fields, case: Case, generator: int, given: dict[Role, Part], output: complex, least: float
 ) -> dict[Role, Part]:
     """The machine's parts. It also sets its rating and its source admittance."""
-    own, parts = case.generators, dict(given)
-    unrated = generator < 0 or np.isnan([own.rating[generator], own.p_max[generator]]).all()
+    table, parts = case.generators, dict(given)
+    unrated = generator < 0 or np.isnan([table.rating[generator], table.p_max[generator]]).all()
     if not given and unrated and case.buses.type[m.bus] == BusType.REFERENCE:
         m.rating, m.admittance = 1.0, 1 / (1j * _INFINITE_BUS_REACTANCE)
         return {"generator": Part(MODELS["GENCLS"], MODELS["GENCLS"].unit([0, 0]))}
     m.rating, source = (
-        np.nan_to_num(own.rating[generator], nan=1.0),
-        own.source_impedance[generator],
+        np.nan_to_num(table.rating[generator], nan=1.0),
+        table.source_impedance[generator],
     )
     if not given:
-        p_max = own.p_max[generator] if own.p_max[generator] * case.base_mva < _NO_LIMIT_MW else 0
+        p_max = (
+            table.p_max[generator] if table.p_max[generator] * case.base_mva < _NO_LIMIT_MW else 0
+        )
         stated = m.rating if m.rating != 1 else p_max / _POWER_FACTOR  # 1 is the files' default
         needed = max(abs(output) / _POWER_FACTOR, -output.imag / _MOST_ABSORBED)
         m.rating, source = max(stated, needed, least), 0j

@@ -32,8 +32,8 @@ class Synchronism:
     def _slips(self, island: Ints, running: Bools) -> Floats:
         moved, energy = self._machines["delta"] - self._steady, self._energy * running
         slips = np.zeros(len(moved))
-        for own in np.unique(island[running]):
-            members = np.flatnonzero(island == own)
+        for label in np.unique(island[running]):
+            members = np.flatnonzero(island == label)
             members = members[np.argsort(moved[members])]
             below = np.cumsum(energy[members])
             slips[members] = moved[members] - moved[members[np.searchsorted(below, below[-1] / 2)]]

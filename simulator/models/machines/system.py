@@ -19,7 +19,7 @@ _PROBES, _PROBE_SIZE = 40, 1e-7
 class System:
     def __init__(self, start: Start, longest_step_s: float | None) -> None:
         self._network, machines = start.network, start.machines
-        sizes = (len(own) for states in start.states for own in states.values())
+        sizes = (len(of_unit) for states in start.states for of_unit in states.values())
         self._x, self._rates = np.zeros((2, rotors.STATES * len(machines) + sum(sizes)))
         self._used = 0
         x, dx = self._reserve(len(machines), rotors.STATES)
@@ -35,9 +35,9 @@ class System:
         self.step_s = min(longest_step_s or LONGEST_STEP_S, _STABLE / self._fastest_mode())
 
     def _reserve(self, units: int, states: int) -> tuple[Floats, Floats]:
-        own = slice(self._used, self._used + units * states)
-        self._used = own.stop
-        return self._x[own].reshape(units, states), self._rates[own].reshape(units, states)
+        block = slice(self._used, self._used + units * states)
+        self._used = block.stop
+        return self._x[block].reshape(units, states), self._rates[block].reshape(units, states)
 
     def _add_units(self, start: Start) -> None:
         for role in ROLES:
