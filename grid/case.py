@@ -179,7 +179,9 @@ class Case:
         ]
         # These count only where a case has them, so that stored runs keep matching their case.
         fixed = ~g.regulating & (b.type[g.bus] != BusType.PQ)
-        columns += [own for own in (b.current_share, b.impedance_share, fixed) if own.any()]
+        columns += [
+            column for column in (b.current_share, b.impedance_share, fixed) if column.any()
+        ]
         digest = hashlib.sha256(np.float64(self.base_mva).tobytes())
         for column in columns:
             digest.update(column.tobytes())

@@ -67,7 +67,9 @@ def analyse(case: Case, meters: Sequence[Meter]) -> Coverage:
         np.abs(half.null_vector()) > ZERO
         for half, _ in observer.halves(present, case.topology, True)
     ]
-    critical = {int(i) for half, own in halves for i in own[_critical(half)[: len(own)]]}
+    critical = {
+        int(i) for half, positions in halves for i in positions[_critical(half)[: len(positions)]]
+    }
     return Coverage(
         unseen=number[unseen].tolist(),
         no_angle=number[np.abs(angle) > ZERO].tolist(),

@@ -50,10 +50,10 @@ def lost_to_others(case: Case) -> list[str]:
 def _tables(case: Case) -> Tables:
     b, k, g, base = case.buses, case.branches, case.generators, case.base_mva
     number, (r, x, charging, tap) = b.number, values_of(case).T
-    demand = (base * part for own in (b.load, b.shunt) for part in (own.real, own.imag))
+    demand = (base * part for power in (b.load, b.shunt) for part in (power.real, power.imag))
     polar = np.abs(b.voltage), np.angle(b.voltage, deg=True)
     bus = number, b.type, *demand, b.area, *polar, b.base_kv, 1, *map(_stated, (b.vm_max, b.vm_min))
-    powers = (base * own for own in (g.power.real, g.power.imag, g.q_max, g.q_min))
+    powers = (base * power for power in (g.power.real, g.power.imag, g.q_max, g.q_min))
     gen = (
         number[g.bus],
         *powers,
@@ -66,7 +66,8 @@ def _tables(case: Case) -> Tables:
     ends, rating = (number[k.from_bus], number[k.to_bus]), _stated(base * k.from_rating)
     branch = *ends, r, x, charging, rating, 0, 0, tap, np.degrees(k.shift), k.closed, -360, 360
     matrices = [
-        np.column_stack(np.broadcast_arrays(*own)).astype(float) for own in (bus, gen, branch)
+        np.column_stack(np.broadcast_arrays(*columns)).astype(float)
+        for columns in (bus, gen, branch)
     ]
     return Tables(base, matrices[0], matrices[1], matrices[2], loops=True)
 
@@ -77,9 +78,9 @@ def _stated(limit: Floats) -> Floats:
 
 def _names(case: Case) -> Iterator[str]:
     names = case.buses.name, case.generators.name, case.branches.name
-    for table, own in zip(_TITLES, names, strict=True):
-        if any(own):
-            yield from ("", f"mpc.{table}_name = {{", *(f"\t{_quoted(n)};" for n in own), "};")
+    for table, texts in zip(_TITLES, names, strict=True):
+        if any(texts):
+            yield from ("", f"mpc.{table}_name = {{", *(f"\t{_quoted(n)};" for n in texts), "};")
 
 
 def _quoted(text: str) -> str:

@@ -82,9 +82,9 @@ class Meter:
         if self.branch is None:
             assert self.bus is not None
             return case.bus_index(self.bus)
-        own = self.placed(case)
-        ends = case.branches.from_bus if own.end == "from" else case.branches.to_bus
-        return int(ends[case.branch_index(own.row)])
+        placed = self.placed(case)
+        ends = case.branches.from_bus if placed.end == "from" else case.branches.to_bus
+        return int(ends[case.branch_index(placed.row)])
 
 
 def expect_meters(meters: Iterable[Meter]) -> tuple[Meter, ...]:

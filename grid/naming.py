@@ -201,10 +201,10 @@ class Directory:
     @cached_property
     def _by_buses(self) -> dict[frozenset[int], list[int]]:
         found, branches = defaultdict(list), self._case.branches
-        for index, own in enumerate(
+        for index, terminals in enumerate(
             zip(branches.from_bus.tolist(), branches.to_bus.tolist(), strict=True)
         ):
-            for ends in {frozenset(own), frozenset(self._ends(index))}:
+            for ends in {frozenset(terminals), frozenset(self._ends(index))}:
                 found[ends].append(index)
         return found
 
@@ -230,8 +230,11 @@ class Directory:
         """The rows. "branch7" is how alarms and events name one."""
         branches = self._case.branches
         rows = range(1, self._case.n_branch + 1)
-        own = [*zip(branches.name, rows, strict=True), *zip(branches.source_id, rows, strict=True)]
-        return {f"branch{row}": [row] for row in rows} | _by_name(own)
+        named = [
+            *zip(branches.name, rows, strict=True),
+            *zip(branches.source_id, rows, strict=True),
+        ]
+        return {f"branch{row}": [row] for row in rows} | _by_name(named)
 
     def _only(self, what: str, name: str, found: list[int], known: dict[str, list[int]]) -> int:
         case = self._case.name

@@ -36,20 +36,20 @@ def branch_admittances(case: Case, topology: Topology) -> BranchAdmittances:
     series = on / np.where(on, branches.impedance, 1)
     tap = topology.tap * branches.tap_factor
     ratio = tap * np.exp(1j * branches.shift)
-    own = series + on * branches.charging / 2
+    terminal = series + on * branches.charging / 2
     return BranchAdmittances(
-        ff=own / tap**2 + on * branches.from_shunt,
+        ff=terminal / tap**2 + on * branches.from_shunt,
         ft=-series / ratio.conj(),
         tf=-series / ratio,
-        tt=own + on * branches.to_shunt,
+        tt=terminal + on * branches.to_shunt,
     )
 
 
 def bus_admittance(case: Case, topology: Topology) -> sparse.csr_array:
     """Y, with injected currents Y·v. Bus shunts belong to it."""
-    f, t, own = case.branches.from_bus, case.branches.to_bus, np.arange(case.n_bus)
+    f, t, bus = case.branches.from_bus, case.branches.to_bus, np.arange(case.n_bus)
     values = np.concatenate([*branch_admittances(case, topology), case.buses.shunt])
-    rows, columns = np.concatenate([f, f, t, t, own]), np.concatenate([f, t, f, t, own])
+    rows, columns = np.concatenate([f, f, t, t, bus]), np.concatenate([f, t, f, t, bus])
     return sparse.coo_array((values, (rows, columns)), shape=(case.n_bus,) * 2).tocsr()
 
 

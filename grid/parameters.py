@@ -12,9 +12,11 @@ PARAMETERS = ("r", "x", "b", "tap")
 
 def values_of(case: Case) -> Floats:
     """Per-unit. A branch that is no transformer has the tap 0."""
-    own = case.branches
-    tap = own.tap * own.tap_factor * own.transformer
-    return np.column_stack([own.impedance.real, own.impedance.imag, own.charging.imag, tap])
+    branches = case.branches
+    tap = branches.tap * branches.tap_factor * branches.transformer
+    return np.column_stack(
+        [branches.impedance.real, branches.impedance.imag, branches.charging.imag, tap]
+    )
 
 
 def has_parameter(case: Case) -> Bools:
@@ -29,11 +31,11 @@ def scaled(case: Case, factors: Floats | None) -> Case:
     """The tap positions stay, so that what RTUs report does too."""
     if factors is None:
         return case
-    own, (r, x, b, tap) = case.branches, factors.T
+    old, (r, x, b, tap) = case.branches, factors.T
     branches = replace(
-        own,
-        impedance=r * own.impedance.real + 1j * x * own.impedance.imag,
-        charging=own.charging.real + 1j * b * own.charging.imag,
-        tap_factor=tap * own.tap_factor,
+        old,
+        impedance=r * old.impedance.real + 1j * x * old.impedance.imag,
+        charging=old.charging.real + 1j * b * old.charging.imag,
+        tap_factor=tap * old.tap_factor,
     )
     return replace(case, branches=branches)

@@ -123,13 +123,13 @@ class Newton:
     ) -> tuple[sparse.csc_array, sparse.csc_array]:
         """Of `surplus`, by the angles and by the magnitudes."""
         diagonal, vm = sparse.diags_array, np.abs(v)
-        own = diagonal(v * (self._y @ v).conj())
+        injected = diagonal(v * (self._y @ v).conj())
         mutual = diagonal(v) @ (self._y @ diagonal(v)).conj()
-        by_magnitude = (own + mutual) @ diagonal(1 / vm)
+        by_magnitude = (injected + mutual) @ diagonal(1 / vm)
         if self._load_shares:
             current, impedance = self._load_shares
             by_magnitude += diagonal(_by_parts(given.load, current + 2 * vm * impedance))
-        return (1j * (own - mutual)).tocsc(), by_magnitude.tocsc()
+        return (1j * (injected - mutual)).tocsc(), by_magnitude.tocsc()
 
 
 def _by_parts(power: Complexes, factors: Complexes) -> Complexes:

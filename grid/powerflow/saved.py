@@ -44,9 +44,9 @@ def is_solved(case: Case) -> bool:
 
 
 def _from_saved(case: Case, v: Complexes) -> str | None:
-    own = (v != 0) & ~case.buses.added
-    number, ours, saved = case.buses.number[own], v[own], case.buses.voltage[own]
-    if not (own.any() and is_solved(case)):
+    compared = (v != 0) & ~case.buses.added
+    number, ours, saved = case.buses.number[compared], v[compared], case.buses.voltage[compared]
+    if not (compared.any() and is_solved(case)):
         return None
     off = np.abs(np.abs(ours) - np.abs(saved))
     if off[worst := off.argmax()] > _FAR_PU:

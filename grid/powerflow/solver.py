@@ -109,8 +109,8 @@ class PowerFlow:
         """
         holding, label = generators.running & generators.regulating, self._islands.label
         scheduled, lowest, highest = (
-            np.bincount(generators.bus[holding], own[holding], len(label))
-            for own in (generators.power.imag, generators.q_min, generators.q_max)
+            np.bincount(generators.bus[holding], q[holding], len(label))
+            for q in (generators.power.imag, generators.q_min, generators.q_max)
         )
         limited = given.holds_magnitude & ~given.holds_angle
         anchored = np.bincount(label, given.holds_magnitude & given.holds_angle) > 0

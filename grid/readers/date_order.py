@@ -23,7 +23,7 @@ def with_leading_years(
         return cells, ""
     assumed = ""
     if date_order is None:
-        dates = {own.group(1, 3, 4) for own in map(_SHORT_YEAR.match, cells) if own}
+        dates = {found.group(1, 3, 4) for found in map(_SHORT_YEAR.match, cells) if found}
         spans = {order: _span_days(dates, order) for order in ("ymd", "dmy", "mdy")}
         other = min(spans["dmy"], spans["mdy"])
         doubt = f'{cells[0]!r} could have its year first or last; set {option} to "ymd" or "dmy"'
@@ -35,9 +35,9 @@ def with_leading_years(
 
 
 def _written_out(cell: str) -> str:
-    if not (own := _SHORT_YEAR.match(cell)):
+    if not (found := _SHORT_YEAR.match(cell)):
         return cell
-    return f"{_year(own[1])}-{own[3]}-{own[4]}{cell[own.end() :]}"
+    return f"{_year(found[1])}-{found[3]}-{found[4]}{cell[found.end() :]}"
 
 
 def _year(digits: str) -> int:
@@ -48,7 +48,7 @@ def _span_days(dates: Collection[Sequence[str]], order: str) -> float:
     """Infinite if one of them is no date in this order."""
     y, m, d = map(order.index, "ymd")
     try:
-        days = [date(_year(own[y]), int(own[m]), int(own[d])) for own in dates]
+        days = [date(_year(fields[y]), int(fields[m]), int(fields[d])) for fields in dates]
     except ValueError:
         return math.inf
     return (max(days) - min(days)).days

@@ -79,7 +79,7 @@ def read_mat(path: Path) -> Case:
         found = loadmat(io.BytesIO(data), simplify_cells=True)
         mpc = next((v for v in found.values() if isinstance(v, dict) and "bus" in v), found)
         matrices = [np.atleast_2d(np.asarray(mpc[key], float)) for key in _MATRICES]
-        names = {key: [str(own).strip() for own in np.ravel(mpc.get(key, ()))] for key in _NAMES}
+        names = {key: [str(name).strip() for name in np.ravel(mpc.get(key, ()))] for key in _NAMES}
         filled = {key for key in mpc if not key.startswith("_") and np.size(mpc[key])}
         base_mva = matrices[0].item()
     except KeyError as error:
@@ -107,8 +107,8 @@ def _unpacked_size(data: bytes) -> int:
 def _described(tables: Tables, names: Mapping[str, Iterable[str]], filled: set[str]) -> Tables:
     """With its elements' names, and a note on each field that is not used."""
     notes, more = [], {}
-    for field, own in names.items():
-        table, texts = field.removesuffix("_name"), tuple(own)
+    for field, given in names.items():
+        table, texts = field.removesuffix("_name"), tuple(given)
         if len(texts) == len(getattr(tables, table)):
             more[table] = {"name": texts}
         elif texts:

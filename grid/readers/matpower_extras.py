@@ -24,14 +24,14 @@ def extras_of(case: Case, plain: Case) -> str:
     found: dict[str, Any] = {}
     for table, names in _COLUMNS.items():
         for name in names:
-            own, usual = (_listed(getattr(getattr(c, table), name)) for c in (case, plain))
-            found[f"{table}.{name}"] = own if json.dumps(own) != json.dumps(usual) else None
+            column, usual = (_listed(getattr(getattr(c, table), name)) for c in (case, plain))
+            found[f"{table}.{name}"] = column if json.dumps(column) != json.dumps(usual) else None
     if (conductance := case.branches.charging.real).any():
         found["conductance"] = conductance.tolist()
-    found["busbars"] = [[n, *vars(own).values()] for n, own in case.buses.busbars.items()]
+    found["busbars"] = [[n, *vars(busbar).values()] for n, busbar in case.buses.busbars.items()]
     found["slack_share"] = None if case.slack_share is None else case.slack_share.tolist()
     found |= {key: getattr(case, key) for key in ("inner_switches", "q_limits", "nominal_hz")}
-    kept = {key: own for key, own in found.items() if own}
+    kept = {key: value for key, value in found.items() if value}
     return json.dumps(kept) if kept else ""
 
 
@@ -62,8 +62,10 @@ def _with_extras(case: Case, given: dict[str, Any]) -> Case:
                 column = _column(values, getattr(tables[table], name), rows)
                 tables[table] = replace(tables[table], **{name: column})
     if "conductance" in given:
-        own = _column(given["conductance"], case.branches.tap, case.n_branch)
-        tables["branches"] = replace(tables["branches"], charging=own + case.branches.charging)
+        conductance = _column(given["conductance"], case.branches.tap, case.n_branch)
+        tables["branches"] = replace(
+            tables["branches"], charging=conductance + case.branches.charging
+        )
     busbars = {
         int(number): Busbar(range(case.n_bus)[bus], str(name), bool(injects))
         for number, bus, name, injects in given.get("busbars", ())

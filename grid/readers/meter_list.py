@@ -76,8 +76,8 @@ def meter_from_row(row: Row, case: Case, unit: str, sigma: float) -> tuple[Meter
     bus, end, branch = bus_in(row, "bus", case), row.stated("end") or None, _branch(row, case)
     if branch is not None:
         bus, end = None, _end(branch, case, bus, end)
-    own: Any = end
-    meter = Meter(kind, sigma, bus, branch and branch.position + 1, own, row.text("name"))
+    side: Any = end
+    meter = Meter(kind, sigma, bus, branch and branch.position + 1, side, row.text("name"))
     meter.bus_index(case)
     scale = unit_scale(case, meter, unit_symbol(unit))
     return replace(meter, sigma=sigma * scale), scale
@@ -147,7 +147,7 @@ def _check_one_breaker(
     if (breaker := case.directory.breaker_named(name)) is None:
         return
     if breakers is None:
-        alone = sum(own.branch == position for own in case.inner_switches) == 1
+        alone = sum(switch.branch == position for switch in case.inner_switches) == 1
     else:
         alone = breakers.setdefault(position, breaker) == breaker
     if not alone:

@@ -68,10 +68,10 @@ class Numbers:
 
     def _decimal_mark(self, cell: str, column: str) -> str:
         """Whether 1.234 and 1,234 are near 1 or near 1000. The rest of the file must tell."""
-        own, other = (".", ",") if "." in cell else (",", ".")
-        if self._is_decimal(own):
-            return own
-        if self._marks[0] == {other} and own in self._marks[1]:
+        mark, other = (".", ",") if "." in cell else (",", ".")
+        if self._is_decimal(mark):
+            return mark
+        if self._marks[0] == {other} and mark in self._marks[1]:
             return other
         raise InputError(
             f"{column} is {cell!r}, and the file does not show whether that mark is a decimal "

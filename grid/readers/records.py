@@ -102,9 +102,9 @@ class Records:
     def add_inner_bus(self, like: BusRecord, name: str, number: int | None = None) -> BusRecord:
         """A star point or an open end, by default numbered after the last bus."""
         number = self.free_number if number is None else number
-        own = BusRecord(number, like.base_kv, name, area=like.area, added=True)
-        own.vm, own.va_deg, own.location = like.vm, like.va_deg, like.location
-        return self.add_bus(own)
+        bus = BusRecord(number, like.base_kv, name, area=like.area, added=True)
+        bus.vm, bus.va_deg, bus.location = like.vm, like.va_deg, like.location
+        return self.add_bus(bus)
 
     def add_busbar(self, number: int, bus: int, name: str, injects: bool) -> None:
         """Call it for each of the busbars that make up `bus`, the one that numbers it too."""
@@ -138,14 +138,14 @@ class Records:
             np.array([_branch_row(branch) for branch in branches], float),
         )
         records: dict[str, list[Any]] = {"bus": buses, "gen": generators, "branch": branches}
-        tables.lines = {key: [r.line for r in own if r.line] for key, own in records.items()}
+        tables.lines = {key: [r.line for r in rows if r.line] for key, rows in records.items()}
         tables.more = {
             "bus": self._bus_fields(),
             "gen": _arrays(generators, regulating=bool, source_impedance=complex)
             | {"name": _texts(generators, "name")},
             "branch": self._branch_fields(),
         }
-        tables.notes = [_with_examples(words, own) for words, own in self._notes.items()]
+        tables.notes = [_with_examples(words, elements) for words, elements in self._notes.items()]
         tables.loops = self.loops
         return replace(build_case(name, tables), nominal_hz=self.nominal_hz)
 
@@ -181,7 +181,7 @@ class Records:
             [self._open_ends.get(branch.from_bus, branch.from_bus) for branch in branches],
             [self._open_ends.get(branch.to_bus, branch.to_bus) for branch in branches],
         )
-        circuits = tuple(b.circuit or own for b, own in zip(branches, counted, strict=True))
+        circuits = tuple(b.circuit or count for b, count in zip(branches, counted, strict=True))
         return fields | {"from_rating": ratings[0], "to_rating": ratings[1], "circuit": circuits}
 
 
@@ -204,11 +204,11 @@ def _branch_row(b: BranchRecord) -> list[float]:
 
 def _shares(part: complex, whole: complex) -> complex:
     pairs = (part.real, whole.real), (part.imag, whole.imag)
-    return complex(*(own / total if total else 0 for own, total in pairs))
+    return complex(*(value / total if total else 0 for value, total in pairs))
 
 
 def _arrays(records: list[Any], **types: type) -> dict[str, Any]:
-    return {key: np.array([getattr(r, key) for r in records], own) for key, own in types.items()}
+    return {key: np.array([getattr(r, key) for r in records], kind) for key, kind in types.items()}
 
 
 def _texts(records: list[Any], key: str) -> tuple[str, ...]:

@@ -121,7 +121,7 @@ class Sheet:
         for alias, name in aliases.items():
             if alias in self.positions and name not in self.positions:
                 self.positions[name] = self.positions.pop(alias)
-                self.names = [name if own == alias else own for own in self.names]
+                self.names = [name if old == alias else old for old in self.names]
 
     @property
     def stems(self) -> list[str]:
@@ -143,7 +143,7 @@ class Sheet:
         with self.located():
             self.require_once(known)
             for name in others:
-                meant = [own for own in absent if _is_misspelt(name, own)]
+                meant = [wanted for wanted in absent if _is_misspelt(name, wanted)]
                 if meant or not others_allowed:
                     raise InputError(f"unknown column {name!r}; {nearest(name, meant or known)}")
             if missing := [name for name in required if name in absent]:
@@ -190,7 +190,9 @@ class Sheet:
     def first_rows(self, count: int) -> list[list[str]]:
         width = len(self.names)
         with self.located():
-            return [own + [""] * (width - len(own)) for _, own in islice(self._records(), count)]
+            return [
+                cells + [""] * (width - len(cells)) for _, cells in islice(self._records(), count)
+            ]
 
     @property
     def _last_named(self) -> int:
@@ -269,8 +271,8 @@ def _from_workbook(
 
 def _is_misspelt(word: str, meant: str) -> bool:
     """By letters swapped, and by one that is missing, added or, in a longer word, wrong."""
-    own, other = Counter(word), Counter(meant)
-    changed = ((own - other) + (other - own)).total()
+    letters, other = Counter(word), Counter(meant)
+    changed = ((letters - other) + (other - letters)).total()
     alike = difflib.SequenceMatcher(None, word, meant).ratio() >= 0.6
     return alike and word[0] == meant[0] and changed <= 1 + (len(meant) > 4)
 

@@ -188,8 +188,8 @@ def _can_be_date(dotted: str) -> bool:
 
 
 def _with_colons(cell: str) -> str:
-    if own := _DOTTED_CLOCK.match(cell):
-        cell = ":".join(filter(None, own.groups())) + cell[own.end() :]
+    if dotted := _DOTTED_CLOCK.match(cell):
+        cell = ":".join(filter(None, dotted.groups())) + cell[dotted.end() :]
     return _COLON_FRACTION.sub(r"\1.", cell)
 
 

@@ -30,7 +30,7 @@ class Workbook:
                 )
             self._book = self._load(results=False)
             self.titles = [
-                own.title for own in self._book.worksheets if own.sheet_state == "visible"
+                sheet.title for sheet in self._book.worksheets if sheet.sheet_state == "visible"
             ]
 
     def as_csv(

@@ -29,8 +29,8 @@ class Zones:
         if found := _OFFSET.fullmatch(written):
             return int(f"{found[1]}1") * (3600 * int(found[2]) + 60 * int(found[3] or 0))
         name = written.upper()
-        if self._zone and (own := _offset_in(self._zone, name, wall_s // 86_400)) is not None:
-            return own
+        if self._zone and (offset := _offset_in(self._zone, name, wall_s // 86_400)) is not None:
+            return offset
         if name not in _HOURS:
             mend = "write a UTC offset, or give a log's zone with --timezone"
             raise InputError(f"the zone {written!r} is unknown or has several meanings; {mend}")

@@ -28,7 +28,7 @@ VALUES = NUMBERS / [220, -100, 100]
 WIDE = [["Timestamp", *NAMES], *([t, *row] for t, row in zip(TIMES, NUMBERS.tolist(), strict=True))]
 LONG = [
     ["time", "tag", "value"],
-    *([row[0], *own] for row in WIDE[1:] for own in zip(NAMES, row[1:], strict=True)),
+    *([row[0], *reading] for row in WIDE[1:] for reading in zip(NAMES, row[1:], strict=True)),
 ]
 
 
@@ -220,10 +220,10 @@ def test_quality(read, good, bad, options):
         for k, row in enumerate(WIDE)
     ]
     titles = [
-        ["time", *(c for tag in NAMES for c in own(tag))]
-        for own in (lambda t: (t, "Quality"), lambda t: (f"{t}.Value", f"{t}.Quality"))
+        ["time", *(c for tag in NAMES for c in titles_of(tag))]
+        for titles_of in (lambda t: (t, "Quality"), lambda t: (f"{t}.Value", f"{t}.Quality"))
     ]
-    for rows in (long, *([own, *beside[1:]] for own in titles)):
+    for rows in (long, *([header, *beside[1:]] for header in titles)):
         assert np.argwhere(np.isnan(values_of(read(rows, **options)))).tolist() == [[2, 1]]
 
 
@@ -291,7 +291,7 @@ def test_an_empty_unit_is_that_of_the_tags_other_rows(read, first):
     ],
 )
 def test_the_last_times(read, titles, cells, options, expected):
-    log = read(f"{titles},MILL.V\n" + "".join(f"{own},220\n" for own in cells), **options)
+    log = read(f"{titles},MILL.V\n" + "".join(f"{cell},220\n" for cell in cells), **options)
     wanted = [seconds(datetime.fromisoformat(f"2024-07-15 {clock}")) for clock in expected]
     assert log.times[-len(wanted) :].tolist() == wanted
 
@@ -393,7 +393,7 @@ def test_breakers_and_taps_as_tags(read):
     log = read(
         [
             ["time", "MILL.V", "CB", "OLTC"],
-            *([t, 220, *own] for t, own in zip(TIMES, states, strict=True)),
+            *([t, 220, *state] for t, state in zip(TIMES, states, strict=True)),
         ],
         tags,
     )

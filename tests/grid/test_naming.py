@@ -95,5 +95,5 @@ def test_a_meter_in_python_may_name_its_branch():
     assert MeterModel(case, by_name).meters == tuple(by_row)
     scan = Scan(0, np.array([1.0, -0.3, -0.1]))
     np.testing.assert_array_equal(
-        *(make_estimator("wls", case, own).update(scan).voltage for own in (by_name, by_row))
+        *(make_estimator("wls", case, meters).update(scan).voltage for meters in (by_name, by_row))
     )

@@ -99,7 +99,9 @@ def test_every_element_keeps_its_row_and_name(tmp_path):
     assert_matches(case, net)
     assert case.branches.name[:8] == (*net.line.name, "Main")
     assert case.branches.closed[:8].tolist() == [False, False, *[True] * 6]
-    assert [case.branch_index(own) for own in ("tie", "line 15", "22-31-2", "trafo 0", "5-21")] == [
+    assert [
+        case.branch_index(name) for name in ("tie", "line 15", "22-31-2", "trafo 0", "5-21")
+    ] == [
         5,
         5,
         5,

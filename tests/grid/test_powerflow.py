@@ -93,12 +93,12 @@ def test_reactive_limits_match_pypower(name):
 def test_a_bus_at_a_limit_has_its_voltage_on_that_side(name):
     case = read_case(name)
     v, g = solve_power_flow(case, q_limits=True), case.generators
-    own = g.running & (case.buses.type[g.bus] == BusType.PV)
+    pv = g.running & (case.buses.type[g.bus] == BusType.PV)
     low, high = (
-        np.bincount(g.bus[own], limit[own], case.n_bus)[g.bus[own]] for limit in (g.q_min, g.q_max)
+        np.bincount(g.bus[pv], limit[pv], case.n_bus)[g.bus[pv]] for limit in (g.q_min, g.q_max)
     )
-    q = (v * (bus_admittance(case, case.topology) @ v).conj() + case.buses.load).imag[g.bus[own]]
-    above = np.abs(v)[g.bus[own]] - g.vm_setpoint[own]
+    q = (v * (bus_admittance(case, case.topology) @ v).conj() + case.buses.load).imag[g.bus[pv]]
+    above = np.abs(v)[g.bus[pv]] - g.vm_setpoint[pv]
     assert ((q > low - 1e-6) & (q < high + 1e-6)).all()
     assert (above < -1e-6).sum() > 5
     np.testing.assert_allclose(q[above < -1e-6], high[above < -1e-6], atol=1e-6)

@@ -22,7 +22,7 @@ def find_zone(name: str) -> ZoneInfo:
     try:
         return ZoneInfo(name)
     except (ZoneInfoNotFoundError, ValueError, OSError):
-        known = {own.lower(): own for own in sorted(available_timezones())}
+        known = {key.lower(): key for key in sorted(available_timezones())}
         if name.lower() in known:
             return ZoneInfo(known[name.lower()])
         hint = nearest(name, known)
@@ -53,8 +53,8 @@ def true_times(
             )
             logger.warning(words, source, format_time(start, "local"))
     if (doubled := second > first).any():
-        for own in series:
-            own.stamps = own.stamps + len(wall) * _second_pass(wall, own.stamps, doubled)
+        for logged in series:
+            logged.stamps = logged.stamps + len(wall) * _second_pass(wall, logged.stamps, doubled)
     return Times(np.concatenate([first, second]), "local" if zone is None else "utc")
 
 
@@ -65,7 +65,10 @@ def in_zone(wall: Floats, zone: ZoneInfo, fold: int) -> Floats:
         return (moment.replace(tzinfo=zone, fold=fold).utcoffset() or timedelta()).total_seconds()
 
     quarters, which = np.unique(wall // _QUARTER, return_inverse=True)
-    return wall - np.array([offset(wall_clock(own * _QUARTER)) for own in quarters.tolist()])[which]
+    return (
+        wall
+        - np.array([offset(wall_clock(quarter * _QUARTER)) for quarter in quarters.tolist()])[which]
+    )
 
 
 def _oldest_first(times: Floats) -> slice:
@@ -79,25 +82,25 @@ def _second_pass(wall: Floats, stamps: Ints, doubled: Bools) -> Bools:
     positions = np.arange(len(stamps))[order][doubled[stamps[order]]]
     times = wall[stamps[positions]]
     for day in np.unique(times // _DAY):
-        own = times // _DAY == day
-        since = np.diff(times[own], prepend=-np.inf)
-        later[positions[own]] = (since == 0) | (np.cumsum(since < -_HOUR / 4) > 0)
+        that_day = times // _DAY == day
+        since = np.diff(times[that_day], prepend=-np.inf)
+        later[positions[that_day]] = (since == 0) | (np.cumsum(since < -_HOUR / 4) > 0)
     return later
 
 
 def _doubled_hours(wall: Floats, series: Sequence[Series]) -> list[float]:
     """Hours of a weekend night in autumn, north or south, through which the log passes twice."""
-    fullest = max(series, key=lambda own: len(own.stamps))
+    fullest = max(series, key=lambda logged: len(logged.stamps))
     times = wall[fullest.stamps]
     since = np.diff(times := times[_oldest_first(times)], prepend=-np.inf)
     hours, found = times // _HOUR * _HOUR, []
     for start in np.unique(hours[since <= 0]).tolist():
-        middle, own = wall_clock(start + _HOUR), since[hours == start]
+        middle, within = wall_clock(start + _HOUR), since[hours == start]
         if middle.weekday() != 6 or middle.hour > 4 or middle.month not in (3, 4, 9, 10, 11):
             continue
-        went_back = np.count_nonzero(own < 0) == 1 and -_HOUR <= own.min() < -_HOUR / 4
+        went_back = np.count_nonzero(within < 0) == 1 and -_HOUR <= within.min() < -_HOUR / 4
         elsewhere = since[hours != start]
-        sorted_twice = np.mean(own == 0) > 0.4 and np.sum(elsewhere <= 0) <= 0.1 * len(elsewhere)
+        sorted_twice = np.mean(within == 0) > 0.4 and np.sum(elsewhere <= 0) <= 0.1 * len(elsewhere)
         if went_back or sorted_twice:
             found.append(start)
     return found

@@ -33,7 +33,9 @@ class Companions:
     def qualities(self) -> dict[int, int]:
         """By a tag's column. A lone `quality` is the row's, and one of several its neighbour's."""
         names = self._names
-        plain = [k for k, own in enumerate(names) if own in QUALITY_COLUMNS and k not in self._tags]
+        plain = [
+            k for k, name in enumerate(names) if name in QUALITY_COLUMNS and k not in self._tags
+        ]
         title = min((names[k] for k in plain), key=QUALITY_COLUMNS.index, default="")
         if len({names[k] for k in plain}) > 1 and self._adjoin(plain):  # `quality` and `status`
             plain = [k for k in plain if names[k] == title]
@@ -45,24 +47,26 @@ class Companions:
             shared = [k for k in plain if owners[k] == twice[0]]
             cause = f"columns {shared[0] + 1} and {shared[1] + 1} both give a quality; keep one"
             raise InputError(cause)
-        return {own: k for k, own in owners.items() if own is not None and own in self._tags}
+        return {
+            owner: k for k, owner in owners.items() if owner is not None and owner in self._tags
+        }
 
     def times(self) -> dict[TimeColumns, list[int]]:
         """With the tags that each is for. Empty if a row has only one time."""
         stretches = groupby(range(len(self._names)), self._readings.__contains__)
-        between = [list(own) for is_reading, own in stretches if not is_reading]
-        between = [own for own in between if self._timed.intersection(own)]
+        between = [list(columns) for is_reading, columns in stretches if not is_reading]
+        between = [columns for columns in between if self._timed.intersection(columns)]
         if len(between) < 2 or "step" in self._sheet.positions:
             return {}
-        firsts = [min(self._timed.intersection(own)) for own in between]
+        firsts = [min(self._timed.intersection(columns)) for columns in between]
         alike = len({re.sub(r"[\W\d_]", "", self._names[k]) for k in firsts}) == 1
         if not alike and len(between) < len(self._readings):  # such as the time of the export
             return {}
         side, found = self._side(firsts, "time"), {}
         unowned = sorted(self._tags)
-        for own in between[::-side]:
-            tags = [k for k in unowned if (k - own[0]) * side > 0]
-            if tags and (time := self._finder.find(own)):
+        for columns in between[::-side]:
+            tags = [k for k in unowned if (k - columns[0]) * side > 0]
+            if tags and (time := self._finder.find(columns)):
                 found[time], unowned = tags, sorted({*unowned} - {*tags})
         if unowned:
             raise InputError(f"{self._sheet.titles[unowned[0]]} has no time column, as others do")

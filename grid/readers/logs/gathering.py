@@ -54,15 +54,15 @@ def by_time(
     # By instant: the first later one at which a tag from then on is read again.
     again = np.full(len(instants) + 1, len(instants))
     intervals = []
-    for number, own in enumerate(series if period_s is None else ()):
-        read = np.unique(instant_of[own.stamps])
+    for number, logged in enumerate(series if period_s is None else ()):
+        read = np.unique(instant_of[logged.stamps])
         again[read[:-1]] = np.minimum(again[read[:-1]], read[1:])
         if number % (len(series) // _SAMPLED_TAGS + 1) == 0 and len(read) > 1:
             intervals.append(np.diff(instants[read]))
     again = np.minimum.accumulate(again[::-1])[::-1]
     window = period_s or (float(np.median(np.concatenate(intervals))) if intervals else np.inf)
     pauses = np.flatnonzero(np.diff(instants) > _PAUSE * window) + 1
-    usual = period_s or 2 * len(pauses) >= max(len(own.stamps) for own in series) - 1
+    usual = period_s or 2 * len(pauses) >= max(len(logged.stamps) for logged in series) - 1
     pauses = np.append(pauses if usual else pauses[:0], len(instants))
     ends = np.minimum.reduce(
         [
@@ -108,6 +108,6 @@ def _numbered(times: Times, scan_of: Ints, period_s: float | None, source: objec
 
 def _used(count: int, series: Sequence[Series]) -> Ints:
     used = np.zeros(count, bool)
-    for own in series:
-        used[own.stamps] = True
+    for logged in series:
+        used[logged.stamps] = True
     return np.flatnonzero(used)

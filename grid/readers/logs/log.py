@@ -71,8 +71,8 @@ def read_log(
     zone = None if options.timezone is None else find_zone(options.timezone)
     with located(name):
         stamps, series = _read_series(source, case, options, on_share)
-        read = [own for own in series if isinstance(own.tag.source, Meter)]
-        if not any(len(own.stamps) for own in read):
+        read = [logged for logged in series if isinstance(logged.tag.source, Meter)]
+        if not any(len(logged.stamps) for logged in read):
             raise InputError("it holds no readings")
         steps = stamps.steps
         times = stamps.times(options.date_order, zone) if stamps.has_times else None
@@ -90,7 +90,7 @@ def read_log(
         table = ScanTable(gathered, when, name)
         meters, values, sigmas = table.fill(read, options.hold_s)
         topologies = table.topologies(
-            case, [own for own in series if not isinstance(own.tag.source, Meter)]
+            case, [logged for logged in series if not isinstance(logged.tag.source, Meter)]
         )
     if timed and not options.hold_s and (share := np.mean(~np.isnan(values))) < _SPARSE:
         mend = "if they are logged on change, use --period and --hold"

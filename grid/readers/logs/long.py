@@ -85,11 +85,15 @@ class LongLog:
         found = []
         for position, rows in _groups(np.array(self._tag_of)[spelling]):
             tag = tags.get(position, self._spellings[spelling[rows[0]]])
-            for own in self._meters_among(tag, rows, when[rows]):
-                own_sigmas = sigmas[own] * to_pu[spelling[own]] if len(sigmas) else None
-                first = own[when[own].argmin()]
+            for meter_rows in self._meters_among(tag, rows, when[rows]):
+                own_sigmas = (
+                    sigmas[meter_rows] * to_pu[spelling[meter_rows]] if len(sigmas) else None
+                )
+                first = meter_rows[when[meter_rows].argmin()]
                 order = (self._tag_of[spelling[first]],) if self._list else (when[first], first)
-                found.append((order, Series(tag, stamps[own], values[own], own_sigmas)))
+                found.append(
+                    (order, Series(tag, stamps[meter_rows], values[meter_rows], own_sigmas))
+                )
         return [series for _, series in sorted(found, key=itemgetter(0))]
 
     def _settle_units(self, read: list[int]) -> dict[int, Tag]:
@@ -100,13 +104,13 @@ class LongLog:
         by_tag = defaultdict[int, list[int]](list)
         for spelling in read:
             by_tag[self._tag_of[spelling]].append(spelling)
-        for position, own in by_tag.items():
-            stated = [k for k in own if self._stated[k][0]]
+        for position, spellings in by_tag.items():
+            stated = [k for k in spellings if self._stated[k][0]]
             if self._list is None or not stated:
                 continue
             tag, first = self._list.tags[position], self._spellings[stated[0]]
             other = next((k for k in stated if self._spellings[k].to_pu != first.to_pu), None)
-            empty = [k for k in own if k not in stated]
+            empty = [k for k in spellings if k not in stated]
             if other is not None and not tag.unit and not math.isnan(tag.sigma):
                 cause = (
                     f"{tag.name} is in {self._stated[other][0]} here and in {first.unit} before, "
@@ -120,7 +124,7 @@ class LongLog:
                 raise InputError(f"{cause}; fill it in", self._sheet.source, place)
             for spelling in empty:
                 self._spellings[spelling] = first
-        return {position: self._spellings[own[0]] for position, own in by_tag.items()}
+        return {position: self._spellings[spellings[0]] for position, spellings in by_tag.items()}
 
     def _read(self) -> tuple[Ints, Ints, Floats, Floats, Ints]:
         sheet, parse, add_stamp = self._sheet, self._values.parse, self.stamps.add
@@ -206,7 +210,7 @@ class LongLog:
         nth[order] = np.arange(len(rows)) - np.repeat(starts, counts)
         if self.stamps.has_times and not self.stamps.has_steps:  # rows beyond the usual are repeats
             nth %= int(np.median(counts))
-        return [rows[own] for _, own in _groups(nth)]
+        return [rows[positions] for _, positions in _groups(nth)]
 
     def _report(self) -> None:
         self._values.report()

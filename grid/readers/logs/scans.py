@@ -38,15 +38,18 @@ class ScanTable:
             raise InputError(f"steps times meters is past the limit of {MAX_CELLS:,}")
         values, usual = np.full(shape, np.nan), np.full(len(series), np.nan)
         varying: dict[int, tuple[Ints, Floats]] = {}
-        for index, own in enumerate(series):
-            order = self._in_order(own)
-            scans = self._gathered.scan_of[own.stamps[order]]
+        for index, logged in enumerate(series):
+            order = self._in_order(logged)
+            scans = self._gathered.scan_of[logged.stamps[order]]
             if hold_s is not None:
-                values[:, index] = self._held(own, order, scans, hold_s)
-            read = ~np.isnan(own.values[order])
-            values[scans[read], index] = own.values[order[read]]  # the last in a scan stays
-            usual[index] = own.tag.sigma
-            if own.sigmas is not None and (stated := ~np.isnan(sigmas := own.sigmas[order])).any():
+                values[:, index] = self._held(logged, order, scans, hold_s)
+            read = ~np.isnan(logged.values[order])
+            values[scans[read], index] = logged.values[order[read]]  # the last in a scan stays
+            usual[index] = logged.tag.sigma
+            if (
+                logged.sigmas is not None
+                and (stated := ~np.isnan(sigmas := logged.sigmas[order])).any()
+            ):
                 usual[index] = sigmas[stated][0]
                 if (sigmas[stated] != usual[index]).any():
                     varying[index] = scans[stated], sigmas[stated]
@@ -54,7 +57,7 @@ class ScanTable:
             raise InputError(
                 "it holds no good readings; for another word for good, use --good-quality"
             )
-        meters = [own.tag.source for own in series if isinstance(own.tag.source, Meter)]
+        meters = [logged.tag.source for logged in series if isinstance(logged.tag.source, Meter)]
         unstated = np.isnan(usual)
         if unstated.any():
             usual[unstated] = defaults.default_sigmas([m.kind for m in meters], values)[unstated]
@@ -74,16 +77,16 @@ class ScanTable:
     def topologies(self, case: Case, series: Sequence[Series]) -> list[Topology | None]:
         """By scan. A breaker or tap stays as it was last logged."""
         changes: dict[int, list[tuple[Switch, float]]] = defaultdict(list)
-        for own in series:
-            switch = own.tag.source
+        for logged in series:
+            switch = logged.tag.source
             assert isinstance(switch, Switch)
-            order = _last_at_each(self._when[own.stamps])
-            order = order[~np.isnan(own.values[order])]
-            order = order[np.diff(own.values[order], prepend=np.nan) != 0]
+            order = _last_at_each(self._when[logged.stamps])
+            order = order[~np.isnan(logged.values[order])]
+            order = order[np.diff(logged.values[order], prepend=np.nan) != 0]
             for stamp, value in zip(
-                own.stamps[order].tolist(), own.values[order].tolist(), strict=True
+                logged.stamps[order].tolist(), logged.values[order].tolist(), strict=True
             ):
-                _check_switch(switch, value, own.tag.name)
+                _check_switch(switch, value, logged.tag.name)
                 changes[int(self._gathered.scan_of[stamp])].append((switch, value))
         found: list[Topology | None] = []
         topology = None
@@ -96,21 +99,21 @@ class ScanTable:
             found.append(topology)
         return found
 
-    def _in_order(self, own: Series) -> Ints:
-        order = _last_at_each(self._when[own.stamps])
-        if repeats := len(own.stamps) - len(order):
+    def _in_order(self, logged: Series) -> Ints:
+        order = _last_at_each(self._when[logged.stamps])
+        if repeats := len(logged.stamps) - len(order):
             self._repeats += repeats
-            self._repeating.append(own.tag.name or getattr(own.tag.source, "label", ""))
+            self._repeating.append(logged.tag.name or getattr(logged.tag.source, "label", ""))
         return order
 
-    def _held(self, own: Series, order: Ints, scans: Ints, hold_s: float) -> Floats:
+    def _held(self, logged: Series, order: Ints, scans: Ints, hold_s: float) -> Floats:
         """By scan: the latest reading, good or bad, unless it is too old."""
         assert self._gathered.times is not None
         if not len(order):
             return np.full(len(self._gathered.steps), np.nan)
         latest = np.searchsorted(scans, np.arange(len(self._gathered.steps)), "right") - 1
-        age = self._gathered.times - self._when[own.stamps[order[latest]]]
-        return np.where((latest >= 0) & (age <= hold_s), own.values[order[latest]], np.nan)
+        age = self._gathered.times - self._when[logged.stamps[order[latest]]]
+        return np.where((latest >= 0) & (age <= hold_s), logged.values[order[latest]], np.nan)
 
     def _report(self, defaulted: list[str]) -> None:
         if self._repeats:

@@ -21,8 +21,8 @@ def default_sigmas(kinds: Sequence[str], values: Floats) -> Floats:
     """By meter, from `values` by scan and meter."""
     sizes = np.zeros(len(kinds))
     for index, kind in enumerate(kinds):
-        if kind not in _FIXED and len(own := values[~np.isnan(values[:, index]), index]):
-            sizes[index] = np.median(np.abs(own))
+        if kind not in _FIXED and len(read := values[~np.isnan(values[:, index]), index]):
+            sizes[index] = np.median(np.abs(read))
     usual = np.median(sizes[sizes > 0]) if sizes.any() else _IF_ALL_READ_ZERO / _SHARE
     pairs = zip(kinds, (_SHARE * np.maximum(sizes, usual)).tolist(), strict=True)
-    return np.array([_FIXED.get(kind, own) for kind, own in pairs])
+    return np.array([_FIXED.get(kind, sigma) for kind, sigma in pairs])

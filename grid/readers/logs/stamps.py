@@ -55,14 +55,14 @@ class Stamps:
             free = [k for k in range(len(sheet.names)) if k not in taken and k != self._step]
             found = TimeFinder(sheet).find(free, time_column)
             self._times = [found] if found else []
-        self.columns = [k for own in self._times for k in own.columns]
+        self.columns = [k for time in self._times for k in time.columns]
         self.columns += [] if self._step is None else [self._step]
         if not several:
             sheet.require_once(sheet.names[k] for k in self.columns if sheet.names[k])
         sheet.allow_untitled(self.columns)
-        self._zones = {own.zone for own in self._times}
+        self._zones = {time.zone for time in self._times}
         self._key = itemgetter(*self.columns) if self.columns else lambda _: ""
-        self._keys = [itemgetter(*own.columns) for own in several]
+        self._keys = [itemgetter(*time.columns) for time in several]
         self._known: dict[object, int] = {}
         self._steps, self._lines, self._texts = array("q"), array("q"), list[str]()
         self._added_s = array("d")  # by the columns for hours and the like
@@ -117,7 +117,7 @@ class Stamps:
             )
         if times.assumed:
             logger.warning("%s: %s", source, times.assumed)
-        if fractions := [self._sheet.titles[k] for k, own in first.parts if own is DAY_FRACTION]:
+        if fractions := [self._sheet.titles[k] for k, part in first.parts if part is DAY_FRACTION]:
             logger.warning("%s: %r is read as %s", source, fractions[0], DAY_FRACTION.what)
         times = replace(times, seconds=times.seconds + np.asarray(self._added_s))
         if times.basis == "undated" and len(self._times) > 1:
@@ -129,12 +129,12 @@ class Stamps:
         offset_s = Zones(None).offset_s(next(iter(self._zones)), 0)
         return Times(times.seconds - offset_s, "utc", times.assumed)
 
-    def _parts_s(self, cells: list[str], own: TimeColumns, written: str) -> float:
+    def _parts_s(self, cells: list[str], time: TimeColumns, written: str) -> float:
         """A part that only repeats what is `written` adds nothing."""
         total = 0.0
-        if own.from_midnight and has_time_of_day(written):
+        if time.from_midnight and has_time_of_day(written):
             return total
-        for column, part in own.parts:
+        for column, part in time.parts:
             if part is MILLISECOND and has_fraction(written):
                 continue
             title, cell = self._sheet.titles[column], cells[column].strip()

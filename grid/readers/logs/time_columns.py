@@ -139,7 +139,7 @@ class TimeFinder:
         clocks = [k for k in clocks if not _DATE.fullmatch(self._names[k])]
         titled = {k for k in found if is_time_title(self._names[k])}
         if titled - {*dates, *clocks}:  # a whole time goes before a pair that is not titled as one
-            dates, clocks = ([k for k in own if k in titled] for own in (dates, clocks))
+            dates, clocks = ([k for k in columns if k in titled] for columns in (dates, clocks))
         if not dates or not clocks:
             return None
         clock = self._best(clocks)
@@ -189,10 +189,10 @@ class TimeFinder:
             if cells and all(re.search(r"(?:^|[ T])\d\d?:\d\d$", cell) for cell in cells):
                 lacking.append(_SECOND._replace(most=60))
             parts = {
-                own: k
-                for own in lacking
+                lacked: k
+                for lacked in lacking
                 for part, k in parts.items()
-                if part.seconds == own.seconds and max(self._numbers(k)) <= own.most
+                if part.seconds == lacked.seconds and max(self._numbers(k)) <= lacked.most
             }
         numbers: Counting | None = "seconds" if _IN_SECONDS.fullmatch(name) else None
         if _DATE.fullmatch(name) or parts.keys() & {_HOUR, DAY_FRACTION}:
@@ -200,7 +200,7 @@ class TimeFinder:
         used = [*written, *parts.values()]
         zone = next(filter(None, (zone_in(self._names[k]) for k in used)), "")
         return TimeColumns(
-            written, tuple((k, own) for own, k in parts.items()), numbers, zone, dated
+            written, tuple((k, part) for part, k in parts.items()), numbers, zone, dated
         )
 
     def _cells(self, column: int) -> list[str]:
@@ -242,7 +242,7 @@ class TimeFinder:
 
     def _are_whole_serials(self, column: int) -> bool:
         days = [serial_days(cell) for cell in self._cells(column)]
-        return bool(days) and all(own is not None and own.is_integer() for own in days)
+        return bool(days) and all(day is not None and day.is_integer() for day in days)
 
     def _is_small_number(self, column: int) -> bool:
         """As a part of a time is. A full time is not, nor a serial date."""

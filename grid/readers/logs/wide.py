@@ -42,7 +42,7 @@ def tag_in(name: str, tags: TagList) -> int | None:
     titles = name, _WITH_METHOD.sub("", name)
     forms = (form.fullmatch(title) for title in titles for form in (_WITH_UNIT, _VALUE))
     stems = titles[1], *(found[1] for found in forms if found)
-    return next((tags.positions[own] for own in stems if own in tags.positions), None)
+    return next((tags.positions[stem] for stem in stems if stem in tags.positions), None)
 
 
 class WideLog:
@@ -58,19 +58,19 @@ class WideLog:
         columns: dict[int, int] = {}  # by position in the list
         with sheet.located():
             for column, name in enumerate(sheet.names):
-                if (own := tag_in(name, tags)) is not None and columns.setdefault(
-                    own, column
+                if (position := tag_in(name, tags)) is not None and columns.setdefault(
+                    position, column
                 ) != column:
-                    raise InputError(f"two columns hold the tag {tags.tags[own].name!r}")
+                    raise InputError(f"two columns hold the tag {tags.tags[position].name!r}")
             self._tags = {
-                column: self._titled(tags.tags[own], column)
-                for own, column in sorted(columns.items())
+                column: self._titled(tags.tags[position], column)
+                for position, column in sorted(columns.items())
             }
         companions = Companions(sheet, self._tags)
         with sheet.located():
             self._quality_of = companions.qualities() | self._titled_qualities(tags, columns)
             times = companions.times() if time_column is None else {}
-        self._timed = [(own.written[0], timed) for own, timed in times.items()]
+        self._timed = [(time.written[0], timed) for time, timed in times.items()]
         taken = {*self._tags, *self._quality_of.values()}
         self.stamps = Stamps(sheet, taken, time_column, list(times))
         sheet.name_ignored(
@@ -90,8 +90,8 @@ class WideLog:
         """By a tag's column: that of `TAG.quality`."""
         found = {}
         for k, name in enumerate(self._sheet.names):
-            own = None if k in self._tags else QUALITY_OF_TAG.fullmatch(name)
-            if own and (position := tag_in(own[1], tags)) is not None and position in columns:
+            titled = None if k in self._tags else QUALITY_OF_TAG.fullmatch(name)
+            if titled and (position := tag_in(titled[1], tags)) is not None and position in columns:
                 found[columns[position]] = k
         return found
 
@@ -100,17 +100,19 @@ class WideLog:
         time_of = {k: nth for nth, (_, timed) in enumerate(self._timed) for k in timed}
         good, rows, found = self._qualities.judge(), np.arange(len(values)), []
         for index, (column, tag) in enumerate(self._tags.items()):
-            own = values[:, index]
-            logged = ~np.isneginf(own)  # an empty cell is no reading, good or bad
+            readings = values[:, index]
+            logged = ~np.isneginf(readings)  # an empty cell is no reading, good or bad
             if time_of:
                 logged &= times[:, time_of[column]] != _NO_TIME
-            stamps, own = (rows, own) if logged.all() else (rows[logged], own[logged])
-            self._values.to_per_unit(own, tag)
+            stamps, readings = (
+                (rows, readings) if logged.all() else (rows[logged], readings[logged])
+            )
+            self._values.to_per_unit(readings, tag)
             if column in self._quality_of:
                 position = quality_columns[self._quality_of[column]]
-                self._qualities.apply(own, codes[stamps, position], good)
+                self._qualities.apply(readings, codes[stamps, position], good)
             stamps = times[stamps, time_of[column]] if time_of else stamps
-            found.append(Series(tag, stamps, own))
+            found.append(Series(tag, stamps, readings))
         self._values.report()
         self._qualities.report()
         return found
@@ -163,27 +165,27 @@ class WideLog:
     def _takes_as_units(self, cells: list[str]) -> bool:
         """Whether this row, before any readings, still belongs to the header. Its units count."""
         stamp = [cells[k].strip().lower() for k in self.stamps.columns]
-        own = {k: cells[k].strip().strip("[]()") for k in self._tags}
+        units = {k: cells[k].strip().strip("[]()") for k in self._tags}
         timed = any(re.search(r"\d", re.sub(r"(?:utc|gmt).*", "", text)) for text in stamp)
-        if timed or any(text and is_numeric(text) for text in own.values()):
+        if timed or any(text and is_numeric(text) for text in units.values()):
             return False
-        own = {
+        units = {
             k: text
-            for k, text in own.items()
+            for k, text in units.items()
             if text.strip("-").lower() not in BLANKS
             and not isinstance(self._tags[k].source, Switch)
         }
         self.stamps.take_zone(cells)
         labelled = cells[0].strip().lower() in _UNIT_ROWS
-        if labelled or any(_LIKE_UNIT.fullmatch(unit_symbol(text)) for text in own.values()):
-            for column, text in own.items():
+        if labelled or any(_LIKE_UNIT.fullmatch(unit_symbol(text)) for text in units.values()):
+            for column, text in units.items():
                 try:
                     self._tags[column] = self._tags[column].in_unit(self._case, text)
                 except InputError as error:
                     raise InputError(f"under {self._sheet.titles[column]}: {error}") from None
             return True
-        if stamp and own:
+        if stamp and units:
             words = "%s: line %d has no time and no known unit, and is ignored: %s"
-            shown = listed(list(dict.fromkeys(own.values())), 3)
+            shown = listed(list(dict.fromkeys(units.values())), 3)
             logger.warning(words, self._sheet.source, self._sheet.line, shown)
         return bool(stamp)

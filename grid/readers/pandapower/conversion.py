@@ -117,9 +117,9 @@ class _Conversion:
         net.user_pf_options = {k: v for k, v in self._saved_options.items() if k in _MODEL_OPTIONS}
         wanted = inspect.signature(_init_runpp_options).parameters
         defaults = {
-            key: own.default
-            for key, own in inspect.signature(runpp).parameters.items()
-            if key in wanted and own.default is not own.empty
+            key: parameter.default
+            for key, parameter in inspect.signature(runpp).parameters.items()
+            if key in wanted and parameter.default is not parameter.empty
         }
         options = defaults | net.user_pf_options | {"init": "flat", "numba": False}
         _init_runpp_options(net, **options, lightsim2grid=False)
@@ -139,20 +139,25 @@ class _Conversion:
         solved = net.res_bus[["vm_pu", "va_degree"]].dropna().to_dict("index")
         for row, members in joined.items():
             first, data = min(members, key=lambda bus: bus.Index), self._ppc["bus"][row].real
-            own = BusRecord(
+            record = BusRecord(
                 int(first.Index), first.vn_kv, name_of(first), location=location_of(first)
             )
-            own.type = BusType.PQ if first.in_service else BusType.ISOLATED
+            record.type = BusType.PQ if first.in_service else BusType.ISOLATED
             p, q = data[column.PD], data[column.QD]
-            own.load, own.shunt = complex(p, q), complex(data[column.GS], data[column.BS])
-            own.current_load = complex(p * data[column.CID_P], q * data[column.CID_Q])
-            own.impedance_load = complex(p * data[column.CZD_P], q * data[column.CZD_Q])
-            own.vm_min, own.vm_max = number_of(first, "min_vm_pu"), number_of(first, "max_vm_pu")
-            own.vm, own.va_deg = solved[own.number].values() if own.number in solved else (1, 0)
-            self._number[row] = self._records.add_bus(own).number
+            record.load, record.shunt = complex(p, q), complex(data[column.GS], data[column.BS])
+            record.current_load = complex(p * data[column.CID_P], q * data[column.CID_Q])
+            record.impedance_load = complex(p * data[column.CZD_P], q * data[column.CZD_Q])
+            record.vm_min, record.vm_max = (
+                number_of(first, "min_vm_pu"),
+                number_of(first, "max_vm_pu"),
+            )
+            record.vm, record.va_deg = (
+                solved[record.number].values() if record.number in solved else (1, 0)
+            )
+            self._number[row] = self._records.add_bus(record).number
             for bus in members if len(members) > 1 else ():
                 self._records.add_busbar(
-                    int(bus.Index), own.number, name_of(bus), bus.Index in self._injecting
+                    int(bus.Index), record.number, name_of(bus), bus.Index in self._injecting
                 )
 
     def _number_of(self, index: int) -> int:
@@ -178,7 +183,7 @@ class _Conversion:
                     ends.append(self._number_of(bus))
                     continue
                 ends.append(first_free + row)
-                like = next(own for own in (bus, *link.buses) if own is not None)
+                like = next(end for end in (bus, *link.buses) if end is not None)
                 part = "open end" if is_loose else "star" if link.winding else "source"
                 element = link.source_id if is_loose else f"{link.table} {link.index}"
                 added.setdefault(row, (self._number_of(like), f"{element} {part}"))
@@ -251,14 +256,14 @@ class _Conversion:
         self, table: str, row: Any, index: int, p_mw: float, vm: float, balances: bool
     ) -> BusRecord:
         bus = self._records.bus(self._number_of(index))
-        own = GeneratorRecord(bus.number, p_mw, vm, bool(row.in_service))
-        own.name = name_of(row) or f"{table} {row.Index}"
-        own.q_min = number_of(row, "min_q_mvar", -math.inf)
-        own.q_max = number_of(row, "max_q_mvar", math.inf)
-        own.p_max, own.rating = (number_of(row, key, math.nan) for key in ("max_p_mw", "sn_mva"))
-        self._records.generators.append(own)
+        unit = GeneratorRecord(bus.number, p_mw, vm, bool(row.in_service))
+        unit.name = name_of(row) or f"{table} {row.Index}"
+        unit.q_min = number_of(row, "min_q_mvar", -math.inf)
+        unit.q_max = number_of(row, "max_q_mvar", math.inf)
+        unit.p_max, unit.rating = (number_of(row, key, math.nan) for key in ("max_p_mw", "sn_mva"))
+        self._records.generators.append(unit)
         self._shares.append(number_of(row, "slack_weight", 0))
-        if own.running and bus.type != BusType.ISOLATED:
+        if unit.running and bus.type != BusType.ISOLATED:
             bus.vm = vm if bus.vm == 1 or balances else bus.vm
             bus.type = BusType.REFERENCE if balances else max(bus.type, BusType.PV)
         return bus

@@ -23,7 +23,7 @@ _SPLINE_KINDS = ("linear", "nearest", "zero", "slinear", "quadratic", "cubic", "
 
 
 def is_net(thing: object) -> bool:
-    return any(own.__name__ == "pandapowerNet" for own in type(thing).__mro__)
+    return any(base.__name__ == "pandapowerNet" for base in type(thing).__mro__)
 
 
 @contextmanager
@@ -127,7 +127,9 @@ class _Curve:
         kind, fields = self._saved["_class"], self._saved["_object"]
         fields = json.loads(fields) if isinstance(fields, str) else fields
         x, y = (fields[key] for key in ("x_vals", "y_vals"))
-        x, y = (np.array(own["_object"] if isinstance(own, dict) else own, float) for own in (x, y))
+        x, y = (
+            np.array(axis["_object"] if isinstance(axis, dict) else axis, float) for axis in (x, y)
+        )
         if kind == "Characteristic":
             return np.interp(position, x, y)
         order = fields.get("kwargs", fields).get("kind", "quadratic")

@@ -23,9 +23,9 @@ class Branches:
         self.boundaries: dict[str, BusRecord] = {}  # by boundary line: the bus at its far end
         limits = network.get_operational_limits().reset_index().itertuples()
         self._limits = {
-            (own.element_id, own.side, own.type): own.value * records.base_mva
-            for own in limits
-            if own.acceptable_duration == -1
+            (limit.element_id, limit.side, limit.type): limit.value * records.base_mva
+            for limit in limits
+            if limit.acceptable_duration == -1
         }
 
     def add_all(self) -> None:
@@ -56,7 +56,7 @@ class Branches:
         for side, limit_side, terminal in zip("123", _SIDES, terminals, strict=True):
             branch = self._add_winding(r, side, terminal, (star, True))
             branch.name, branch.source_id = (
-                f"{own} winding {side}" for own in (name_of(r), r.Index)
+                f"{stem} winding {side}" for stem in (name_of(r), r.Index)
             )
             self._rate(branch, r.Index, limit_side, "", getattr(r, f"rated_s{side}"))
         star.vm = terminals[0][0].vm * r.rho1

@@ -28,7 +28,7 @@ class BusView:
         self._records = records
         self._levels = {level.Index: level for level in rows(network, "voltage_levels")}
         places = network.get_extensions("substationPosition").itertuples()
-        self._places = {own.Index: complex(own.longitude, own.latitude) for own in places}
+        self._places = {site.Index: complex(site.longitude, site.latitude) for site in places}
         self._in_level: dict[str, list[BusRecord]] = defaultdict(list)
         self.by_id: dict[str, BusRecord] = {}
         self._by_busbar: dict[str, BusRecord] = {}
@@ -52,11 +52,14 @@ class BusView:
                 bus.load += fictitious * records.base_mva
             else:
                 bus.type = BusType.ISOLATED
-            for own in busbars:
-                self._by_busbar[own.Index] = bus
+            for member in busbars:
+                self._by_busbar[member.Index] = bus
                 if len(busbars) > 1:
                     records.add_busbar(
-                        numbers[own.Index], bus.number, name_of(own), own.Index in injecting
+                        numbers[member.Index],
+                        bus.number,
+                        name_of(member),
+                        member.Index in injecting,
                     )
 
     def _new(self, number: int, name: str, level_id: str) -> BusRecord:
@@ -92,7 +95,7 @@ def set_voltage(bus: BusRecord, vm: float, va: float) -> None:
 
 def _numbers(ids: list[str]) -> dict[str, int]:
     """The source's own if it has them, and otherwise from 1 in the order of the identifiers."""
-    found = {key: int(own[1]) for key in ids if (own := _NUMBERED.fullmatch(key))}
+    found = {key: int(match[1]) for key in ids if (match := _NUMBERED.fullmatch(key))}
     if len(set(found.values())) == len(ids):
         return found
     return {key: number for number, key in enumerate(sorted(ids), 1)}

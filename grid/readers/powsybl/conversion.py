@@ -72,45 +72,45 @@ class _Conversion:
         """In MW and Mvar: what the load flow has this element draw, or else its target."""
         p, q = (r.p, r.q) if self._solved else (math.nan, math.nan)
         parts = (
-            own if math.isfinite(own) else given
-            for own, given in ((p, target.real), (q, target.imag))
+            solved if math.isfinite(solved) else given
+            for solved, given in ((p, target.real), (q, target.imag))
         )
-        return self._base * complex(*(own if math.isfinite(own) else 0 for own in parts))
+        return self._base * complex(*(part if math.isfinite(part) else 0 for part in parts))
 
     def _add_generators(self) -> None:
         network, note = self._network, self.records.note
         for r in rows(network, "generators"):
-            own = self._add_unit(r, complex(r.target_p, r.target_q), r.voltage_regulator_on)
-            own.q_min, own.q_max = (
+            unit = self._add_unit(r, complex(r.target_p, r.target_q), r.voltage_regulator_on)
+            unit.q_min, unit.q_max = (
                 r.min_q_at_target_p * self._base,
                 r.max_q_at_target_p * self._base,
             )
-            if own.running and abs(own.power.real / self._base - r.target_p) > _MOVED_PU:
-                note("units keep the share of the imbalance that PowSyBl gives them", own.name)
+            if unit.running and abs(unit.power.real / self._base - r.target_p) > _MOVED_PU:
+                note("units keep the share of the imbalance that PowSyBl gives them", unit.name)
         for r in rows(network, "static_var_compensators"):
             regulating = r.regulating and r.regulation_mode == "VOLTAGE"
-            own = self._add_unit(r, -1j * r.target_q if r.regulating else 0, regulating)
-            own.q_min, own.q_max = r.b_min * self._base, r.b_max * self._base
+            unit = self._add_unit(r, -1j * r.target_q if r.regulating else 0, regulating)
+            unit.q_min, unit.q_max = r.b_min * self._base, r.b_max * self._base
         for r in rows(network, "vsc_converter_stations"):
-            own = self._add_unit(r, complex(0, r.target_q), r.voltage_regulator_on)
-            own.q_min, own.q_max = r.min_q_at_p * self._base, r.max_q_at_p * self._base
+            unit = self._add_unit(r, complex(0, r.target_q), r.voltage_regulator_on)
+            unit.q_min, unit.q_max = r.min_q_at_p * self._base, r.max_q_at_p * self._base
 
     def _add_unit(self, r: Any, target: complex, regulating: bool) -> GeneratorRecord:
         bus, connected = self._view.terminal(r)
         live = self._solved and connected and math.isfinite(r.q)
         local = not r.regulated_bus_id or r.regulated_bus_id == r.bus_id
         vm = r.target_v if not live and local and r.target_v > 0 else bus.vm
-        own = GeneratorRecord(bus.number, -self._drawn(r, -target), vm, connected, regulating)
-        own.name = name_of(r)
+        unit = GeneratorRecord(bus.number, -self._drawn(r, -target), vm, connected, regulating)
+        unit.name = name_of(r)
         if regulating and bus.type == BusType.PQ:
             bus.type = BusType.PV
         if regulating and connected and not (local and abs(vm - r.target_v) < _MOVED_PU):
             words = (
                 "units at a limit or with remote control hold the voltage that their own bus has"
             )
-            self.records.note(words, own.name)
-        self.records.generators.append(own)
-        return own
+            self.records.note(words, unit.name)
+        self.records.generators.append(unit)
+        return unit
 
     def _add_loads_and_shunts(self) -> None:
         network = self._network
@@ -143,18 +143,18 @@ class _Conversion:
     def _choose_references(self, unsupplied: dict[str, float]) -> None:
         """In each island PowSyBl's slack bus if a unit regulates it, or else the largest unit's."""
         records, by_id = self.records, self._view.by_id
-        units = [own for own in records.generators if own.running and own.regulating]
+        units = [unit for unit in records.generators if unit.running and unit.regulating]
         slack = {by_id[key].number: power for key, power in unsupplied.items() if key in by_id}
-        units.sort(key=lambda own: (own.bus in slack, own.power.real))
+        units.sort(key=lambda unit: (unit.bus in slack, unit.power.real))
         island = {
             by_id[r.Index].number: r.synchronous_component for r in rows(self._network, "buses")
         }
-        chosen = {island[own.bus]: own for own in units if own.bus in island}
+        chosen = {island[unit.bus]: unit for unit in units if unit.bus in island}
         if not chosen:
             raise InputError("no generator in it controls a voltage")
-        for own in chosen.values():
-            records.bus(own.bus).type = BusType.REFERENCE
-            own.power += slack.pop(own.bus, 0)
+        for unit in chosen.values():
+            records.bus(unit.bus).type = BusType.REFERENCE
+            unit.power += slack.pop(unit.bus, 0)
         for number, power in slack.items():
             records.bus(number).load -= power
             if abs(power) > _MOVED_PU * self._base:

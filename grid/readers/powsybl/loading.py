@@ -15,7 +15,7 @@ Network = Any  # pypowsybl's
 
 # By suffix: the one under which PowSyBl knows that format.
 SUFFIXES = {
-    **{own: own for own in (".zip", ".xml", ".xiidm", ".iidm", ".jiidm", ".biidm")},
+    **{suffix: suffix for suffix in (".zip", ".xml", ".xiidm", ".iidm", ".jiidm", ".biidm")},
     **{".rawx": ".rawx", ".uct": ".uct", ".ucte": ".uct", ".cdf": ".txt", ".txt": ".txt"},
     ".dgs": ".dgs",
 }
@@ -39,8 +39,8 @@ _BOUNDARY = re.compile(r"EQ_?BD|TP_?BD|BD_?EQ|BD_?TP", re.IGNORECASE)
 def load_network(path: Path) -> Network:
     archive = _archive(path)
     chatter = logging.getLogger("pypowsybl"), logging.getLogger("powsybl")
-    for own in chatter:
-        own.setLevel(logging.CRITICAL)
+    for logger in chatter:
+        logger.setLevel(logging.CRITICAL)
     try:
         import pypowsybl
     except ImportError:
@@ -75,9 +75,11 @@ def solve(network: Network) -> dict[str, float] | None:
             results = flow.run_ac(network, parameters)
         except pypowsybl.PyPowsyblError:
             return None
-        solved = [own for own in results if own.status == flow.ComponentStatus.CONVERGED]
+        solved = [result for result in results if result.status == flow.ComponentStatus.CONVERGED]
         if solved and solved[0] is results[0]:
-            return {s.id: s.active_power_mismatch for own in solved for s in own.slack_bus_results}
+            return {
+                s.id: s.active_power_mismatch for result in solved for s in result.slack_bus_results
+            }
     return None
 
 
@@ -122,7 +124,7 @@ def _members(path: Path) -> list[Path]:
     if path.suffix.lower() != ".xml" or not _PROFILE.search(path.stem) or not path.is_file():
         return [path]
     model = _PROFILE.sub("", path.stem)
-    beside = (own for own in path.parent.iterdir() if own.suffix.lower() == ".xml")
+    beside = (file for file in path.parent.iterdir() if file.suffix.lower() == ".xml")
     return sorted(
         p for p in beside if _PROFILE.sub("", p.stem) == model or _BOUNDARY.search(p.stem)
     )

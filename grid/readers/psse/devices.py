@@ -30,6 +30,6 @@ def replace_by_loads(records: Records, terminals: Mapping[str, list[int]]) -> No
     for kind, numbers in terminals.items():
         for number in numbers:
             records.note(f"its {kind} {fate}", f"bus {number}")
-            own = node[case.bus_index(number)]
-            records.bus(number).load += by_node[own] * solved
-            by_node[own] = 0
+            at = node[case.bus_index(number)]
+            records.bus(number).load += by_node[at] * solved
+            by_node[at] = 0

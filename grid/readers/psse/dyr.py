@@ -55,9 +55,9 @@ def read_dyr(path: Path) -> Dyr:
         for number, line in enumerate(read_text(path, LIMIT_BYTES).split("\n"), 1):
             if _REMARK.match(line):
                 continue
-            own, ends = _fields(line, number)
+            more, ends = _fields(line, number)
             first = first if fields else number
-            fields += own
+            fields += more
             if ends and fields:
                 records.append(_checked(Record(fields, first)))
                 fields = []

@@ -142,28 +142,28 @@ class _Raw:
         bus, note = self._records.bus(r.bus(0)), self._records.note
         inline = has_nodes_inline(self._version, self._titles, "NREG", "MBASE")
         name = f"{bus.number}-{r.text(1) or '1'}"
-        own = GeneratorRecord(bus.number, complex(r(2), r(3)), r(6, 1), r.is_on(14 + inline))
-        own.q_max, own.q_min, own.name, own.line = r(4, 9999), r(5, -9999), name, r.line
-        own.rating, own.p_max = r(8 + inline, self._records.base_mva), r(16 + inline)
-        own.source_impedance = complex(r(9 + inline), r(10 + inline, 1))
+        unit = GeneratorRecord(bus.number, complex(r(2), r(3)), r(6, 1), r.is_on(14 + inline))
+        unit.q_max, unit.q_min, unit.name, unit.line = r(4, 9999), r(5, -9999), name, r.line
+        unit.rating, unit.p_max = r(8 + inline, self._records.base_mva), r(16 + inline)
+        unit.source_impedance = complex(r(9 + inline), r(10 + inline, 1))
         wind_mode, power_factor = r(26 + 2 * inline), r(27 + 2 * inline, 1)
         if wind_mode in (2, 3) and 0 < abs(power_factor) <= 1:
-            q = own.power.real * math.tan(math.acos(power_factor))
-            own.q_max, own.q_min = (abs(q), -abs(q)) if wind_mode == 2 else (q, q)
+            q = unit.power.real * math.tan(math.acos(power_factor))
+            unit.q_max, unit.q_min = (abs(q), -abs(q)) if wind_mode == 2 else (q, q)
         # Files from formats without limits have QT = QB = 0 beside the output of a regulating unit.
-        unlimited = own.q_max == own.q_min == 0 and not wind_mode and abs(own.power.imag) > 1e-3
-        if own.q_max == own.q_min and bus.type == BusType.PV and own.running:
+        unlimited = unit.q_max == unit.q_min == 0 and not wind_mode and abs(unit.power.imag) > 1e-3
+        if unit.q_max == unit.q_min and bus.type == BusType.PV and unit.running:
             if unlimited:
                 note("machines with QT = QB = 0 but some QG hold their voltage", name)
-                own.q_max, own.q_min = math.inf, -math.inf
+                unit.q_max, unit.q_min = math.inf, -math.inf
             else:
-                own.regulating, own.power = False, complex(own.power.real, own.q_max)
-        if r.bus(7, 0) not in (0, bus.number) and own.regulating and bus.type == BusType.PV:
-            own.vm_setpoint = bus.vm
+                unit.regulating, unit.power = False, complex(unit.power.real, unit.q_max)
+        if r.bus(7, 0) not in (0, bus.number) and unit.regulating and bus.type == BusType.PV:
+            unit.vm_setpoint = bus.vm
             note("generators that control a remote bus hold their own saved voltage", name)
         if r(11 + inline) or r(12 + inline):
             note("step-up transformers within generator records are ignored", name)
-        self._records.generators.append(own)
+        self._records.generators.append(unit)
 
     def _branch(self, r: Record) -> None:
         named = self._version >= 34  # with a name, and twelve ratings for three

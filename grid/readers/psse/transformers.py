@@ -92,7 +92,7 @@ class Transformer:
             branch = self._branch(k, star.number, leg, ratios[k])
             branch.closed = status not in (0, open_when)
             branch.name, branch.source_id = (
-                f"{own} winding {k + 1}" for own in (name, self._identity)
+                f"{stem} winding {k + 1}" for stem in (name, self._identity)
             )
             branch.from_shunt = 0 if k else self._magnetising(buses[0], records.base_mva)
             records.branches.append(branch)
