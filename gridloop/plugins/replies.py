@@ -1,6 +1,7 @@
 """Checks a user's reply to a scan, and makes an `Estimate` of it."""
 
 import math
+import re
 import reprlib
 from collections.abc import Mapping, Sequence
 from typing import Any, get_args
@@ -16,8 +17,9 @@ from grid.network import Islands, find_islands
 from grid.scan import Scan
 
 _ON_METERS = ("meter", "critical", "suspect")
-_ALIGNED = 1e-12  # radians
-_MOST_SIGMAS = 1e50
+_BRANCH = re.compile(r"branch\d+")  # a suspect may also be a branch, beside one that is wrong
+_ALIGNED_RAD = 1e-12  # a reference angle this close is left alone, so that every bit is kept
+_MOST_SIGMAS = 1e50  # so that SQL can still square it
 
 
 class WrongReply(ValueError):
@@ -69,7 +71,7 @@ class Replies:
         v = np.where(islands.live | np.isfinite(v), v, 0)
         live = islands.reference >= 0
         turned = np.angle(v[islands.reference[live]] / islands.reference_phase[live])
-        if self._has_angles or (np.abs(turned) < _ALIGNED).all():
+        if self._has_angles or (np.abs(turned) < _ALIGNED_RAD).all():
             return v
         return islands.align(v)
 
@@ -94,9 +96,12 @@ class Replies:
             raise WrongReply(
                 f"an alarm has the kind {kind!r}; {nearest(str(kind), get_args(AlarmKind))}"
             )
-        if kind in _ON_METERS and (meter := self._positions.get(target)) is None:
+        on_branch = kind == "breaker" or (
+            kind == "suspect" and target not in self._positions and _BRANCH.fullmatch(target)
+        )
+        if kind in _ON_METERS and not on_branch and (meter := self._positions.get(target)) is None:
             raise WrongReply(f"an alarm names no meter: {target!r}; {nearest(target, self._names)}")
-        if kind == "breaker":
+        if on_branch:
             try:
                 target = f"branch{self._case.branch_index(target) + 1}"
             except InputError as error:
