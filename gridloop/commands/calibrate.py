@@ -48,7 +48,7 @@ def calibrate(
     from store.span import Span
 
     reading = of_log.gathered(meters, timezone, time_column, date_order, period, hold, good_quality)
-    common.at_most_one({"LOG": file, "a stored run": db or run})
+    common.at_most_one({"LOG": file, "a stored run": run if db is None else db})
     if file is None and reading != type(reading)():
         raise InputError("give the log after the case; a stored run needs no options of a log")
     if output is not None:

@@ -63,7 +63,7 @@ def export(
     if output is not None:
         if output.suffix.lower() not in (".csv", ".parquet"):
             raise InputError("its name should end in .csv or .parquet", output)
-        check_target(output, Path(db.removeprefix("sqlite:///")))
+        check_target(output, common.db_file(db))
     with Database(db) as database, share_done("exporting") as on_share:
 
         def table_of(run_id: int | None, on_own: Callable[[float], None]) -> Table:

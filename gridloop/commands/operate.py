@@ -38,7 +38,9 @@ def operate(
 ) -> None:
     """Switch a branch or move a setpoint in a running simulator, as its controls allow."""
     if target.startswith("--") or (value or "").startswith("--"):
-        raise InputError("no such option; there are --host, --port and --to", "operate")
+        raise InputError(
+            "no such option; there are --host, --port, --to and --master-address", "operate"
+        )
     if to is not None:
         from gridloop.wire.telecontrol import operating
 

@@ -1,6 +1,7 @@
 """Arguments and options that several commands share."""
 
 from enum import StrEnum
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
@@ -72,6 +73,13 @@ def all_changes(
     return [*(changes or ()), *(f"{k}={value}" for k, value in flags.items() if value is not None)]
 
 
+def db_file(db: str) -> Path:
+    """The file of an SQLite database. Another URL gives a path that does not exist."""
+    return Path(db.removeprefix("sqlite:///")).expanduser()
+
+
 def at_most_one(given: dict[str, object]) -> None:
-    if len(names := [name for name, value in given.items() if value not in (None, False)]) > 1:
+    """By option, its value. None and False mean that it was not given, but 0 does not."""
+    names = [name for name, value in given.items() if value is not None and value is not False]
+    if len(names) > 1:
         raise InputError(f"give {' or '.join(names)}, not both")

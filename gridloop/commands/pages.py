@@ -1,6 +1,6 @@
 """The commands that show a stored run in a browser."""
 
-import threading
+import time
 from contextlib import suppress
 from enum import StrEnum
 from pathlib import Path
@@ -45,7 +45,7 @@ def report(
     common.at_most_one({"RUN": run, "--campaign": campaign})
     if output.suffix.lower() not in (".html", ".htm"):
         raise InputError("a report's name should end in .html; --figures saves images", output)
-    check_target(output, Path(db.removeprefix("sqlite:///")))
+    check_target(output, common.db_file(db))
     with bundling() as vega:
         from gridloop.pages import render
         from store.span import Span
@@ -100,4 +100,5 @@ def watch(
 
 def until_interrupted() -> None:
     with suppress(KeyboardInterrupt):
-        threading.Event().wait()
+        while True:  # on Windows, Ctrl-C breaks a sleep but not the wait for a lock
+            time.sleep(3600)

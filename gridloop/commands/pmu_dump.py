@@ -23,7 +23,12 @@ if TYPE_CHECKING:
 logger = logging.getLogger(__name__)
 
 _HEADER = "time", "station", "channel", "magnitude", "angle_deg", "frequency_hz", "valid"
-_CAPTURES = (b"\xd4\xc3\xb2\xa1", b"\xa1\xb2\xc3\xd4", b"\x4d\x3c\xb2\xa1", b"\x0a\x0d\x0d\x0a")
+# The magic numbers of pcap with microseconds, of pcap with nanoseconds, and of pcapng.
+_CAPTURES = {
+    magic.to_bytes(4, order)
+    for magic in (0xA1B2C3D4, 0xA1B23C4D, 0x0A0D0D0A)
+    for order in ("big", "little")
+}
 _WAITING_FRAMES = 100_000
 
 

@@ -107,7 +107,9 @@ def _probe_row(point: "Probed") -> dict[str, object]:
 def points(
     scenario: common.ScenarioName,
     changes: common.Changes = None,
-    port: Annotated[int, Option(help="The first port, for the column port.")] = DEFAULT_PORT,
+    port: Annotated[
+        int, Option(min=0, max=65535, help="The first port, for the column port.")
+    ] = DEFAULT_PORT,
     pmus: Annotated[bool, Option("--pmus", help="List the C37.118 channels instead.")] = False,
     estimates: Annotated[
         bool, Option("--estimates", help="List what --serve serves instead.")

@@ -72,7 +72,8 @@ def solve(
     file = file or Path(case)
     reading = of_log.gathered(meters, timezone, time_column, date_order, period, hold, good_quality)
     if alarms is not None:
-        check_target(alarms, file, Path(case), meters or file)
+        inputs = file, case, meters, scenario, db and common.db_file(db)
+        check_target(alarms, *(Path(path) for path in inputs if path))
     grid, spec = read_case(case), replace(_spec(scenario, method), error_bars=error_bars)
     apply_changes(spec.options, changes or ())
     check_options(spec.method or "", grid, spec.options)
@@ -100,16 +101,18 @@ def solve(
 
 
 def _spec(scenario: str | None, name: str) -> "EstimatorSpec":
-    """With every option resolved."""
+    """The scenario's estimator of that name, or else that method, with every option resolved."""
     from scenarios.plan import EstimatorSpec
 
     if scenario is None:
         return EstimatorSpec(name.lower(), name.lower(), None, {}, {})
     from gridloop.loop.estimators import options_of
 
+    # An estimator is appended only to learn what the scenario would tell an unlisted one.
     specs = common.load(scenario, ['estimators.+={method="wls", name=" "}']).plan.estimators
     unlisted = EstimatorSpec(name.lower(), name.lower(), None, {}, specs[-1].assumptions)
-    spec = next((spec for spec in specs if spec.name == name), unlisted)
+    by_name = {spec.name.lower(): spec for spec in specs} | {spec.name: spec for spec in specs}
+    spec = by_name.get(name) or by_name.get(name.lower(), unlisted)
     if spec.method is None:
         raise InputError(f"{name} is a user's estimator, which only a run can use", scenario)
     return replace(spec, options=options_of(spec))

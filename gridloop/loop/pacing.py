@@ -63,7 +63,8 @@ class SimulatorClock:
                 return status
 
     async def acknowledge(self, step: int) -> None:
-        await self._write(control.ACKNOWLEDGE, step.to_bytes(4))
+        if step >= 0:  # a run may end before any of its steps is estimated
+            await self._write(control.ACKNOWLEDGE, step.to_bytes(4))
 
     def close(self) -> None:
         self._link.close()

@@ -14,7 +14,7 @@ _TEXT = {
 }
 _WHOLE = {
     *("run_id", "seed", "step", "bus", "branch", "from_bus", "to_bus", "fault", "faulty"),
-    *("peak_step", "steps_overloaded"),
+    *("peak_step", "steps_overloaded", "generator"),
 }
 _CELLS_AT_ONCE = 2_000_000
 

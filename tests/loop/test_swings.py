@@ -4,6 +4,7 @@ import socket
 import subprocess
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import gridloop
@@ -67,6 +68,8 @@ def test_an_island_is_stored_estimated_and_reported(shell, form):
         pytest.approx(true[32], abs=0.03),
     )
     if form == "rows":
+        shell.run("export", "--what", "machines", "-o", "machines.parquet")
+        assert pd.read_parquet(shell.folder / "machines.parquet").generator.dtype == np.int64
         shell.run("report")
         assert "frequency (Hz)" in (shell.folder / "report.html").read_text()
 
