@@ -11,10 +11,6 @@ _ATTEMPTS = 200
 OnClient = Callable[[str], object]  # gets the host of a client that a server is serving
 
 
-class LinkDown(Exception):
-    """No connection could be made, or it has ended, or what came over it made no sense."""
-
-
 class PortError(Exception):
     def __init__(self, host: str, port: int, cause: Exception) -> None:
         self.busy = getattr(cause, "errno", None) == errno.EADDRINUSE

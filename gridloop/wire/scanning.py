@@ -5,7 +5,7 @@ from contextlib import suppress
 
 from gridloop.wire.tasks import within
 from gridloop.wire.transport import PATIENCE_S, SimulatorLost, Tick
-from protocols.ports import LinkDown
+from protocols.errors import LinkDown, Refused
 from scenarios.plan import Plan
 
 Job = Callable[[], Awaitable[object]]
@@ -25,12 +25,15 @@ async def connect_all(connects: Sequence[Job]) -> None:
 
 
 async def fetch_all(plan: Plan, tick: Tick, fetches: Iterable[Job], *gaps: type[Exception]) -> None:
-    """`gaps` only leave readings missing. So does a lost link or a timeout, but not in lockstep."""
+    """A refusal, or an error among `gaps`, only leaves readings missing.
+
+    So does a lost link or a timeout, except in lockstep.
+    """
     status = tick.status
 
     async def attempt(fetch: Job) -> None:
         try:
-            with suppress(*gaps):
+            with suppress(Refused, *gaps):
                 await fetch()
         except LinkDown as error:
             if not status.realtime:

@@ -7,7 +7,8 @@ from functools import cached_property
 from itertools import accumulate
 from typing import Any
 
-from protocols.c37118.frames import MAX_SIZE, OVERHEAD, Frame, FrameError, Kind
+from protocols.c37118.frames import MAX_SIZE, OVERHEAD, Frame, Kind
+from protocols.errors import FrameError
 
 POLAR, FLOAT_PHASORS, FLOAT_ANALOGS, FLOAT_FREQUENCY = 1, 2, 4, 8
 COUNT = 1e-5  # PHUNIT's step, in volts or amperes

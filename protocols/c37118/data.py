@@ -17,7 +17,8 @@ from protocols.c37118.configuration import (
     POLAR,
     Configuration,
 )
-from protocols.c37118.frames import Frame, FrameError, Kind
+from protocols.c37118.frames import Frame, Kind
+from protocols.errors import FrameError
 
 DO_NOT_USE, ERROR_BITS, SYNC_LOST, CHANGING = 0x8000, 0xC000, 0x2000, 0x0400
 _SORTED_BY_ARRIVAL, _UNLOCKED = 0x1000, 0x0030

@@ -6,14 +6,12 @@ import struct
 from dataclasses import dataclass
 from enum import IntEnum
 
+from protocols.errors import FrameError
+
 _HEAD = struct.Struct(">BBHHII")
 OVERHEAD = _HEAD.size + 2
 MAX_SIZE = 65_535
 _SYNC = re.compile(rb"\xaa(?:[\x01\x02\x11\x12\x21\x22\x31\x32\x41\x42\x51\x52]|\Z)")
-
-
-class FrameError(ValueError):
-    """A frame with a good checksum makes no sense."""
 
 
 class Kind(IntEnum):

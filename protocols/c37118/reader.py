@@ -14,7 +14,8 @@ from contextlib import suppress
 
 from protocols.c37118.configuration import Configuration, ConfigurationReader
 from protocols.c37118.data import CHANGING, Data, DataCodec
-from protocols.c37118.frames import Frame, FrameError, Kind
+from protocols.c37118.frames import Frame, Kind
+from protocols.errors import FrameError
 
 _HELD_FRAMES = 4000  # a minute's, at 60 a second
 _REORDERING_US = 5_000_000

@@ -8,7 +8,8 @@ from enum import IntEnum, IntFlag
 import numpy as np
 
 from protocols.dnp3.objects import bits_of
-from protocols.telecontrol.values import FrameError, Integers
+from protocols.errors import FrameError
+from protocols.telecontrol.values import Integers
 
 FRAGMENT_BYTES, RESPONSE_HEADER_BYTES = 2048, 4
 FIRST, FINAL, CONFIRM, UNSOLICITED = 0x80, 0x40, 0x20, 0x10  # beside a sequence number of 4 bits

@@ -6,8 +6,8 @@ from enum import IntEnum
 
 from protocols.dnp3 import application
 from protocols.dnp3.application import UnknownObject
+from protocols.errors import FrameError
 from protocols.telecontrol.station import ControlKind, Outcome, Station
-from protocols.telecontrol.values import FrameError
 
 RELAY, ANALOG_OUTPUT = 12, 41
 _SETPOINTS = {1: "<i", 2: "<h", 3: "<f", 4: "<d"}

@@ -20,9 +20,10 @@ from protocols.dnp3.application import (
 )
 from protocols.dnp3.controls import Status
 from protocols.dnp3.link import Link
-from protocols.telecontrol.master import Cause, LinkDown, Master, Refused
+from protocols.errors import FrameError, LinkDown, Refused
+from protocols.telecontrol.master import Cause, Master
 from protocols.telecontrol.station import ControlKind
-from protocols.telecontrol.values import NO_TIME, FrameError
+from protocols.telecontrol.values import NO_TIME
 
 _CHUNK, _TURN_S = 16_384, 1.0
 _EVENTS = b"".join(every_point(CLASSES, variation) for variation in (2, 3, 4))
@@ -213,6 +214,11 @@ class Dnp3Master(Master[_Client]):
             found = await reply
         self._silent.discard(unit)
         return found
+
+
+def commanding_master(host: str, port: int, address: int) -> Dnp3Master:
+    """For single controls, sent from that link address."""
+    return Dnp3Master(host, port, address)
 
 
 def _refusal(indications: Iin) -> str:

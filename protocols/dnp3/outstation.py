@@ -20,9 +20,9 @@ from protocols.dnp3.controls import Status
 from protocols.dnp3.events import EventQueue
 from protocols.dnp3.link import Link
 from protocols.dnp3.reads import ReadResponse, class_of
+from protocols.errors import FrameError
 from protocols.telecontrol.reporting import Report
 from protocols.telecontrol.station import SELECT_S, Station
-from protocols.telecontrol.values import FrameError
 
 CONFIRM_S = 5.0
 _CHUNK = 512

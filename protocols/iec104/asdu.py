@@ -7,13 +7,13 @@ from enum import IntEnum
 
 import numpy as np
 
+from protocols.errors import FrameError
 from protocols.iec104 import times
 from protocols.iec104.link import LONGEST_ASDU
 from protocols.telecontrol.station import ControlKind
 from protocols.telecontrol.values import (
     NO_TIME,
     NORMALISED_ONE,
-    FrameError,
     Quality,
     Values,
     bit_table,

@@ -12,8 +12,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import IntEnum
 
+from protocols.errors import FrameError
 from protocols.telecontrol.tcp import Connection
-from protocols.telecontrol.values import FrameError
 
 START, LONGEST_ASDU, MODULUS = 0x68, 249, 1 << 15
 _WAITING_ASDUS = 20_000  # 5 MB, or 600,000 values

@@ -4,10 +4,11 @@ import asyncio
 from collections.abc import Callable, Hashable
 from itertools import groupby
 
+from protocols.errors import LinkDown, Refused
 from protocols.iec104 import asdu as codec
 from protocols.iec104.asdu import Asdu, Cot, Type
 from protocols.iec104.link import Link, U, Windows
-from protocols.telecontrol.master import Cause, LinkDown, Master, Refused
+from protocols.telecontrol.master import Cause, Master
 from protocols.telecontrol.station import ControlKind
 
 _CHUNK = 16_384
@@ -125,3 +126,8 @@ class Iec104Master(Master[_Client]):
     async def _request(self, request: Asdu, ending: Cot) -> None:
         link = await self.link()
         await link.ask(_key(request), ending, lambda: link.send([request.encode()]))
+
+
+def commanding_master(host: str, port: int, address: int) -> Iec104Master:
+    """For single controls. An IEC 104 master has no `address`."""
+    return Iec104Master(host, port, Windows())

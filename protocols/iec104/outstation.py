@@ -7,13 +7,13 @@ from functools import partial
 
 import numpy as np
 
+from protocols.errors import FrameError
 from protocols.iec104 import asdu as codec
 from protocols.iec104 import times
 from protocols.iec104.asdu import Asdu, Command, Cot, Type, encode_values
 from protocols.iec104.link import Link, U, Windows
 from protocols.telecontrol.reporting import ANALOG_FORMATS, Report
 from protocols.telecontrol.station import SELECT_S, Outcome, Station
-from protocols.telecontrol.values import FrameError
 
 _CHUNK = 1024
 _LENGTHS = {

@@ -13,8 +13,9 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
+from protocols.errors import LinkDown, Refused
 from protocols.modbus.framing import Message, RtuFraming, TcpFraming
-from protocols.ports import LinkDown, reason_of
+from protocols.ports import reason_of
 
 FIRST_BACKOFF_S, LONGEST_BACKOFF_S = 0.05, 2.0
 LINE_HELD_S = 3.0  # how long a gateway may go on waiting for a unit on its serial line
@@ -35,14 +36,6 @@ _EXCEPTIONS = {
 
 class Unreachable(LinkDown):
     """No connection could be made."""
-
-
-class Refused(Exception):
-    """The unit answered with a Modbus exception."""
-
-    def __init__(self, code: int) -> None:
-        super().__init__(f"Modbus exception {code:02X} ({_EXCEPTIONS.get(code, 'unknown')})")
-        self.code = code
 
 
 class ModbusLink:
@@ -86,7 +79,7 @@ class ModbusLink:
                 while not first <= (reply := await connection.reply()).transaction <= last:
                     pass  # to a request after an earlier refusal
                 if reply.pdu[0] == pdu[0] | 0x80:
-                    raise Refused(reply.pdu[1])
+                    raise _refusal(reply.pdu[1])
                 size = 5 if pdu[0] == _WRITE else 2 + 2 * int.from_bytes(pdu[3:5])
                 if reply[:2] != (transaction, unit) or len(reply.pdu) != size:
                     self.close()
@@ -126,7 +119,7 @@ class ModbusLink:
             raise
         connection.suspect = False
         if reply.pdu[0] == pdu[0] | 0x80:
-            raise Refused(reply.pdu[1])
+            raise _refusal(reply.pdu[1])
         if reply.pdu[0] != pdu[0]:
             self.close()
             raise LinkDown("its reply does not fit the request")
@@ -176,6 +169,10 @@ class ModbusLink:
                 while unit in self._owed:
                     self._owed.pop((await connection.reply()).unit, None)
         self._owed.pop(unit, None)
+
+
+def _refusal(code: int) -> Refused:
+    return Refused(f"Modbus exception {code:02X} ({_EXCEPTIONS.get(code, 'unknown')})", code)
 
 
 def _read(function: int, span: range) -> bytes:

@@ -12,7 +12,8 @@ from collections.abc import Sequence
 from functools import partial
 from itertools import count
 
-from protocols.modbus.client import LINE_HELD_S, LinkDown, ModbusLink, Refused, Unreachable
+from protocols.errors import LinkDown, Refused
+from protocols.modbus.client import LINE_HELD_S, ModbusLink, Unreachable
 from protocols.modbus.numbers import Field
 from protocols.modbus.reads import UNIT_EXCEPTIONS, Reads, Value
 

@@ -7,7 +7,7 @@ from collections.abc import Awaitable, Callable, Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from protocols.modbus.client import Refused
+from protocols.errors import Refused
 from protocols.modbus.numbers import LARGEST_EXPONENT, Field
 
 Ask = Callable[[int, range], Awaitable[bytes]]  # a function and addresses give registers

@@ -7,7 +7,8 @@ from collections.abc import Awaitable, Callable, Mapping
 from enum import Enum
 from typing import Generic, Protocol, TypeVar
 
-from protocols.ports import LinkDown, reason_of
+from protocols.errors import LinkDown
+from protocols.ports import reason_of
 from protocols.telecontrol.station import ControlKind
 from protocols.telecontrol.tcp import Connection
 from protocols.telecontrol.values import Values
@@ -15,10 +16,6 @@ from protocols.telecontrol.values import Values
 _CONNECT_S, _MUTE_TIMEOUTS = 10.0, 2.5
 
 Link = TypeVar("Link", bound=Connection)
-
-
-class Refused(Exception):
-    """The outstation has said no."""
 
 
 class Cause(Enum):

@@ -7,8 +7,8 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any, Self, cast
 
+from protocols.errors import FrameError
 from protocols.ports import OnClient, notice_dead_peer
-from protocols.telecontrol.values import FrameError
 
 MOST_CLIENTS, IDLE_S = 32, 30.0  # of one port
 _UNSENT_BYTES, _MOST_DELAYED = 4_000_000, 1000

@@ -35,10 +35,6 @@ class Quality(IntFlag):
     OVERFLOW = 8
 
 
-class FrameError(ValueError):
-    """Bytes that the protocol does not allow."""
-
-
 @dataclass(frozen=True, eq=False)
 class Values:
     """Of one format, in the order in which they happened."""

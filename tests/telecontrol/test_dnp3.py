@@ -9,7 +9,8 @@ import pytest
 
 from protocols.dnp3 import objects, outstation
 from protocols.dnp3.link import Frame, Splitter
-from protocols.telecontrol.master import Cause, Refused
+from protocols.errors import Refused
+from protocols.telecontrol.master import Cause
 from protocols.telecontrol.values import NO_TIME, Quality
 from tests.telecontrol.rig import NOON_MS, Rig, Tap, until
 

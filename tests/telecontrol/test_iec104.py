@@ -9,8 +9,8 @@ from contextlib import asynccontextmanager, closing
 import numpy as np
 import pytest
 
+from protocols.errors import LinkDown, Refused
 from protocols.iec104.link import Windows
-from protocols.telecontrol.master import LinkDown, Refused
 from tests.telecontrol.rig import Rig, Tap, until
 
 STARTDT, STOPDT, TESTFR = (bytes([0x68, 4, code, 0, 0, 0]) for code in (0x07, 0x13, 0x43))

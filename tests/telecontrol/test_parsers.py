@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from protocols.dnp3 import link as dnp3
+from protocols.errors import LinkDown, Refused
 from protocols.iec104 import link as iec104
-from protocols.telecontrol.master import LinkDown, Refused
 from protocols.telecontrol.tcp import MOST_CLIENTS
 from tests.telecontrol.rig import Rig, until
 

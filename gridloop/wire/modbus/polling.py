@@ -12,7 +12,7 @@ from gridloop.wire.reception import Reception
 from gridloop.wire.scanning import connect_all, fetch_all
 from gridloop.wire.transport import Collector, Tick
 from protocols.modbus import blocks, control
-from protocols.modbus.client import ModbusLink, Refused
+from protocols.modbus.client import ModbusLink
 from protocols.modbus.numbers import Field
 from protocols.modbus.reads import Reads, Value
 from protocols.modbus.server import INPUT
@@ -42,7 +42,7 @@ class RtuPoller(Collector):
         if not self._plan.scans_rtus(tick.step):
             return
         fetches = (partial(rtu.fetch, tick, reception) for rtu in self._rtus)
-        await fetch_all(self._plan, tick, fetches, Refused, ValueError)
+        await fetch_all(self._plan, tick, fetches, ValueError)
         for rtu in self._rtus:
             reception.miss_the_rest(rtu.layout.rtu.name, rtu.layout.signals)
 

@@ -1,21 +1,25 @@
-"""One control, selected and then operated at an outstation of IEC 104 or DNP3."""
+"""One control, selected and then operated at an outstation.
+
+The URL's scheme names a package of `protocols`, whose `master` module has a `commanding_master`.
+The transports are not asked for it, since importing them would load the simulator and the store.
+"""
 
 import asyncio
 import math
 from contextlib import closing
+from importlib import import_module
 from urllib.parse import urlsplit
 
 from grid.errors import InputError, nearest
 from gridloop.errors import RunError
-from protocols.dnp3.master import Dnp3Master
-from protocols.iec104.link import Windows
-from protocols.iec104.master import Iec104Master
-from protocols.telecontrol.master import LinkDown, Master, Refused
+from protocols.errors import LinkDown, Refused
+from protocols.telecontrol.master import Master
 from protocols.telecontrol.station import ControlKind
 from scenarios.listing import DEFAULT_PORTS
 from scenarios.typed_list import RULES
 
-_WAIT_S, _LARGEST_SETPOINT = 10.0, 3e38
+_WAIT_S = 10.0  # for the selection and the operation together
+_LARGEST_SETPOINT = 3e38  # it is sent as a float32
 # By action: its kind of control, and its value unless the user gives that.
 _ACTIONS: dict[str, tuple[ControlKind, float | None]] = {
     "trip": ("switch", 0),
@@ -26,15 +30,15 @@ _ACTIONS: dict[str, tuple[ControlKind, float | None]] = {
 }
 
 
-async def operate(url: str, action: str, target: str, number: str | None, own_address: int) -> str:
-    """`target` is the control's address, and `own_address` the master's in DNP3."""
+async def operate(
+    url: str, action: str, target: str, number: str | None, master_address: int
+) -> str:
+    """`target` is the control's address, and `master_address` the master's in DNP3."""
     protocol, host, port, unit = _outstation(url)
-    address = _whole(target, "the control's address", RULES[protocol].addresses, "TARGET")
+    address = _integer(target, "the control's address", RULES[protocol].addresses, "TARGET")
     kind, value = _control(action, number)
-    master: Master = (
-        Iec104Master(host, port, Windows())
-        if protocol == "iec104"
-        else Dnp3Master(host, port, own_address)
+    master: Master = import_module(f"protocols.{protocol}.master").commanding_master(
+        host, port, master_address
     )
     with closing(master):
         try:
@@ -58,12 +62,13 @@ def _outstation(url: str) -> tuple[str, str, int, int]:
         if parts.scheme not in RULES or not parts.hostname or parts.query or parts.port == 0:
             raise ValueError
     except ValueError:
-        raise InputError("write iec104://HOST:PORT/UNIT or dnp3://HOST:PORT/UNIT", "--to") from None
-    unit = _whole(parts.path.strip("/"), "the unit", RULES[parts.scheme].units, "--to")
+        forms = " or ".join(f"{protocol}://HOST:PORT/UNIT" for protocol in RULES)
+        raise InputError(f"write {forms}", "--to") from None
+    unit = _integer(parts.path.strip("/"), "the unit", RULES[parts.scheme].units, "--to")
     return parts.scheme, parts.hostname, parts.port or DEFAULT_PORTS[parts.scheme], unit
 
 
-def _whole(text: str, what: str, limits: tuple[int, int], where: str) -> int:
+def _integer(text: str, what: str, limits: tuple[int, int], where: str) -> int:
     if not (text.isdecimal() and len(text) < 10 and limits[0] <= int(text) <= limits[1]):
         raise InputError(
             "{} is {!r}; it should be from {} to {}".format(what, text, *limits), where

@@ -17,7 +17,8 @@ from gridloop.wire.telecontrol.image import Image
 from gridloop.wire.telecontrol.layout import Points, listed_points
 from gridloop.wire.transport import Collector, ScanPace, Tick
 from gridloop.wire.troubles import Trouble, Troubles
-from protocols.telecontrol.master import Cause, LinkDown, Master, Refused
+from protocols.errors import LinkDown, Refused
+from protocols.telecontrol.master import Cause, Master
 from protocols.telecontrol.values import NO_TIME, Quality, Values
 from scenarios.plan import OutsideOutstations, Plan, Timing, TypedPoint
 

@@ -9,7 +9,7 @@ from gridloop.wire.scanning import connect_all, fetch_all
 from gridloop.wire.telecontrol.image import Image
 from gridloop.wire.telecontrol.layout import RtuLayout
 from gridloop.wire.transport import Collector, Tick
-from protocols.telecontrol.master import Cause, Master, Refused
+from protocols.telecontrol.master import Cause, Master
 from protocols.telecontrol.values import NO_TIME, Values
 from scenarios.plan import Plan
 
@@ -68,7 +68,7 @@ class RtuCollector(Collector):
             return
         every = [(master, image) for master, images in self._lines for image in images]
         fetches = (partial(self._fetch, *line, tick.step, reception) for line in every)
-        await fetch_all(self._plan, tick, fetches, Refused)
+        await fetch_all(self._plan, tick, fetches)
         for _, image in every:
             reception.miss_the_rest(image.name, image.points.signals)
 
