@@ -29,6 +29,7 @@ REMARKS = ("comment", "comments", "note", "notes", "remark", "remarks", "descrip
 INDEX_COLUMNS = ("index", "unnamed: 0")  # pandas's
 _TEXT_COLUMNS = ("name", "value", *REMARKS)
 _TITLE_LINES, _SAMPLED_CELLS = 30, 200_000
+_SPREADSHEET_ERROR = re.compile(r"#(?:N/A|NAME\?|(?:DIV/0|VALUE|REF|NUM|NULL)!|UNCALCULATED)")
 _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 
 
@@ -212,15 +213,21 @@ class Sheet:
             for cells in reader:
                 if on_share and reader.line_num % every == 0:
                     on_share(self._text.share_read(stream))
-                # In a column of text, or as in #N/A, the sign starts no remark.
-                if (cells and cells[0].startswith("#")) and not (
-                    len(cells) >= len(self.names) and self.names[0] in _TEXT_COLUMNS
-                ):
+                if cells and cells[0].startswith("#") and self._is_remark(cells):
                     continue
                 if any(map(str.strip, cells)) and cells != header.cells:
                     yield header.line + reader.line_num, cells
         except csv.Error as error:
             raise InputError(f"what follows is not CSV ({error}); is a quote left open?") from None
+
+    def _is_remark(self, cells: list[str]) -> bool:
+        """For a row that begins with #. That may also begin a name, or an error such as #N/A."""
+        if len(cells) < len(self.names):
+            return True
+        if self.names[0] in _TEXT_COLUMNS:
+            return False
+        errors = [bool(_SPREADSHEET_ERROR.fullmatch(cell)) for cell in cells if cell.strip()]
+        return not errors[0] or all(errors)
 
 
 def open_with_columns(

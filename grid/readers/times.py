@@ -16,7 +16,7 @@ from dateutil import parser
 from grid.arrays import Floats
 from grid.errors import InputError
 from grid.readers.date_order import DAY_AND_MONTH, day_comes_first, with_leading_years
-from grid.readers.zones import Zones
+from grid.readers.zones import Zones, checked_offset
 
 # What the seconds count from: 1970 in UTC, 1970 on a clock of unknown zone, or no date at all.
 Basis = Literal["utc", "local", "undated"]
@@ -31,6 +31,7 @@ _COLON_FRACTION = re.compile(r"(\d:\d\d:\d\d):(?=(?:\d{3}){1,3}(?!\d))")  # 10:0
 _DOTTED_CLOCK = re.compile(r"([^:]{5,}?\d[ T,_]+\d\d?)\.(\d\d)(?:\.(\d\d))?(?![\d:])")  # 10.00.00
 _DOTTED = re.compile(r"\d\d?\.[0-5]\d\.[0-5]\d")  # a clock time, or a date
 _DATE = re.compile(r"\d{1,4}([./ -])(?:\d\d?|[A-Za-z]{3,9})\1\d{1,4}|[A-Za-z]{3,9} \d\d?,? \d{4}")
+_UTC_BEFORE_OFFSET = re.compile(r"(?:UTC|GMT) ?(?=[+-]\d)")
 _NUMBER = re.compile(r"\d+(?:[.,]\d*)?(?:[eE]\+?\d{1,2})?")
 _DIGITS_OF_DATE = re.compile(r"(?:19|20)\d\d[01]\d[0-3]\d(?:\d{4}|\d{6})?")
 _SERIAL_DAYS, _SERIAL_1970 = (20_000, 80_000), 25_569  # Excel's, for the years 1954 to 2119
@@ -196,8 +197,8 @@ def _with_colons(cell: str) -> str:
 def _since_midnight(hour: str, minute: str, second: str | None, half: str | None) -> float:
     hours = int(hour) % 12 + 12 * (half.lower() == "p") if half else int(hour)
     seconds = float((second or "0").replace(",", "."))
-    if int(minute) > 59 or seconds >= 61:
-        raise ValueError(minute)
+    if int(minute) > 59 or seconds >= 61 or (half in ("a", "A") and int(hour) > 12):
+        raise ValueError("not a time of day")
     return 3600 * hours + 60 * int(minute) + seconds
 
 
@@ -209,12 +210,13 @@ def _midnight(date: str, day_first: bool) -> float:
 def _as_written(name: str | None, offset_s: int | None) -> timezone | None:
     """A zone with an offset and no name, or with only a name, which is left for `Zones`."""
     if offset_s is not None:
-        return timezone(timedelta(seconds=offset_s), "")
+        return timezone(timedelta(seconds=checked_offset(offset_s)), "")
     return timezone(timedelta(), name) if name else None
 
 
 def _parse(cell: str, day_first: bool) -> datetime:
     day_first = day_first and bool(DAY_AND_MONTH.match(cell))
+    cell = _UTC_BEFORE_OFFSET.sub(" ", cell)  # dateutil takes GMT+2 as behind UTC, as POSIX does
     # A cell that lacks a day or a month comes out differently for different defaults.
     one, other = (
         parser.parse(cell, dayfirst=day_first, default=datetime(2000, k, k), tzinfos=_as_written)

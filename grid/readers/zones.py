@@ -13,7 +13,8 @@ _HOURS = {
     **{"MDT": -6, "PST": -8, "PDT": -7, "AEST": 10, "AEDT": 11, "JST": 9, "NZST": 12, "NZDT": 13},
 }
 _SHARED = {"CST": "US Central time, not China's"}
-_OFFSET = re.compile(r"[A-Za-z]*([+-])(\d\d?):?(\d\d)?")
+_OFFSET = re.compile(r"[A-Za-z]*([+-])(\d\d?):?([0-5]\d)?")
+_LEAST_OFFSET_S, _MOST_OFFSET_S = -12 * 3600, 14 * 3600  # of the zones that exist
 _NEARBY_DAYS = (0, -1, 1, -91, 91, -182, 182)  # to find both summer and winter time
 
 
@@ -27,7 +28,8 @@ class Zones:
     def offset_s(self, written: str, wall_s: float) -> float:
         """`wall_s` is the time before it, in seconds since 1970."""
         if found := _OFFSET.fullmatch(written):
-            return int(f"{found[1]}1") * (3600 * int(found[2]) + 60 * int(found[3] or 0))
+            sign = -1 if found[1] == "-" else 1
+            return checked_offset(sign * (3600 * int(found[2]) + 60 * int(found[3] or 0)))
         name = written.upper()
         if self._zone and (offset := _offset_in(self._zone, name, wall_s // 86_400)) is not None:
             return offset
@@ -37,6 +39,15 @@ class Zones:
         if name in _SHARED:
             self.assumed = f"{name} is read as {_SHARED[name]}; --timezone settles it"
         return 3600 * _HOURS[name]
+
+
+def checked_offset(offset_s: int) -> int:
+    """The end of an interval, as in 14:00-15:00, looks like an offset."""
+    if not _LEAST_OFFSET_S <= offset_s <= _MOST_OFFSET_S:
+        raise InputError(
+            f"no zone is {offset_s / 3600:+g} hours from UTC; of an interval, give only one end"
+        )
+    return offset_s
 
 
 @cache

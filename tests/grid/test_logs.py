@@ -281,6 +281,9 @@ def test_an_empty_unit_is_that_of_the_tags_other_rows(read, first):
         ("time", ["Mon Jul 15 10:00:00 IST 2024"], {"timezone": "Asia/Kolkata"}, ["04:30"]),
         ("time", ["2024-07-15 10:00 IST"], {"timezone": "Europe/Dublin"}, ["09:00"]),
         ("time", ["24/07/15 10:00"], {"date_order": "ymd"}, ["10:00"]),
+        ("time", ["Mon Jul 15 10:00:00 GMT+02:00 2024"], {}, ["08:00"]),
+        ("time", ["15 Jul 2024 10:00 UTC +2"], {}, ["08:00"]),
+        ("time", ["15 Jul 2024 10:00 UTC-2"], {}, ["12:00"]),
         ("Date", ["45487", "45488"], {}, ["00:00"]),
         ("", ["2024-07-15", "2024-07-14"], {}, ["00:00"]),
         ("Date,Hour", ["2024-07-14,24", "2024-07-15,1"], {}, ["00:00", "01:00"]),
@@ -321,6 +324,30 @@ def test_a_time_column_for_each_tag(read, header, after):
 
 def test_dotted_clock_times_without_a_date(read):
     assert read("time,MILL.V\n10.00.56,220\n10.01.00,220\n").times.tolist() == [36_056, 36_060]
+
+
+@pytest.mark.parametrize("direction", [1, -1])
+def test_midnight_without_a_date(read, direction):
+    log = read([WIDE[0], *stamped(datetime.time)[1:][::direction]])
+    assert log.times.tolist() == [86_392, 86_396, 86_400, 86_404]
+    np.testing.assert_allclose(values_of(log), VALUES)
+
+
+@pytest.mark.parametrize("direction", [1, -1])
+def test_the_next_tag_is_not_the_next_day(read, direction):
+    rows = [[f"{hour}:00:0{k}", tag, 1] for k, tag in enumerate(NAMES) for hour in (1, 8, 15)]
+    assert read([LONG[0], *rows[::direction]]).times.tolist() == [3600, 8 * 3600, 15 * 3600]
+
+
+@pytest.mark.parametrize(
+    "log",
+    [
+        "MILL.V,T1 Q,time\n220,100,10:00\n#DIV/0!,200,10:01\n# a, full, remark\n#N/A,#N/A,#N/A\n",
+        "time,MILL.V,time,T1 Q\n10:00,220,10:00,100\n#N/A,#N/A,10:01,200\n",
+    ],
+)
+def test_an_error_in_the_first_cell_starts_no_remark(read, log):
+    np.testing.assert_allclose(values_of(read(log)), [[1, 1], [np.nan, 2]])
 
 
 def test_an_unknown_time_column(read):
@@ -427,6 +454,9 @@ def test_unnamed_rows_with_times(read):
         ),
         ([WIDE[0], ["", "", "kWh", ""], *WIDE[1:]], TAGS, "line 2: .*unknown unit 'kWh'"),
         (stamped(lambda t: f"{t} IST"), TAGS, "log.csv: line 2: the zone 'IST'.*--timezone"),
+        ("time,MILL.V\n2024-07-15 14:00-15:00,220\n", TAGS, "line 2: no zone is -15 hours"),
+        ("time,MILL.V\n20240715T100000+2000,220\n", TAGS, r"line 2: no zone is \+20 hours"),
+        ("time,MILL.V\n2024-07-15 13:00 AM,220\n", TAGS, "line 2: .* is not a time"),
         (split("Date,Time", lambda t: (t.date(), 1015)), TAGS, "line 2: Time is '1015'"),
         (
             "time,MILL.V,quality,Oil,quality,T1 Q\n10:00,220,Good,1,Bad,1\n",

@@ -36,8 +36,7 @@ def true_times(
     """A stamp in a doubled hour gets a second entry, and `series` are made to point to it."""
     wall = times.seconds
     if times.basis == "undated":
-        overnight = np.diff(wall, prepend=wall[0]) < -_DAY / 2
-        return Times(wall + _DAY * np.cumsum(overnight) * (wall.max() < _DAY), "undated")
+        return Times(wall + _DAY * _midnights_passed(wall, series), "undated")
     if times.basis == "utc":
         return times
     if zone is not None:
@@ -69,6 +68,24 @@ def in_zone(wall: Floats, zone: ZoneInfo, fold: int) -> Floats:
         wall
         - np.array([offset(wall_clock(quarter * _QUARTER)) for quarter in quarters.tolist()])[which]
     )
+
+
+def _midnights_passed(wall: Floats, series: Sequence[Series]) -> Ints:
+    """By stamp of a log without dates. At midnight, its clock goes back by over half a day.
+
+    In a log that is sorted by tag it also does so between tags, but then no tag's own clock does.
+    """
+    steps, passed = np.diff(wall), np.zeros(len(wall), np.int64)
+    is_jump = np.abs(steps) > _DAY / 2
+    if wall.max() >= _DAY or not is_jump.any():
+        return passed
+    tag_steps = np.concatenate([np.diff(wall[logged.stamps]) for logged in series])
+    newest_first = np.sign(tag_steps[np.abs(tag_steps) <= _DAY / 2]).sum() < 0
+    direction = -1 if newest_first else 1
+    if len(tag_steps) and (direction * tag_steps >= 0).all():
+        return passed
+    passed[1:] = direction * np.cumsum(is_jump & (direction * steps < 0))
+    return passed - passed.min()
 
 
 def _oldest_first(times: Floats) -> slice:
