@@ -45,6 +45,10 @@ class Meter:
             expect(self.sigma, Real, "sigma", "a number")
         if self.bus is not None and type(self.bus) is not int:
             expect(self.bus, Real, "bus", "a bus's number")
+        if self.branch is not None and type(self.branch) not in (int, str):
+            expect(self.branch, Real | str, "branch", "a branch's row or name")
+            if not isinstance(self.branch, str) and self.branch % 1:
+                raise InputError(f"branch is {self.branch}; a row is a whole number")
         if not 0 < self.sigma < math.inf:
             raise InputError(f"sigma is {self.sigma}; it must be a number above 0")
         if (self.bus is None) == (self.branch is None):

@@ -9,6 +9,7 @@ import logging
 import os
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
 
@@ -21,6 +22,7 @@ from grid.readers.powsybl.conversion import read_powsybl
 from grid.readers.powsybl.loading import SUFFIXES
 from grid.readers.psse import read_raw
 from grid.readers.tables import Tables, build_case
+from grid.readers.text import unreadable
 
 logger = logging.getLogger(__name__)
 
@@ -46,9 +48,12 @@ def read_case(case: str | Path | Net, folder: Path = Path()) -> Case:
         source = found.name
     else:
         expect(case, str | os.PathLike, "case", "a name, a path or a pandapower network")
-        path = find_case(case if isinstance(case, str) else Path(case), Path(folder))
-        with located(path):
-            found, source = _reader_of(path)(path), path.name
+        try:
+            path = find_case(case if isinstance(case, str) else Path(case), Path(folder))
+            with located(path):
+                found, source = _reader_of(path)(path), path.name
+        except OSError as error:  # from looking at a path, or into a folder
+            raise unreadable(error, error.filename or case) from None
     for note in found.notes:
         logger.warning("%s: %s", source, note)
     return found
@@ -76,7 +81,9 @@ def is_case_name(case: str | Path) -> bool:
 
 def find_case(case: str | Path, folder: Path) -> Path:
     if not is_case_name(case):
-        return folder / Path(case).expanduser()
+        with suppress(RuntimeError):  # what follows ~ is no user's name
+            case = Path(case).expanduser()
+        return folder / case
     known, name = _named_cases(), str(case)
     if name.lower() in known:
         return known[name.lower()]

@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from numbers import Real
 from pathlib import Path
 
 import numpy as np
@@ -37,7 +38,16 @@ def read_measurements(
     if not is_net(path):
         expect(path, str | os.PathLike, "path", "a file, or a pandapower network")
     expect(meters, str | os.PathLike | None, "meters", "the file of a tag list")
-    options = LogOptions(meters, timezone, date_order, period_s, hold_s, good_quality, time_column)
+    for name, text in (("timezone", timezone), ("time_column", time_column)):
+        expect(text, str | None, name, "a name")
+    for name, seconds in (("period_s", period_s), ("hold_s", hold_s)):
+        if seconds is not None:
+            expect(seconds, Real, name, "a number of seconds")
+    if isinstance(good_quality, str | Real):
+        good_quality = [str(good_quality)]
+    expect(good_quality, Collection, "good_quality", "a list of quality codes")
+    good = [str(code) for code in good_quality]
+    options = LogOptions(meters, timezone, date_order, period_s, hold_s, good, time_column)
     log = read_log(path, case, options)
     return log.meters, log.scans
 
@@ -63,16 +73,17 @@ def measurement_rows(
     units = units or per_unit(meters)
     sizes, names = np.array([size for _, size in units]), [as_text(meter.name) for meter in meters]
     usual = np.array([meter.sigma for meter in meters])
+    previous = base
     for index, scan in enumerate(scans):
         topology, time = scan.topology or base, [times[scan.step]] if times else []
         rows: list[Sequence[object]] = [(*header, *["time"] * bool(times))] * (index == 0)
         for kind, old, new in (
-            ("breaker", base.closed, topology.closed.astype(int)),
-            ("tap", base.tap, topology.tap),
+            ("breaker", previous.closed, topology.closed.astype(int)),
+            ("tap", previous.tap, topology.tap),
         ):
             for branch in np.flatnonzero(old != new).tolist():
                 rows.append((scan.step, kind, "", branch + 1, "", new[branch], "", "", "", *time))
-        base, values = topology, (scan.values / sizes).tolist()
+        previous, values = topology, (scan.values / sizes).tolist()
         sigmas = ((usual if scan.sigma is None else scan.sigma) / sizes).tolist()
         present = np.flatnonzero(~np.isnan(scan.values)).tolist() or [0]
         for i in range(len(meters)) if index == 0 else present:

@@ -1,6 +1,7 @@
 """Users' load and generation profiles: a time column, then a column for each target."""
 
 import hashlib
+import logging
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,8 +14,11 @@ from grid.errors import InputError, located
 from grid.readers.sheet import INDEX_COLUMNS, REMARKS, Sheet
 from grid.readers.times import check_rising, to_seconds
 
+logger = logging.getLogger(__name__)
+
 _NUMERIC_TIMES = {"step": 1, "time_s": 1, "seconds": 1, "minute": 60, "hour": 3600}
 _CALENDAR_TIMES = ("date", "time", "timestamp", "datetime")
+_REACTIVE_UNITS = ("mvar", "kvar")
 _TARGET = re.compile(
     r"(?:(?P<all>all|load)|(?P<what>bus|area|gen|generator)?[ _]?(?P<number>\d+))"
     r"[ _]?[\[(]?(?P<unit>mw|kw|mvar|kvar)?[\])]?"
@@ -85,6 +89,7 @@ def read_profiles(path: Path, case: Case, date_order: str | None = None) -> Prof
             name for name in sheet.positions if name not in (*clocks, *REMARKS, *INDEX_COLUMNS)
         ]
         columns = _columns(targets, case)
+        _warn_of_joined_busbars(columns, path)
         scale = _NUMERIC_TIMES.get(time_columns[0])
         for row in sheet:
             rows.append([row.required(name) for name in columns])
@@ -103,6 +108,19 @@ def read_profiles(path: Path, case: Case, date_order: str | None = None) -> Prof
     return Profiles(case, by_step, times - times[0], np.array(rows), list(columns.values()))
 
 
+def _warn_of_joined_busbars(columns: dict[str, _Column], path: Path) -> None:
+    """A case has one load for all the busbars of a bus, so one column undoes another."""
+    earlier: dict[tuple[int, bool], str] = {}  # by bus, and whether it is the reactive load
+    for name, column in columns.items():
+        if column.generator or name.startswith(("all", "load", "area")):
+            continue
+        key = int(column.where[0]), column.unit in _REACTIVE_UNITS
+        if key in earlier:
+            words = "%s: %r is ignored, since %r sets the whole load of the same joined busbars"
+            logger.warning(words, path, earlier[key], name)
+        earlier[key] = name
+
+
 def _columns(names: list[str], case: Case) -> dict[str, _Column]:
     """In the order that they apply: the more particular later, so that it wins."""
     ranked: dict[tuple[int, str, int], tuple[str, _Column]] = {}
@@ -114,7 +132,7 @@ def _columns(names: list[str], case: Case) -> dict[str, _Column]:
             )
         what = "all" if found["all"] else (found["what"] or "bus").removesuffix("erator")
         number, unit = int(found["number"] or 0), found["unit"]
-        reactive = unit in ("mvar", "kvar")
+        reactive = unit in _REACTIVE_UNITS
         if (unit and what in ("all", "area")) or (reactive and what == "gen"):
             raise InputError(f"the column {name!r} cannot have that unit")
         if what in ("bus", "gen"):

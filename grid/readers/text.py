@@ -26,13 +26,17 @@ def read_bytes(path: Path, limit_bytes: int) -> bytes:
         with path.open("rb") as file:
             data = b"" if too_large else file.read(limit_bytes + 1)
     except (OSError, ValueError) as error:
-        cause = (getattr(error, "strerror", None) or str(error)).lower()
-        if any(character in str(path) for character in "\n\t\r\b\f"):
-            cause += "; in TOML, write a path with / or in 'single quotes'"
-        raise InputError(f"cannot read it: {cause}", path) from None
+        raise unreadable(error, path) from None
     if too_large or len(data) > limit_bytes:
         raise InputError(f"it is larger than the limit of {limit_bytes / 1e6:g} MB", path)
     return data
+
+
+def unreadable(error: OSError | ValueError, path: object) -> InputError:
+    cause = (getattr(error, "strerror", None) or str(error)).lower()
+    if any(character in str(path) for character in "\n\t\r\b\f"):  # a backslash was an escape
+        cause += "; in TOML, write a path with / or in 'single quotes'"
+    return InputError(f"cannot read it: {cause}", path)
 
 
 class Text:

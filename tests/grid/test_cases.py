@@ -1,5 +1,6 @@
 import csv
 import random
+import zipfile
 from contextlib import suppress
 from pathlib import Path
 
@@ -131,6 +132,20 @@ def test_pglib_cases_load_by_name():
         "pglib_opf_case1888_rte": 1888,
     }
     assert {name: read_case(name).n_bus for name in sizes} == sizes
+
+
+@pytest.mark.parametrize("name", ["~no one/a.m", "a" * 300, "a" * 300 + ".m"], ids=len)
+def test_a_path_that_cannot_be_read(name):
+    with pytest.raises(InputError, match=r"cannot read it|unknown case"):
+        read_case(name)
+
+
+def test_a_damaged_archive_among_cgmes_profiles(tmp_path):
+    with zipfile.ZipFile(path := tmp_path / "a.zip", "w") as archive:
+        archive.writestr("a_EQ.xml", "hello")
+    path.write_bytes(path.read_bytes().replace(b"hello", b"jello"))
+    with pytest.raises(InputError, match=r"a\.zip: this archive is damaged"):
+        read_case(tmp_path)
 
 
 def test_unknown_name_suggests_the_nearest():

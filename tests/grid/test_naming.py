@@ -57,6 +57,12 @@ def test_a_number_is_a_row_even_if_it_is_also_a_name(caplog):
     assert "not as the name of row 5" in caplog.text
 
 
+@pytest.mark.parametrize("branch", [2.7, np.nan, True, [2]])
+def test_a_meter_needs_a_whole_row_or_a_name(branch):
+    with pytest.raises(InputError, match="branch"):
+        Meter("p", 0.01, branch=branch, end="from")
+
+
 def test_places_in_a_file(tmp_path):
     rows = {
         ",T1,to,,,": "branch4_to",

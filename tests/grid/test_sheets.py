@@ -1,10 +1,11 @@
 import csv
 import io
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from grid.case import Topology
+from grid.case import Busbar, Topology
 from grid.errors import InputError
 from grid.meters import Meter, named
 from grid.readers.measurements import measurement_rows, read_measurements
@@ -84,6 +85,21 @@ def test_a_hash_sign_starts_a_remark_but_not_a_name(tmp_path):
     assert (meter.name, meter.sigma, scan.values[0]) == ("#1", 1000.5, 1020)
 
 
+@pytest.mark.parametrize("good", ["12", 12, [12], ["12"]])
+def test_one_good_quality_or_a_list(tmp_path, good):
+    path = written(tmp_path, "kind,bus,value,sigma,quality\np,70,5,1,12\nq,70,6,1,1\n")
+    _, (scan,) = read_measurements(path, CASE, good_quality=good)
+    np.testing.assert_array_equal(scan.values, [5, np.nan])
+
+
+@pytest.mark.parametrize(
+    "option", ["timezone", "time_column", "period_s", "hold_s", "good_quality"]
+)
+def test_an_option_of_the_wrong_type(tmp_path, option):
+    with pytest.raises(InputError, match=f"{option} should be"):
+        read_measurements(written(tmp_path, CLEAN), CASE, **{option: object()})
+
+
 def test_written_measurements_read_back_exactly(tmp_path):
     meters = named([Meter("va", 0.003, 3, name="=1+1"), Meter("p", 0.1, 70), Meter("p", 0.2, 70)])
     switched = Topology(np.ones(6, bool), CASE.topology.tap * [1, 1, 1.01, 1, 1, 1])
@@ -91,6 +107,7 @@ def test_written_measurements_read_back_exactly(tmp_path):
         Scan(2, np.array([np.nan, 1 / 3, 1.234])),
         Scan(5, np.full(3, np.nan), switched),
         Scan(6, np.array([0.1, np.nan, -7e-9]), switched),
+        Scan(7, np.ones(3)),
     ]
     writer = csv.writer(text := io.StringIO())
     for rows in measurement_rows(meters, CASE.topology, scans):
@@ -98,7 +115,12 @@ def test_written_measurements_read_back_exactly(tmp_path):
     assert ",'=1+1" in text.getvalue()
     found, back = read_measurements(written(tmp_path, text.getvalue()), CASE)
     assert found == meters
-    assert [(s.step, s.topology) for s in back] == [(s.step, s.topology) for s in scans]
+    assert [(s.step, s.topology) for s in back] == [
+        (2, None),
+        (5, switched),
+        (6, switched),
+        (7, CASE.topology),
+    ]
     np.testing.assert_array_equal([s.values for s in back], [s.values for s in scans])
 
 
@@ -119,6 +141,15 @@ def test_profiles(tmp_path, times):
     np.testing.assert_allclose(load, [0.15 + 0.05j, 0.075, 0, 0, 0.15 + 0.075j])
     np.testing.assert_allclose(power, [np.nan, 0.45])
     assert profiles.covers(0, 7200) and not profiles.covers(0, 7201)
+
+
+def test_two_profile_columns_for_joined_busbars(tmp_path, caplog):
+    busbars = {number: Busbar(0, "", True) for number in (70, 71)}
+    case = replace(CASE, buses=replace(CASE.buses, busbars=busbars))
+    read_profiles(written(tmp_path, "step,all,bus 70 MW,bus 71 Mvar\n0,1,2,3\n"), case)
+    assert not caplog.text
+    read_profiles(written(tmp_path, "step,bus 70 MW,bus 71 MW\n0,2,3\n"), case)
+    assert "'bus 70 mw' is ignored, since 'bus 71 mw'" in caplog.text
 
 
 def test_ambiguous_dates_need_an_order(tmp_path):

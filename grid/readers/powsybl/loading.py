@@ -4,10 +4,11 @@ import io
 import logging
 import re
 import zipfile
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from grid.errors import InputError, missing_extra
+from grid.errors import InputError, located, missing_extra
 from grid.readers.tables import LIMIT_BYTES
 from grid.readers.text import Text, read_bytes
 
@@ -38,9 +39,8 @@ _BOUNDARY = re.compile(r"EQ_?BD|TP_?BD|BD_?EQ|BD_?TP", re.IGNORECASE)
 
 def load_network(path: Path) -> Network:
     archive = _archive(path)
-    chatter = logging.getLogger("pypowsybl"), logging.getLogger("powsybl")
-    for logger in chatter:
-        logger.setLevel(logging.CRITICAL)
+    for name in ("pypowsybl", "powsybl"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
         import pypowsybl
     except ImportError:
@@ -95,12 +95,21 @@ def _archive(path: Path) -> bytes:
             suffix = SUFFIXES[file.suffix.lower()]
             data = _as_powsybl_reads(read_bytes(file, _UNPACKED_LIMIT_BYTES), suffix, file)
             if suffix == ".zip":
-                with zipfile.ZipFile(io.BytesIO(_checked_zip(data))) as inner:
-                    for member in inner.namelist():
-                        archive.writestr(f"{file.stem}_{Path(member).name}", inner.read(member))
+                for member, content in _unpacked(data, file):
+                    archive.writestr(f"{file.stem}_{Path(member).name}", content)
             else:
                 archive.writestr(file.stem + suffix, data)
     return packed.getvalue()
+
+
+def _unpacked(data: bytes, file: Path) -> Iterator[tuple[str, bytes]]:
+    with located(file), zipfile.ZipFile(io.BytesIO(_checked_zip(data))) as archive:
+        for member in archive.namelist():
+            try:
+                content = archive.read(member)
+            except Exception as error:  # zipfile and its decompressors raise many kinds
+                raise InputError(f"this archive is damaged or encrypted ({error})") from None
+            yield member, content
 
 
 def _as_powsybl_reads(data: bytes, suffix: str, file: Path) -> bytes:
