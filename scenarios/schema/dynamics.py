@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, Literal, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -29,6 +29,7 @@ class ModelKind:
         return "load" in self.actions
 
 
+_DEFAULT_MODEL = "linear"
 _WANDER = "step_s", "load_sigma", "correlation_time_s", "common_share"
 _FREQUENCY = "frequency_offset_hz", "frequency_sigma_hz", "frequency_time_s"
 _OPERATION = "load", "trip-load", "trip-generator", "set-power", "set-voltage"
@@ -52,6 +53,11 @@ MODELS = {
     ),
 }
 
+if TYPE_CHECKING:  # a type checker cannot follow a Literal that is computed
+    ModelName = str
+else:
+    ModelName = Literal[*MODELS]
+
 
 def models_with(action: str) -> str:
     """For a message."""
@@ -60,7 +66,7 @@ def models_with(action: str) -> str:
 
 
 def _usual_load_sigma(earlier_keys: dict[str, Any]) -> float:
-    return MODELS[earlier_keys.get("model", "linear")].load_sigma
+    return MODELS[earlier_keys.get("model", _DEFAULT_MODEL)].load_sigma
 
 
 class Renewable(Settings):
@@ -70,7 +76,7 @@ class Renewable(Settings):
 
 
 class Dynamics(Settings):
-    model: Literal["linear", "loads", "machines"] = "linear"
+    model: ModelName = _DEFAULT_MODEL
     q_limits: bool | None = None  # None: as the case's file asks
     nominal_hz: Literal[50, 60] | None = None  # None: as the PMUs have it, or else the case
 
