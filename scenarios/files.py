@@ -1,5 +1,6 @@
 """Finds and parses scenario files, and applies `key=value` changes to them."""
 
+import copy
 import re
 import tomllib
 from collections.abc import Callable, Iterable
@@ -44,12 +45,14 @@ def open_scenario(
     scenario: str | Path, changes: Iterable[str] = (), expand: Expand | None = None
 ) -> ScenarioFile:
     """A shipped scenario by name, or a TOML file by path."""
-    source, path = str(scenario), Path(scenario).expanduser()
+    source, path = str(scenario), Path(scenario)
+    with suppress(RuntimeError):  # a ~ that names no user is part of the file's name
+        path = path.expanduser()
     if source.lower() in shipped_names():
         path, folder = SHIPPED / f"{source.lower()}.toml", Path.cwd()
     else:
-        if not path.suffix and not path.is_file() and len(path.parts) == 1:
-            if not (path := Path(f"{source}.toml")).is_file():
+        if not path.suffix and not _is_file(path) and len(path.parts) == 1:
+            if not _is_file(path := Path(f"{source}.toml")):
                 hint = nearest(source, shipped_names())
                 raise InputError(f"no such shipped scenario or file; {hint}", source)
             source = str(path)
@@ -67,6 +70,12 @@ def apply_changes(
         with located(f"--set {change[:200]}"):
             for full_change in expand(data, change) if expand else [change]:
                 _apply(data, full_change)
+
+
+def _is_file(path: Path) -> bool:
+    with suppress(OSError):  # such as a name that is too long
+        return path.is_file()
+    return False
 
 
 def _parse(text: str) -> dict[str, Any]:
@@ -135,7 +144,7 @@ def _assign(node: Any, path: list[str], value: Any) -> None:
     if isinstance(node, dict):
         if head == "estimators" and rest:
             node.setdefault(head, list(DEFAULT_METHODS))
-        if rest == ["+"]:
+        if rest[:1] == ["+"]:
             node.setdefault(head, [])
         if head not in node and rest and (rest[0].isdigit() or rest[0] == "*"):
             raise InputError(f"the scenario has no [[{head}]] to change")
@@ -154,7 +163,7 @@ def _assign(node: Any, path: list[str], value: Any) -> None:
         if rest:
             _assign(node[slot], rest, value)
         else:
-            node[slot] = value
+            node[slot] = copy.deepcopy(value)  # a later change to one entry must spare the others
 
 
 def _name_of(table: dict[str, Any]) -> str:

@@ -73,7 +73,7 @@ class Setup:
         dynamics, timing = self.scenario.dynamics, self.plan.timing
         walks = not dynamics.kind.has_loads and dynamics.noise != "none"
         walks &= self.scenario.is_simulated and all(np.all(f == 1) for f in self.transitions)
-        steps = round((_DRIFT_PU / dynamics.isotropic_sigma) ** 2)
+        steps = round(min(_DRIFT_PU / dynamics.isotropic_sigma, FOREVER) ** 2)
         if not (walks and timing.realtime and steps < timing.steps):
             return ""
         return (

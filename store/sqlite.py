@@ -45,15 +45,14 @@ def open_engine(file: str, create: bool, lock_wait_s: float) -> sa.Engine:
         )
     if file in ("", ":memory:"):
         raise InputError("two processes cannot share a database in memory; give a file")
-    path = Path(file).expanduser().absolute()
-    if path.is_dir():
-        raise InputError("this is a folder; give a file, such as gridloop.db")
-    if not create and not path.exists():
-        raise InputError("no such database; give --db, or make a run first")
-    if not path.parent.is_dir():
-        raise InputError(f"cannot write the database: there is no folder {path.parent}")
-    if path.exists() and path.stat().st_size == 1:  # SQLite takes this for empty, and overwrites
-        raise InputError("file is not a database; choose another --db")
+    try:
+        path = Path(file).expanduser().absolute()
+    except RuntimeError:
+        raise InputError("its ~ names no home folder; give the full path") from None
+    try:
+        _check_path(path, create)
+    except OSError as error:
+        raise InputError(f"cannot open the database: {error.strerror}") from None
     uri = uri_of(path)
     if not create and not os.access(path.parent, os.W_OK) and not Path(f"{path}-wal").exists():
         uri += "?immutable=1"  # otherwise even a reader needs to make files beside it
@@ -80,6 +79,17 @@ def open_engine(file: str, create: bool, lock_wait_s: float) -> sa.Engine:
     engine = sa.create_engine("sqlite://", creator=connect, poolclass=sa.QueuePool)
     sa.event.listen(engine, "begin", begin)
     return engine
+
+
+def _check_path(path: Path, create: bool) -> None:
+    if path.is_dir():
+        raise InputError("this is a folder; give a file, such as gridloop.db")
+    if not create and not path.exists():
+        raise InputError("no such database; give --db, or make a run first")
+    if not path.parent.is_dir():
+        raise InputError(f"cannot write the database: there is no folder {path.parent}")
+    if path.exists() and path.stat().st_size == 1:  # SQLite takes this for empty, and overwrites
+        raise InputError("file is not a database; choose another --db")
 
 
 def _take_lock(connection: sa.Connection, lock_wait_s: float) -> None:

@@ -24,8 +24,8 @@ class Unpacker:
     def unpack(self, connection: sa.Connection, series: Series, rows: int) -> int | None:
         """Its next steps, of about so many rows. Returns the last of them, if there was any."""
         exclusively(connection)
-        of_estimator = "AND estimator = :estimator" * bool(series.estimator)
-        query = f"SELECT coalesce(max(step), -1) FROM {series.kind} WHERE run_id = :run_id {of_estimator}"
+        where = "run_id = :run_id" + " AND estimator = :estimator" * bool(series.estimator)
+        query = f"SELECT coalesce(max(step), -1) FROM {series.kind} WHERE {where}"
         first = connection.execute(sa.text(query), series._asdict()).scalar_one() + 1
         most = max(rows // len(self._keys_of(connection, series)[0]), 1)
         while packs := list(read_packs(connection, series, first, most=most)):

@@ -5,7 +5,7 @@ import pytest
 from grid.errors import InputError
 from gridloop.commands.options import load
 from gridloop.wire.wiring import Wiring
-from scenarios.files import SHIPPED, shipped_names
+from scenarios.files import SHIPPED, open_scenario, shipped_names
 
 
 @pytest.mark.parametrize("name", shipped_names())
@@ -34,6 +34,7 @@ def test_the_estimators_plan_holds_no_disturbance(name):
         ('events=[{step=1, action="trip", branch=12}]', "events[1]: case6ww has no branch 12"),
         ('links=[{kind="outage", rtus=[7]}]', "links[1].rtus: there is no RTU 7"),
         ('faults=[{kind="bias", meters=["vm_bus1"]}]', "did you mean 'vm2_bus1'?"),
+        ("dynamics.model=swing", "it should be 'linear', 'loads' or 'machines'"),
         ("format=2", "newer gridloop"),
     ],
 )
@@ -65,3 +66,24 @@ def test_meter_rules_and_files_beside_the_scenario(tmp_path):
         (0, 1),
         (1, 53),
     }
+
+
+def test_entries_that_one_change_has_set_can_still_be_changed_singly():
+    changes = "meters.*.kinds=['p', 'q']", "meters.1.kinds.1=im"
+    rules = open_scenario("paper", changes).data["meters"]
+    assert [rule["kinds"] for rule in rules] == [["im", "q"], ["p", "q"]]
+
+
+def test_a_first_entry_is_appended_key_by_key():
+    changes = "events.+.step=3", "events.1.action=jump"
+    assert open_scenario("paper", changes).data["events"] == [{"step": 3, "action": "jump"}]
+
+
+@pytest.mark.parametrize("name", ["~no such user.toml", "x" * 300], ids=["tilde", "long"])
+def test_an_impossible_file_name_is_bad_input(name):
+    with pytest.raises(InputError):
+        open_scenario(name)
+
+
+def test_a_vanishing_process_noise_never_drifts():
+    assert load("ieee14", ["dynamics.sigma=1e-200", "clock.mode=realtime"]).unphysical_drift() == ""

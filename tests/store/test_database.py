@@ -37,6 +37,12 @@ def test_refused_untouched(tmp_path, kind):
     assert list(tmp_path.iterdir()) == [path]
 
 
+@pytest.mark.parametrize("name", ["~no such user.db", "x" * 300], ids=["tilde", "long"])
+def test_an_impossible_file_name_is_bad_input(name):
+    with pytest.raises(InputError):
+        Database(name)
+
+
 def tick(database, steps):
     with database.writing() as connection:
         insert(connection, [Rows("ticks", {"step": list(steps)})], run_id=1)
