@@ -12,6 +12,8 @@ import numpy as np
 
 from grid.arrays import Bools, Floats
 from grid.case import Topology
+from grid.readers.meter_list import Switch
+from scenarios.plan import Rtu
 from scenarios.setup import Setup
 from simulator.randomness import stream
 
@@ -25,6 +27,7 @@ class _Instant(NamedTuple):
 class Skew:
     def __init__(self, setup: Setup, is_angle: Bools) -> None:
         scenario, self._rtus, self._is_angle = setup.scenario, setup.plan.rtus, is_angle
+        self._switches = [_switches_of(rtu) for rtu in self._rtus]
         most = scenario.rtus.skew_s / scenario.step_s
         self._lags = most * stream(scenario.seed, "skew").random(len(self._rtus))  # in steps
         self._past: deque[_Instant] = deque(maxlen=math.floor(most) + 2)  # the newest first
@@ -36,12 +39,23 @@ class Skew:
         """At the latest step. Before step 0 the grid stood still."""
         past, now = self._past, self._past[0]
         values, closed, tap = now.values.copy(), now.topology.closed.copy(), now.topology.tap.copy()
-        for rtu, lag in zip(self._rtus, self._lags.tolist(), strict=True):
+        for rtu, (breakers, taps), lag in zip(
+            self._rtus, self._switches, self._lags.tolist(), strict=True
+        ):
             later, earlier = (past[min(int(lag) + k, len(past) - 1)] for k in (0, 1))
             change = later.values[rtu.meters] - earlier.values[rtu.meters]
             change = np.where(self._is_angle[rtu.meters], np.angle(np.exp(1j * change)), change)
             share = (1 - lag % 1) * (not later.eventful)
             values[rtu.meters] = earlier.values[rtu.meters] + share * change
-            closed[rtu.breakers] = earlier.topology.closed[rtu.breakers]
-            tap[rtu.taps] = earlier.topology.tap[rtu.taps]
+            closed[breakers] = earlier.topology.closed[breakers]
+            tap[taps] = earlier.topology.tap[taps]
         return values, Topology(closed, tap)
+
+
+def _switches_of(rtu: Rtu) -> tuple[list[int], list[int]]:
+    """The branches whose breakers and whose taps it reports, those of its point list included."""
+    listed = [point.source for point in rtu.listed if isinstance(point.source, Switch)]
+    return (
+        rtu.breakers + [switch.branch for switch in listed if switch.kind == "breaker"],
+        rtu.taps + [switch.branch for switch in listed if switch.kind == "tap"],
+    )

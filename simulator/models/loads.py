@@ -122,11 +122,12 @@ class LoadDynamics(PlantModel):
         """Whether, at the present loads, these changes would black out a bus that is not yet."""
         trial = copy.copy(self)
         trial._vm_setpoint, trial._p_setpoint = self._vm_setpoint.copy(), self._p_setpoint.copy()
+        trial._running, trial._load_factor = self._running.copy(), self._load_factor.copy()
         for event in events:
             trial.apply(event)
         with np.errstate(all="ignore"):  # a client may ask for any power at all
             try:
-                trial._solve(topology, self._running)
+                trial._solve(topology, trial._running)
             except PowerFlowError:
                 trial._black_out(topology)
                 return not self._dark.any() or bool((trial._dark & ~self._dark).any())

@@ -68,6 +68,18 @@ def test_skewed_rtus_read_the_past_and_their_breakers_are_as_old():
     assert samples[6].reported.closed[2] and not samples[9].reported.closed[2]
 
 
+def test_a_point_lists_breakers_and_taps_are_as_old_as_its_readings(tmp_path):
+    (points := tmp_path / "p.csv").write_text(
+        "address,kind,branch,end,sigma\n0,p,3,from,0.01\n2,breaker,3,,\n4,tap,8,,\n"
+    )
+    events = "events=[{step=4, action='trip', branch=3}, {step=4, action='tap', branch=8, ratio=1}]"
+    _, samples = simulate("ieee14", 9, f"rtus={{points='{points}', skew_s=3}}", events, *STILL)
+    flowing = [sample.readings[-1] != 0 for sample in samples]
+    assert flowing[4] and not flowing[8]
+    assert [sample.reported.closed[2] for sample in samples] == flowing
+    assert [sample.reported.tap[7] != 1 for sample in samples] == flowing
+
+
 @pytest.mark.parametrize("model", ["'linear', noise='none'", "'loads', shape='flat', load_sigma=0"])
 def test_phasors_turn_with_a_wandering_frequency(model):
     dynamics = f"dynamics={{model={model}, frequency_offset_hz=-0.1, frequency_sigma_hz=0.02, frequency_time_s=0.1}}"

@@ -184,6 +184,22 @@ def test_limits_hold_and_are_widened_for_the_start(dyr, caplog):
     assert "EMAX of generator 2's SEXS" in caplog.text and "typical data (rows 1, 3)" in caplog.text
 
 
+def test_a_limit_of_zero_is_widened_with_a_warning_unless_it_asks_for_a_default(dyr, caplog):
+    exciter = "2 'IEEET1' 1 0.02 40 0.06 0 0 1 0.5 0.06 1 0 2 0.05 3 0.3 /\n"
+    simulate(0, dyr(f"2 {ROUND}{exciter}2 'TGOV1' 1 0.05 0.5 0 0 2 7 0 /"))
+    assert "VMAX of generator 2's TGOV1" in caplog.text and "IEEET1" not in caplog.text
+
+
+def test_an_infinite_bus_takes_no_voltage_setpoint(tmp_path):
+    (case := tmp_path / "two.m").write_text(
+        "mpc.baseMVA=100;\nmpc.bus=[1 3 0 0 0 0 1 1 0 100; 2 1 10 0 0 0 1 1 0 100];\n"
+        "mpc.gen=[1 0 0 0 0 1 0 1];\nmpc.branch=[1 2 0 0.4 0 0 0 0 0 0 1];"
+    )
+    event = "events=[{step=1, action='set-voltage', generator=1, vm_pu=1.05}]"
+    with pytest.raises(InputError, match="generator 1 has no exciter"):
+        simulate(0, event, "pmus.1.count=1", case=f"'{case}'")
+
+
 @pytest.mark.parametrize(
     "saved",
     [

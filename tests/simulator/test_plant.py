@@ -3,6 +3,7 @@ import pytest
 
 from grid.errors import InputError
 from grid.network import bus_admittance, find_islands
+from scenarios.schema.disturbances import Event
 from scenarios.setup import load_setup
 from simulator.plant import Plant
 
@@ -53,6 +54,16 @@ def test_events_under_load_dynamics():
     assert power[2][1] == pytest.approx(-0.217 - 0.127j)
     assert samples[3].reported.tap[7] == 1.05
     assert [s.voltage[7] == 0 for s in samples] == [False] * 4 + [True]
+
+
+def test_trying_events_out_leaves_the_plant_as_it_is():
+    (plant, _), (_, untried) = simulate("closed-loop", 1), simulate("closed-loop", 2)
+    events = (
+        Event(step=0, action="load", factor=2.0),
+        Event(step=0, action="trip-generator", generator=2),
+    )
+    assert plant.dynamics.objection(list(events), plant.topology) is None
+    assert plant.advance().voltage == pytest.approx(untried[1].voltage)
 
 
 @pytest.mark.parametrize(

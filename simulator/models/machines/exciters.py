@@ -76,6 +76,7 @@ def _dc_exciter(name: str, parameters: str, derived: str, bus_fed: bool) -> Unit
         derived=f"{derived} reference knee gain bus_fed",
         positive="KA TE",
         limits=(("VRMIN", "VRMAX"),),
+        derives_limits=True,
         check=_check_saturation,
     )
 

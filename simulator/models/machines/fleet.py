@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from grid.case import Case
+from grid.case import BusType, Case
 from grid.errors import InputError, located
 from grid.readers.psse.dyr import Dyr, DyrRecord
 from simulator.models.machines import exciters, generators, governors, stabilisers
@@ -45,6 +45,22 @@ class Fleet:
 
 def typical(name: str) -> Part:
     return Part(MODELS[name], MODELS[name].unit(_TYPICAL[name]))
+
+
+def is_external_grid(case: Case, generator: int) -> bool:
+    """Whether it stands at a reference bus and has neither MBASE nor Pmax.
+
+    Unless a .dyr file gives it models, it is simulated as an infinite bus.
+    """
+    table = case.generators
+    unrated = np.isnan([table.rating[generator], table.p_max[generator]]).all()
+    return bool(unrated and case.buses.type[table.bus[generator]] == BusType.REFERENCE)
+
+
+def has_exciter(fleet: Fleet, case: Case, generator: int) -> bool:
+    if given := fleet.parts.get(generator):
+        return "exciter" in given
+    return not is_external_grid(case, generator)
 
 
 def read_fleet(dyr: Dyr | None, case: Case, skip: list[str]) -> Fleet:

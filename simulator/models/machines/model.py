@@ -13,7 +13,7 @@ from grid.powerflow import PowerFlowError, operating_point
 from scenarios.schema.disturbances import Event
 from scenarios.setup import Setup
 from simulator.models.base import GridState, PlantModel
-from simulator.models.machines.fleet import Fleet, notes, read_fleet
+from simulator.models.machines.fleet import Fleet, has_exciter, notes, read_fleet
 from simulator.models.machines.start import steady_start
 from simulator.models.machines.synchronism import Synchronism
 from simulator.models.machines.system import System
@@ -54,8 +54,8 @@ class MachineDynamics(PlantModel):
     def check(cls, setup: Setup) -> None:
         fleet, case = _fleet(setup), setup.plan.case
         for number, event in enumerate(setup.scenario.events, 1):
-            parts = fleet.parts.get((event.generator or 0) - 1)
-            if event.action == "set-voltage" and parts and "exciter" not in parts:
+            generator = (event.generator or 0) - 1
+            if event.action == "set-voltage" and not has_exciter(fleet, case, generator):
                 cause = f"generator {event.generator} has no exciter"
                 raise InputError(cause, setup.source, f"events[{number}]")
         for words in notes(fleet, setup.dyr, case):

@@ -9,7 +9,14 @@ import numpy as np
 from grid.arrays import Complexes, Floats, Ints
 from grid.case import BusType, Case
 from grid.network import bus_admittance
-from simulator.models.machines.fleet import MODELS, Fleet, Part, sensed_bus, typical
+from simulator.models.machines.fleet import (
+    MODELS,
+    Fleet,
+    Part,
+    is_external_grid,
+    sensed_bus,
+    typical,
+)
 from simulator.models.machines.network import Network
 from simulator.models.machines.unit import MACHINE, ROLES, Fields, Role
 
@@ -94,8 +101,7 @@ def _equip(
 ) -> dict[Role, Part]:
     """The machine's parts. It also sets its rating and its source admittance."""
     table, parts = case.generators, dict(given)
-    unrated = generator < 0 or np.isnan([table.rating[generator], table.p_max[generator]]).all()
-    if not given and unrated and case.buses.type[m.bus] == BusType.REFERENCE:
+    if not given and (generator < 0 or is_external_grid(case, generator)):
         m.rating, m.admittance = 1.0, 1 / (1j * _INFINITE_BUS_REACTANCE)
         return {"generator": Part(MODELS["GENCLS"], MODELS["GENCLS"].unit([0, 0]))}
     m.rating, source = (
@@ -127,7 +133,8 @@ def _start_units(
     for k, m in enumerate(_each(machines)):
         for role in filter(parts[k].__contains__, ROLES):
             model, unit = parts[k][role].model, parts[k][role].unit
-            stated = {name: unit[name] for pair in model.limits for name in pair if unit[pair[1]]}
+            limits = (pair for pair in model.limits if unit[pair[1]] or not model.derives_limits)
+            stated = {name: unit[name] for pair in limits for name in pair}
             unit.machine, states[k][role] = k, model.start(unit, m)
             moved = [name for name, was in stated.items() if abs(unit[name] - was) > 1e-6]
             if moved and parts[k][role].line:

@@ -61,6 +61,7 @@ class UnitModel:
     derived: str = ""  # further fields, which `start` fills
     positive: str = ""
     limits: tuple[tuple[str, str], ...] = ()  # lower and upper
+    derives_limits: bool = False  # whether an upper limit of 0 asks `start` to work the pair out
     check: Callable[[Fields], None] | None = None  # raises `InputError`
 
     @cached_property
