@@ -12,7 +12,6 @@ from estimator.estimate import ErrorBars, Estimate, LearnedBranches, LearnedNois
 from estimator.fitting.gauss_newton import WindowSolver
 from estimator.fitting.readings import NO_ISLANDS, Readings, present_voltage
 from estimator.fitting.window import Window
-from estimator.mhe.provisional import Settled
 from estimator.mhe.restarts import Outcome, Restarts
 from estimator.options import Options
 from estimator.relaxation.starts import Starts
@@ -36,7 +35,6 @@ class Mhe(ABC):
         self._restarts = Restarts(solver, self._starts, self._detector, options)
         self._always = options.relax == "always" or (options.relax is None and self._starts.dense)
         self._past: Outcome | None = None
-        self._settled: tuple[Scan, Settled, LearnedBranches | None] | None = None
         # Since the past was last dropped: the islands whose angle has been read, the meters that
         # have, and the buses that all those together do not determine.
         self._phasor_islands = NO_ISLANDS
@@ -66,9 +64,7 @@ class Mhe(ABC):
             self._undetermined = self._metering.unobservable(used, self._read)
         *earlier, (_, v) = self._states(outcome)
         self._transition.learn(v, outcome.restarted)
-        if (factor := outcome.fit.factor) is not None and factor.pattern.nodes == len(v):
-            settled = Settled(used, factor, outcome.fit.states[-1], v, self._phasor_islands)
-            self._settled = scan, settled, self._branches
+        self._keep(scan, outcome, v)
         alarms = (*detector.alarms, *(watch.alarms if watch else ())) if detector else ()
         if watch is not None and used.count:
             self._show(watch, readings, outcome)
@@ -89,17 +85,6 @@ class Mhe(ABC):
             frequency_offset=self._transition.frequency_offset,
             chi_square=outcome.chi_square,
             error_bars=self._widened_bars(outcome).unknown_at(self._undetermined),
-        )
-
-    def provisional(self, scan: Scan) -> Estimate | None:
-        """May be called while `update` is at work in another thread. None after switching."""
-        if (latest := self._settled) is None or scan.topology != latest[0].topology:
-            return None
-        v = latest[1].follow(self._metering, scan.values)
-        return (
-            None
-            if v is None
-            else Estimate(v, "sdr-mhe/provisional", "deadline", branches=latest[2])
         )
 
     def _widened_bars(self, outcome: Outcome) -> ErrorBars:
@@ -129,8 +114,12 @@ class Mhe(ABC):
         """For a scan that has been fitted without any past."""
         return outcome
 
+    def _keep(self, scan: Scan, outcome: Outcome, v: Complexes) -> None:  # noqa: B027
+        """Called with each scan's estimate `v`, for what a subclass needs of it later."""
+
     @abstractmethod
-    def _advance(self, past: Outcome, readings: Readings) -> Outcome: ...
+    def _advance(self, past: Outcome, readings: Readings) -> Outcome:
+        """Joins a new scan to the past."""
 
     @abstractmethod
     def _states(self, outcome: Outcome) -> Iterable[tuple[Readings, Complexes]]:

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from estimator.error_bars import of_window
-from estimator.estimate import ErrorBars, LearnedNoise
+from estimator.estimate import ErrorBars, Estimate, LearnedBranches, LearnedNoise
 from estimator.fitting.gauss_newton import WindowSolver, moved
 from estimator.fitting.readings import Metering, Readings, rotated_like
 from estimator.fitting.window import Fit, Window
@@ -18,6 +18,7 @@ from estimator.learning.noise import MeterNoise
 from estimator.learning.smoother import Smoother
 from estimator.learning.timing import MeterTiming
 from estimator.mhe.base import Mhe
+from estimator.mhe.provisional import Settled
 from estimator.mhe.restarts import Outcome
 from estimator.mhe.scan_fit import ScanFitter
 from estimator.options import Options
@@ -47,6 +48,24 @@ class LearningMhe(Mhe):
         self._smoother = Smoother(options.window)
         self._constraints = metering.constraints
         self._trust = 0.0  # the share of the filter's correction in the newest estimate
+        self._last_fit: tuple[Scan, Settled, LearnedBranches | None] | None = None
+
+    def provisional(self, scan: Scan) -> Estimate | None:
+        """May be called while `update` is at work in another thread. None after switching."""
+        if (latest := self._last_fit) is None:
+            return None
+        last_scan, fit, branches = latest
+        if scan.topology != last_scan.topology:
+            return None
+        if (v := fit.follow(self._metering, scan.values)) is None:
+            return None
+        return Estimate(v, "sdr-mhe/provisional", "deadline", branches=branches)
+
+    def _keep(self, scan: Scan, outcome: Outcome, v: Complexes) -> None:
+        fit, used = outcome.fit, outcome.window.newest
+        if fit.factor is not None:
+            kept = Settled(used, fit.factor, fit.states[-1], v, self._phasor_islands)
+            self._last_fit = scan, kept, self._branches
 
     def _begin(self, outcome: Outcome, scan: Readings) -> Outcome:
         readings, v = outcome.window.newest, outcome.fit.states[-1]

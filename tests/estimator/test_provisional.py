@@ -67,6 +67,12 @@ def test_after_switching_the_ekf_stands_in(monkeypatch):
     assert (estimate.path, estimate.reason, estimate.correction) == ("ekf", "deadline", None)
 
 
+def test_a_given_process_noise_gives_no_provisional_estimate():
+    options = {"deadline_s": 30.0, "load_sigma": 0.01}
+    hurried = build_method("sdr-mhe", CASE, METERS, options, lambda: 0.0)
+    assert all(hurried.update(scan).correction is None for scan in scans(21)[0][:5])
+
+
 def test_the_angle_of_no_current_raises_no_alarm():
     """A PMU on an unloaded line reports noise, at any angle."""
     v = V.copy()
