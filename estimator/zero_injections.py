@@ -24,7 +24,8 @@ def zero_injection_meters(
     if buses is True:
         idle |= case.buses.load == 0
         idle[case.generators.bus] = False
-        idle[find_islands(case, case.topology).reference.clip(min=0)] = False
+        reference = find_islands(case, case.topology).reference
+        idle[reference[reference >= 0]] = False  # a dead island has none
     listed = [case.bus_index(bus) for bus in buses] if isinstance(buses, list) else []
     numbers = case.buses.number[list(dict.fromkeys([*listed, *np.flatnonzero(idle)]))].tolist()
     best = min((meter.sigma for meter in meters if meter.kind in ("p", "q")), default=1e-3)
