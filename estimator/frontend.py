@@ -1,8 +1,11 @@
 """Around every method: checked scans, zero injections, unobservable buses and warnings."""
 
+import reprlib
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from numbers import Real
 
 import numpy as np
 
@@ -11,15 +14,19 @@ from estimator.estimate import Estimate, Estimator, corrected
 from estimator.fit_check import FitCheck
 from estimator.fitting.readings import Metering
 from estimator.zero_injections import with_constraints
-from grid.arrays import Complexes
+from grid.arrays import Complexes, Floats
 from grid.busbars import BusbarSums
+from grid.case import Topology
 from grid.errors import InputError, expect
 from grid.meters import Meter
 from grid.scan import Scan
 
 
 class Frontend:
-    """`method` and `metering` were built for the scan's meters followed by `constraints`."""
+    """Checks each scan before a method gets it, and each estimate after.
+
+    `method` and `metering` were built for the scan's meters followed by `constraints`.
+    """
 
     def __init__(
         self, method: Estimator, metering: Metering, constraints: Sequence[Meter], check: FitCheck
@@ -28,10 +35,11 @@ class Frontend:
         self._count = len(metering.trusted) - len(constraints)
         self._constraints = constraints
         self._step: int | None = None
+        self._topology = metering.case.topology  # as last reported
         self._last: Complexes = np.ones(metering.case.n_bus, complex)
 
     def update(self, scan: Scan) -> Estimate:
-        scan = self._checked(scan)
+        scan = self._accept(scan)
         with np.errstate(all="ignore"):
             try:
                 if self._check.is_implausible(scan):
@@ -61,19 +69,18 @@ class Frontend:
             correction=correction,
         )
 
-    def _checked(self, scan: Scan) -> Scan:
-        expect(scan, Scan, "scan", "a gridloop.Scan, as in Scan(step, values)")
-        values = np.asarray(scan.values, float)
-        _check_count(values, self._count)
+    def _accept(self, scan: Scan) -> Scan:
+        """The next scan as methods take it, sharing no array with the caller's."""
+        scan = _checked(scan, self._count)
         if self._step is not None and scan.step <= self._step:
             raise InputError(f"step {scan.step} came after step {self._step}; steps must rise")
-        if (sigma := scan.sigma) is not None and (
-            np.shape(sigma) != values.shape or not (np.asarray(sigma) > 0).all()
-        ):
-            raise InputError("a scan's sigma needs a number above 0 for each meter")
+        if (topology := scan.topology) is not None:
+            if topology != self._topology:
+                self._topology = _copied(topology, self._metering.case.n_branch)
+            topology = self._topology
         self._step = scan.step
-        finite = replace(scan, values=np.where(np.isfinite(values), values, np.nan))
-        return with_constraints(finite, self._constraints)
+        values = np.where(np.isfinite(scan.values), scan.values, np.nan)
+        return with_constraints(replace(scan, values=values, topology=topology), self._constraints)
 
 
 class OnBusbars:
@@ -83,8 +90,8 @@ class OnBusbars:
         self._estimator, self._sums, self._count = estimator, sums, count
 
     def update(self, scan: Scan) -> Estimate:
-        _check_count(np.asarray(scan.values), self._count)
-        return self._by_source(self._estimator.update(self._sums.of(scan)))
+        summed = self._sums.of(_checked(scan, self._count))
+        return self._by_source(self._estimator.update(summed))
 
     def _by_source(self, estimate: Estimate) -> Estimate:
         sources = self._sums.sources
@@ -95,6 +102,39 @@ class OnBusbars:
         return replace(estimate, alarms=tuple(alarms), correction=correction)
 
 
-def _check_count(values: np.ndarray, count: int) -> None:
-    if values.shape != (count,):
-        raise InputError(f"the scan has {values.size} values for {count} meters")
+def _checked(scan: Scan, n_meters: int) -> Scan:
+    """With its values and sigma as arrays of floats."""
+    expect(scan, Scan, "scan", "a gridloop.Scan, as in Scan(step, values)")
+    expect(scan.step, Real, "a scan's step", "a whole number")
+    if not -np.inf < scan.step < np.inf:
+        raise InputError(f"a scan's step should be a whole number, not {scan.step}")
+    expect(scan.topology, Topology | None, "a scan's topology", "a gridloop.Topology or None")
+    values, sigma = _floats(scan.values, "a scan's values"), scan.sigma
+    if values.size != n_meters:
+        raise InputError(f"the scan has {values.size} values for {n_meters} meters")
+    if values.ndim != 1:
+        raise InputError(f"a scan's values should have the shape ({n_meters},), not {values.shape}")
+    if sigma is not None:
+        sigma = _floats(sigma, "a scan's sigma")
+        if sigma.shape != values.shape or not (sigma > 0).all():
+            raise InputError("a scan's sigma needs a number above 0 for each meter")
+    return replace(scan, values=values, sigma=sigma)
+
+
+def _copied(topology: Topology, n_branch: int) -> Topology:
+    """Methods keep a topology to notice switching, so the caller must be free to alter its own."""
+    closed = _floats(topology.closed, "a topology's closed")
+    tap = _floats(topology.tap, "a topology's tap")
+    if not closed.shape == tap.shape == (n_branch,):
+        raise InputError(
+            f"the topology has {closed.size} breaker states and {tap.size} taps "
+            f"for {n_branch} branches"
+        )
+    return Topology(closed != 0, tap.copy())
+
+
+def _floats(values: object, name: str) -> Floats:
+    with suppress(TypeError, ValueError):
+        if (array := np.asarray(values)).dtype.kind != "c":
+            return array.astype(float, copy=False)
+    raise InputError(f"{name} should hold real numbers, not {reprlib.repr(values)}")

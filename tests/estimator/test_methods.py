@@ -7,9 +7,11 @@ import gridloop
 from benchmarks.measuring import meter_plan, squared_errors, stress_state
 from benchmarks.peer_models import Pandapower
 from estimator.catalogue import METHODS
+from estimator.zero_injections import zero_injection_meters
 from grid.network import bus_admittance
 from grid.powerflow import PowerFlow
-from tests.grids import awkward_case, meters_at, read
+from grid.readers.tables import build_case
+from tests.grids import awkward_case, awkward_tables, meters_at, read
 
 CASE14 = gridloop.read_case("case14")
 V14 = gridloop.solve_power_flow(CASE14)
@@ -184,3 +186,49 @@ def test_zero_injections_and_voltage_bounds_hold():
 def test_refusals(method, options, message):
     with pytest.raises(gridloop.InputError, match=message):
         gridloop.make_estimator(method, gridloop.read_case("case1354pegase"), [], **options)
+
+
+def test_a_dead_island_takes_no_zero_injection_from_the_first_bus():
+    tables = awkward_tables()
+    tables.bus[0, 2:4], tables.branch[4, 10] = 0, 0  # bus 70 has no load, and bus 13 is cut off
+    meters = zero_injection_meters(build_case("cut", tables), [], True)
+    assert {meter.bus for meter in meters} == {70, 12}
+
+
+@pytest.mark.parametrize("method", ["sdr-mhe", "wls"])
+@pytest.mark.parametrize("dtype", [bool, int])
+def test_breaker_states_may_be_numbers_and_altered_in_place(method, dtype):
+    meters, closed, tap = meters_at(CASE14), np.ones(20, dtype), CASE14.topology.tap
+    estimator = gridloop.make_estimator(method, CASE14, meters, bad_data=False)
+    for step, branch in enumerate((2, 9)):
+        closed[branch] = 0
+        true = gridloop.Topology(closed != 0, tap)
+        v = PowerFlow(CASE14, true).solve(CASE14.buses.load, CASE14.generators)
+        scan = read(CASE14, meters, v, step, topology=true)
+        estimate = estimator.update(replace(scan, topology=gridloop.Topology(closed, tap)))
+        np.testing.assert_allclose(estimate.voltage, v, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"step": "1"}, "step should be a whole number, not '1'"),
+        ({"step": np.nan}, "step should be a whole number, not nan"),
+        ({"step": 0}, "step 0 came after step 0"),
+        ({"values": np.ones(3)}, "3 values for 82 meters"),
+        ({"values": np.ones((1, 82))}, r"shape \(82,\), not \(1, 82\)"),
+        ({"values": ["bad"] * 82}, "values should hold real numbers"),
+        ({"values": np.full(82, 1j)}, "values should hold real numbers"),
+        ({"sigma": ["bad"] * 82}, "sigma should hold real numbers"),
+        ({"sigma": np.zeros(82)}, "sigma needs a number above 0"),
+        ({"topology": [True] * 20}, "topology should be a gridloop.Topology"),
+        ({"topology": gridloop.Topology(np.ones(3, bool), np.ones(20))}, "3 breaker states"),
+    ],
+)
+def test_a_malformed_scan_is_refused_and_does_no_harm(change, message):
+    meters = meters_at(CASE14)
+    estimator = gridloop.make_estimator("wls", CASE14, meters)
+    estimator.update(read(CASE14, meters, V14, 0))
+    with pytest.raises(gridloop.InputError, match=message):
+        estimator.update(replace(read(CASE14, meters, V14, 1), **change))
+    np.testing.assert_allclose(estimator.update(read(CASE14, meters, V14, 1)).voltage, V14)
