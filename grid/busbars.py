@@ -14,10 +14,11 @@ from grid.scan import Scan
 
 
 class BusbarSums:
-    """A sum needs a reading on each of the busbars that has a load or a generator.
+    """Replaces the injection meters on a bus's busbars by their sum, in the meters and in scans.
 
-    Meters on the busbar that numbers the bus, with none of their kind on the others, are taken to
-    read the whole bus, as simulated ones do.
+    A sum needs a reading on each of the busbars that has a load or a generator. Meters on the
+    busbar that numbers the bus, with none of their kind on the others, are taken to read the whole
+    bus, as simulated ones do.
     """
 
     def __init__(self, case: Case, meters: Sequence[Meter]) -> None:
@@ -41,8 +42,8 @@ class BusbarSums:
                         f"which a closed switch joins to bus {number}"
                     )
                 continue
-            for round_ in zip_longest(*by_busbar.values()):
-                parts = sorted(position for position in round_ if position is not None)
+            for nth_on_each in zip_longest(*by_busbar.values()):
+                parts = sorted(position for position in nth_on_each if position is not None)
                 joined.update(parts)
                 unmetered = injecting[bus] - {meters[position].bus for position in parts}
                 if not unmetered and (kind in ("p", "q") or len(parts) == 1):

@@ -19,6 +19,8 @@ from grid.naming import Directory, InnerSwitch
 
 
 class BusType(IntEnum):
+    """MATPOWER's codes."""
+
     PQ = 1
     PV = 2
     REFERENCE = 3
@@ -36,6 +38,8 @@ class Busbar:
 
 @dataclass(frozen=True, eq=False)
 class Buses:
+    """The bus table, as one array for each column."""
+
     number: Ints
     type: Ints
     load: Complexes  # at 1 pu of voltage
@@ -80,6 +84,8 @@ class Branches:
 
 @dataclass(frozen=True, eq=False)
 class Generators:
+    """The generator table, as one array for each column."""
+
     bus: Ints
     power: Complexes
     vm_setpoint: Floats
@@ -110,6 +116,8 @@ class Topology:
 
 @dataclass(frozen=True, eq=False)
 class Case:
+    """A network model with its loads and dispatch."""
+
     name: str
     base_mva: float
     buses: Buses
@@ -121,8 +129,8 @@ class Case:
     slack_share: Floats | None = field(default=None, repr=False)  # by generator
     inner_switches: tuple[InnerSwitch, ...] = field(default=(), repr=False)
     nominal_hz: float | None = None  # where the file states it
-    # Where generators can keep an island alive by themselves: their buses. Of those in an island
-    # without a reference bus, the first stands in for one.
+    # The buses of generators that can energise an island alone. In an island without a reference
+    # bus, the first of them serves as one.
     spare_references: tuple[int, ...] = field(default=(), repr=False)
 
     @property

@@ -18,5 +18,5 @@ def compiled(function: Callable[..., Any], nogil: bool = True) -> Any:
 
 
 def compiled_brief(function: Callable[..., Any]) -> Any:
-    """For one of microseconds. It keeps Python's lock, which could take far longer to win back."""
+    """For a kernel that runs for microseconds. It keeps the GIL, which is slow to get back."""
     return compiled(function, nogil=False)

@@ -1,4 +1,4 @@
-"""A meter plan's observability in full: what is unseen and why, and what would mend it."""
+"""Observable islands, critical measurements, and the meters that would restore observability."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -10,7 +10,7 @@ from grid.case import BusType, Case
 from grid.graphs import components
 from grid.meters import Meter
 from grid.network import conducting, find_islands
-from grid.observability import ZERO, Half, Observer, factor_gain
+from grid.observability import ZERO, Observer, Subproblem, factor_gain
 
 _MOST_ADDITIONS = 200
 _MOST_SHOWN = 30
@@ -18,14 +18,16 @@ _MOST_SHOWN = 30
 
 @dataclass(frozen=True)
 class Coverage:
-    unseen: list[int]  # bus numbers
+    """The observability of a measurement configuration. Buses are given by number."""
+
+    unseen: list[int]  # the unobservable buses
     no_angle: list[int]
     no_magnitude: list[int]
-    open_direction: list[int]  # seen only through current magnitudes
+    open_direction: list[int]  # unobservable only for want of a current's direction
     dead: list[int]
     islands: list[list[int]]  # within each, angle differences are determined
-    critical: list[str]  # meters whose loss leaves more unseen, and whose errors cannot show
-    additions: list[str]
+    critical: list[str]  # meters whose loss makes a bus unobservable; their residual is always 0
+    additions: list[str]  # the fewest meters that would make every bus observable
     readings: int
     unknowns: int
 
@@ -59,56 +61,59 @@ class Coverage:
 def analyse(case: Case, meters: Sequence[Meter]) -> Coverage:
     observer, present = Observer(case, meters), np.ones(len(meters), bool)
     number, live = case.buses.number, find_islands(case, case.topology).live
-    halves = observer.halves(present, case.topology)
-    angle, magnitude = (half.null_vector() for half, _ in halves)
+    subproblems = observer.subproblems(present, case.topology)
+    angle, magnitude = (problem.null_vector() for problem, _ in subproblems)
     unseen = (np.abs(angle) > ZERO) | (np.abs(magnitude) > ZERO)
-    # Were a current's magnitude as good as a flow, these would be seen.
-    hopeful = [
-        np.abs(half.null_vector()) > ZERO
-        for half, _ in observer.halves(present, case.topology, True)
+    # What would stay unobservable even if a current's magnitude were as good as a flow.
+    still_free = [
+        np.abs(problem.null_vector()) > ZERO
+        for problem, _ in observer.subproblems(present, case.topology, im_as_flow=True)
     ]
     critical = {
-        int(i) for half, positions in halves for i in positions[_critical(half)[: len(positions)]]
+        int(i)
+        for problem, positions in subproblems
+        for i in positions[_critical(problem)[: len(positions)]]
     }
     return Coverage(
         unseen=number[unseen].tolist(),
         no_angle=number[np.abs(angle) > ZERO].tolist(),
         no_magnitude=number[np.abs(magnitude) > ZERO].tolist(),
-        open_direction=number[unseen & ~hopeful[0] & ~hopeful[1]].tolist(),
+        open_direction=number[unseen & ~still_free[0] & ~still_free[1]].tolist(),
         dead=number[~live & (case.buses.type != BusType.ISOLATED)].tolist(),
-        islands=_islands(halves[0][0], number, live),
+        islands=_islands(subproblems[0][0], number, live),
         critical=[meters[index].name for index in sorted(critical)],
-        additions=_additions(case, halves[0][0], halves[1][0]),
+        additions=_additions(case, subproblems[0][0], subproblems[1][0]),
         readings=len(meters),
         unknowns=2 * int(live.sum()) - 1,
     )
 
 
-def _critical(half: Half) -> Bools:
-    """Rows whose residual is 0 whatever is read."""
-    matrix, factors = half.matrix, factor_gain(half.matrix)
+def _critical(problem: Subproblem) -> Bools:
+    """The rows whose least-squares residual is 0 for any z, as random vectors z show."""
+    matrix, factors = problem.matrix, factor_gain(problem.matrix)
     residual = np.random.default_rng(0).standard_normal((matrix.shape[0], 4))
     for _ in range(5):
         residual = residual - matrix @ factors.solve(matrix.T @ residual)
     return np.abs(residual).max(axis=1) < 1e-9
 
 
-def _islands(half: Half, number: Ints, live: Bools) -> list[list[int]]:
-    freedom = half.null_vector()
-    tied = np.abs(freedom[half.ends[0]] - freedom[half.ends[1]]) <= ZERO
-    labels = components(half.n_bus, half.ends[0][tied], half.ends[1][tied])
+def _islands(problem: Subproblem, number: Ints, live: Bools) -> list[list[int]]:
+    """The observable islands, largest first. A branch within one has an observable flow."""
+    null = problem.null_vector()
+    tied = np.abs(null[problem.ends[0]] - null[problem.ends[1]]) <= ZERO
+    labels = components(problem.n_bus, problem.ends[0][tied], problem.ends[1][tied])
     islands: dict[int, list[int]] = {}
     for label, bus in zip(labels[live], number[live].tolist(), strict=True):
         islands.setdefault(label, []).append(bus)
     return sorted(islands.values(), key=len, reverse=True)
 
 
-def _additions(case: Case, angles: Half, magnitudes: Half) -> list[str]:
-    """Each one takes away one degree of freedom, and none can take two, so no list is shorter."""
+def _additions(case: Case, angles: Subproblem, magnitudes: Subproblem) -> list[str]:
+    """Each meter raises the rank of H by one, and none can do more, so no list is shorter."""
     rows, names = np.flatnonzero(conducting(case, case.topology)) + 1, list[str]()
     while len(names) < _MOST_ADDITIONS:
-        freedom = angles.null_vector()
-        gap = np.abs(freedom[angles.ends[0]] - freedom[angles.ends[1]])
+        null = angles.null_vector()
+        gap = np.abs(null[angles.ends[0]] - null[angles.ends[1]])
         if gap.max(initial=0) <= ZERO:
             break
         angles = replace(angles, flows=np.append(angles.flows, gap.argmax()))

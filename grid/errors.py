@@ -29,11 +29,11 @@ class InputError(ValueError):
 
 
 class WrongType(InputError, TypeError):
-    """An argument of the Python interface."""
+    """An argument of the Python interface has the wrong type."""
 
 
 def expect(value: object, kinds: type | UnionType, name: str, wanted: str) -> None:
-    """`True` does not pass for a number."""
+    """Raises `WrongType` unless `value` is of these kinds. `True` does not pass for a number."""
     allowed = getattr(kinds, "__args__", (kinds,))
     if not isinstance(value, kinds) or (isinstance(value, bool) and bool not in allowed):
         raise WrongType(f"{name} should be {wanted}, not {reprlib.repr(value)}")

@@ -6,7 +6,7 @@ from typing import Any
 
 
 def label_of(table: Mapping[str, Any]) -> str:
-    """From its table in a scenario. A command is called after its script, or its program."""
+    """From an estimator's table in a scenario. A command is named after its script or program."""
     if table.get("name") or table.get("method") is not None or table.get("plugin") is not None:
         plugin = (table.get("plugin") or "").rpartition(":")[2]
         return str(table.get("name") or (table.get("method") or "").lower() or plugin)

@@ -36,7 +36,7 @@ def matpower_text(case: Case, name: str, remark: str) -> str:
 
 
 def lost_to_others(case: Case) -> list[str]:
-    """What changes a power flow, and stands only in the field that gridloop alone reads."""
+    """The features that affect the power flow, but that MATPOWER itself would not read."""
     buses, branches = case.buses, case.branches
     found = {
         "branches' conductances and end shunts": branches.charging.real.any()
@@ -73,6 +73,7 @@ def _tables(case: Case) -> Tables:
 
 
 def _stated(limit: Floats) -> Floats:
+    """MATPOWER writes 0 where there is no limit."""
     return np.nan_to_num(limit)
 
 

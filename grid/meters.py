@@ -61,12 +61,12 @@ class Meter:
 
     @property
     def row(self) -> int:
-        """Of its branch; 0 for a meter at a bus."""
+        """The 1-based row of its branch; 0 for a meter at a bus."""
         assert not isinstance(self.branch, str), "it has not been placed"
         return self.branch or 0
 
     def placed(self, case: Case) -> "Meter":
-        """With its branch's row for that branch's name."""
+        """This meter, with its branch given by row instead of by name."""
         if not isinstance(self.branch, str):
             return self
         found = case.directory.find_branch(self.branch)

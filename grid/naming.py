@@ -22,6 +22,8 @@ _MOST_COMPARED = 5000  # names, in the search for the nearest
 
 
 class FoundBranch(NamedTuple):
+    """The branch that a name refers to."""
+
     position: int
     # If it was named by its buses: the end at the bus that was written first.
     first_end: str | None = None
@@ -37,7 +39,7 @@ class InnerSwitch(NamedTuple):
     """A switch of the source that has no row, since it is part of a bus or of a branch."""
 
     names: tuple[str, ...]
-    what: str  # it is, for a message
+    what: str  # describes it in an error message
     branch: int | None = None  # the position of the branch that it alone can open and close
 
 
@@ -47,6 +49,8 @@ def folded(name: str) -> str:
 
 
 class Directory:
+    """The index of one case's bus numbers, and of its bus, branch and switch names."""
+
     def __init__(self, case: "Case") -> None:
         self._case = case
         self._indices = {number: index for index, number in enumerate(case.buses.number.tolist())}
@@ -96,7 +100,7 @@ class Directory:
         return self.find_branch(name) if position is None else FoundBranch(position)
 
     def breaker_position(self, name: int | str) -> int:
-        """Of the row that one status or control of this name opens and closes."""
+        """The position of the branch that a status or control of this name opens and closes."""
         position = self.find_switched(name).position
         switch = self.switch_at_open_end(position, name)
         return position if switch is None else switch
@@ -124,14 +128,14 @@ class Directory:
         return None
 
     def _inner_switches(self, name: int | str) -> list[int]:
-        """The positions of those of this name, unless it reads as a branch."""
+        """The positions of the inner switches of this name, unless it could name a branch."""
         key = folded(str(name))
         if key in self._branch_names or _WHOLE.fullmatch(key) or _BUSES.fullmatch(key):
             return []
         return self._switch_names.get(key, [])
 
     def _row_index(self, row: int) -> int:
-        """Whoever wrote it may have meant a name that is a number."""
+        """Warns once if the number is also the name of another branch."""
         index, named = self._case.branch_index(row), self._numbered.get(str(row), [row])
         if row not in named and not self._warned:
             self._warned = True
@@ -155,7 +159,7 @@ class Directory:
         raise InputError(f"{cause} buses {first} and {second}; choose from {choices}")
 
     def end_at(self, index: int, bus: int | str) -> str:
-        """Of this branch: "from" or "to"."""
+        """Which end of this branch is at `bus`: "from" or "to"."""
         branches, at = self._case.branches, self.bus_index(bus)
         for ends in (self._ends(index), (branches.from_bus[index], branches.to_bus[index])):
             if at in ends:
@@ -227,7 +231,7 @@ class Directory:
 
     @cached_property
     def _branch_names(self) -> dict[str, list[int]]:
-        """The rows. "branch7" is how alarms and events name one."""
+        """By folded name: the rows. "branch7" is how alarms and events name one."""
         branches = self._case.branches
         rows = range(1, self._case.n_branch + 1)
         named = [

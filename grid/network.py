@@ -32,6 +32,10 @@ def conducting(case: Case, topology: Topology) -> Bools:
 
 
 def branch_admittances(case: Case, topology: Topology) -> BranchAdmittances:
+    """With the series admittance y, the charging y_c and the complex ratio N = tap·exp(j·shift):
+
+    ff = (y + y_c/2)/|N|², ft = −y/conj(N), tf = −y/N and tt = y + y_c/2, plus the end shunts.
+    """
     branches, on = case.branches, conducting(case, topology)
     series = on / np.where(on, branches.impedance, 1)
     tap = topology.tap * branches.tap_factor
@@ -77,12 +81,12 @@ class Islands:
 
 
 def voltage_sources(case: Case, generators: Generators) -> Bools:
-    """By bus: whether its voltage is held. A case without any generator is fed at its reference."""
+    """By bus: whether its voltage is controlled. Without any generator, a reference bus's is."""
     if not len(generators.bus):
         return case.buses.type == BusType.REFERENCE
-    held = np.zeros(case.n_bus, bool)
-    held[generators.bus[generators.running & generators.regulating]] = True
-    return held
+    controlled = np.zeros(case.n_bus, bool)
+    controlled[generators.bus[generators.running & generators.regulating]] = True
+    return controlled
 
 
 def find_islands(case: Case, topology: Topology) -> Islands:
@@ -91,8 +95,8 @@ def find_islands(case: Case, topology: Topology) -> Islands:
     fed = np.bincount(label, voltage_sources(case, case.generators)) > 0
     candidates = np.flatnonzero((case.buses.type == BusType.REFERENCE) & fed[label])
     candidates = np.concatenate([candidates, np.array(case.spare_references, np.int64)])
-    held, first = np.unique(label[candidates], return_index=True)
+    referenced, first = np.unique(label[candidates], return_index=True)
     reference = np.full(label.max() + 1, -1)
-    reference[held] = candidates[first]
+    reference[referenced] = candidates[first]
     phase = np.exp(1j * np.angle(case.buses.voltage[reference]))
     return Islands(label, reference, phase)

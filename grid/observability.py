@@ -1,8 +1,12 @@
-"""What a set of readings determines, in the usual decoupled model.
+"""Numerical observability analysis, in the decoupled P–θ and Q–V model.
 
 Active power ties angles together, and reactive power ties magnitudes. A current phasor does both,
 and a current magnitude neither, since it does not tell the direction of flow. Only the network's
 graph counts, with arbitrary branch weights, so no admittance can spoil the arithmetic.
+
+With A the branch-bus incidence matrix and W those weights, a subproblem's Jacobian H has a row of A
+for a flow, of AᵀWA for an injection, and of the identity for a bus whose unknown is given. A bus is
+observable if every x with Hx = 0 is 0 there.
 """
 
 from collections.abc import Sequence
@@ -19,13 +23,13 @@ from grid.graphs import components, factor_definite
 from grid.meters import KINDS, Meter, bus_indices
 from grid.network import Islands, conducting, find_islands
 
-ZERO = 1e-7
-_REMEMBERED = 16
+ZERO = 1e-7  # for the entries of a null vector, which are of order 1 or else rounding
+_REMEMBERED = 16  # results, each for one set of readings under one topology
 
 
 @dataclass(frozen=True, eq=False)
-class Half:
-    """The rows on one unknown for each bus: its angle, or its magnitude."""
+class Subproblem:
+    """P–θ or Q–V: the measurements on one unknown for each bus, its angle or its magnitude."""
 
     ends: tuple[Ints, Ints]  # of the branches that conduct
     flows: Ints  # positions among those branches
@@ -35,7 +39,7 @@ class Half:
 
     @cached_property
     def matrix(self) -> sparse.csr_array:
-        """Flows, then injections, then the given buses."""
+        """H: the rows of flows, then of injections, then of the given buses."""
         identity = sparse.eye_array(self.n_bus, format="csr")
         incidence = identity[self.ends[0]] - identity[self.ends[1]]
         weight = sparse.diags_array(np.random.default_rng(0).uniform(1, 2, incidence.shape[0]))
@@ -44,7 +48,7 @@ class Half:
         return sparse.vstack(rows, format="csr")
 
     def null_vector(self) -> Floats:
-        """A random change of the unknowns that no row notices: 0 at each bus that is determined."""
+        """A random x with Hx = 0. It is 0 at the observable buses, and only there."""
         ground = np.full(len(self.fixed), self.n_bus)
         edges = [
             np.concatenate([self.ends[0][self.flows], self.fixed]),
@@ -64,7 +68,7 @@ class Half:
 
 
 def factor_gain(matrix: sparse.csr_array) -> Any:
-    """Damped a little, so that least squares by it must be repeated, but never fails."""
+    """The factors of HᵀH + εI. They always exist, but a solution needs iterative refinement."""
     return factor_definite(matrix.T @ matrix + 1e-11 * sparse.eye_array(matrix.shape[1]))
 
 
@@ -77,6 +81,8 @@ def _null_part(matrix: sparse.csr_array, x: Floats) -> Floats:
 
 
 class Observer:
+    """Tells which buses any subset of these meters leaves unobservable."""
+
     def __init__(self, case: Case, meters: Sequence[Meter]) -> None:
         self._case = case
         self.kind = np.array([meter.kind for meter in meters], str)
@@ -92,15 +98,21 @@ class Observer:
         """By bus: it is live, and the readings that are `present` do not determine its voltage."""
         key = topology.closed.tobytes() + present.tobytes()
         if (found := self._known.get(key)) is None:
-            free = [np.abs(half.null_vector()) > ZERO for half, _ in self.halves(present, topology)]
+            free = [
+                np.abs(problem.null_vector()) > ZERO
+                for problem, _ in self.subproblems(present, topology)
+            ]
             found = free[0] | free[1]
             self._known = (self._known if len(self._known) < _REMEMBERED else {}) | {key: found}
         return found.copy()
 
-    def halves(
-        self, present: Bools, topology: Topology, magnitudes_count: bool = False
-    ) -> list[tuple[Half, Ints]]:
-        """For angles and for magnitudes: the rows, and the meter behind each of the first ones."""
+    def subproblems(
+        self, present: Bools, topology: Topology, im_as_flow: bool = False
+    ) -> list[tuple[Subproblem, Ints]]:
+        """P–θ and Q–V, each with the positions of the meters behind its leading rows.
+
+        With `im_as_flow`, a current magnitude without an angle counts as both flows.
+        """
         case, kind = self._case, self._is
         if self._graph is None or self._graph[0] != topology:
             self._graph = topology, find_islands(case, topology), conducting(case, topology)
@@ -112,19 +124,23 @@ class Observer:
                 im & np.isin(self._place, self._place[ia]),
                 ia & np.isin(self._place, self._place[im]),
             )
-        loose = kind["im"] & ~im & magnitudes_count
+        lone_im = kind["im"] & ~im & im_as_flow
         va, dead = present & kind["va"], np.flatnonzero(~islands.live)
         # A voltage angle ties the frame to the PMUs' clock. Without one, the reference bus does.
         reference = np.delete(islands.reference, islands.label[self._bus[va]])
         ends, position = (case.branches.from_bus[on], case.branches.to_bus[on]), np.cumsum(on) - 1
-        halves = []
+        subproblems = []
         for power, voltage, given in (
-            (kind["p"] | ia | loose, va, reference[reference >= 0]),
-            (kind["q"] | im | loose, present & (kind["vm"] | kind["vm2"]), dead[:0]),
+            (kind["p"] | ia | lone_im, va, reference[reference >= 0]),
+            (kind["q"] | im | lone_im, present & (kind["vm"] | kind["vm2"]), dead[:0]),
         ):
             flow = np.flatnonzero(present & power & (self._branch >= 0) & on[self._branch])
             injection = np.flatnonzero(present & power & (self._branch < 0))
             fixed = np.concatenate([self._bus[voltage], given, dead])
-            half = Half(ends, position[self._branch[flow]], self._bus[injection], fixed, case.n_bus)
-            halves.append((half, np.concatenate([flow, injection, np.flatnonzero(voltage)])))
-        return halves
+            problem = Subproblem(
+                ends, position[self._branch[flow]], self._bus[injection], fixed, case.n_bus
+            )
+            subproblems.append(
+                (problem, np.concatenate([flow, injection, np.flatnonzero(voltage)]))
+            )
+        return subproblems

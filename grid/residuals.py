@@ -1,4 +1,4 @@
-"""What is left of each reading once an estimate's value is taken from it."""
+"""Measurement residuals z − h(v) of an estimate."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -14,13 +14,17 @@ from grid.scan import Scan
 
 
 class ScanResiduals(NamedTuple):
+    """For the meters that have a reading in one scan."""
+
     meters: Ints  # the positions of those that were read
     readings: Floats
     values: Floats  # z − h(v)
-    sigmas: Floats  # the same, in each meter's σ
+    sigmas: Floats  # the weighted residuals, (z − h(v))/σ
 
 
 class Residuals:
+    """Computes them scan by scan, with the injections on joined busbars added up."""
+
     def __init__(self, case: Case, meters: Sequence[Meter]) -> None:
         self._sums = BusbarSums(case, meters)
         self._model = MeterModel(case, self._sums.meters)

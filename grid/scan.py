@@ -20,9 +20,9 @@ class Scan:
 
 
 def with_held(scan: Scan, sigma: Floats, deadband: Floats, held: Bools) -> Scan:
-    """A meter that has not reported reads within its deadband d of its last value, anywhere alike.
+    """Widens the σ of the meters that are `held` at their last reported value.
 
-    That adds d²/3 to its variance.
+    The true reading is taken as uniform within the deadband d of that value: σ² becomes σ² + d²/3.
     """
     if not held.any():
         return scan

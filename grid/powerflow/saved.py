@@ -1,4 +1,4 @@
-"""A case's power flow as its file has it, held against the solution saved in that file."""
+"""A case's power flow as its file has it, compared with the solution saved in that file."""
 
 import logging
 from contextlib import suppress
@@ -27,9 +27,9 @@ def solve_power_flow(case: Case, q_limits: bool | None = None) -> Complexes:
     expect(q_limits, bool | None, "q_limits", "True or False")
     q_limits = expect_case(case).q_limits if q_limits is None else q_limits
     v = operating_point(case, q_limits)
-    if difference := _from_saved(case, v):
+    if difference := _difference_from_saved(case, v):
         with suppress(PowerFlowError):
-            if not q_limits and not _from_saved(case, operating_point(case, True)):
+            if not q_limits and not _difference_from_saved(case, operating_point(case, True)):
                 difference += "; within reactive limits (--q-limits) the two agree"
         logger.warning("%s: the power flow is far from the saved one: %s", case.name, difference)
     return v
@@ -38,12 +38,13 @@ def solve_power_flow(case: Case, q_limits: bool | None = None) -> Complexes:
 def is_solved(case: Case) -> bool:
     """An unsolved file has flat angles, or only those of its transformers' vector groups."""
     saved = case.buses.voltage[(case.buses.type != BusType.ISOLATED) & ~case.buses.added]
-    turns = np.round(np.angle(saved, deg=True), 4) % 30
+    beyond_group_deg = np.round(np.angle(saved, deg=True), 4) % 30
     references = int(np.count_nonzero(case.buses.type == BusType.REFERENCE))
-    return len(np.unique(turns[turns != 0])) > references
+    return len(np.unique(beyond_group_deg[beyond_group_deg != 0])) > references
 
 
-def _from_saved(case: Case, v: Complexes) -> str | None:
+def _difference_from_saved(case: Case, v: Complexes) -> str | None:
+    """The largest difference from the saved solution, in words, if it is far."""
     compared = (v != 0) & ~case.buses.added
     number, ours, saved = case.buses.number[compared], v[compared], case.buses.voltage[compared]
     if not (compared.any() and is_solved(case)):

@@ -1,4 +1,4 @@
-"""Power flows under one topology: who holds and balances what, and which solution is the one."""
+"""Power flows under one topology: bus types, slack, reactive limits, and the choice of solution."""
 
 import logging
 from collections.abc import Callable, Iterator
@@ -19,12 +19,14 @@ logger = logging.getLogger(__name__)
 # Of the lowest magnitude. Below the first, other starts are tried for a higher solution. Below the
 # second there is a warning, and below the third it is no operating point.
 _DOUBTFUL_PU, _COLLAPSING_PU, _COLLAPSED_PU = 0.8, 0.7, 0.2
-_SMALL_FALL_PU = 0.02  # since the step before, which was checked
-_LIMIT_MARGIN = 1e-8
+_SMALL_FALL_PU = 0.02  # a solution this little below the previous step's needs no other start
+_LIMIT_MARGIN = 1e-8  # per-unit; keeps rounding from switching a bus between PV and PQ
 _MOST_RELEASES = 3  # of a bus from its limit, after which it stays there, so that none can cycle
 
 
 class PowerFlow:
+    """Solves one topology for changing loads. It remembers which buses are at a limit."""
+
     def __init__(self, case: Case, topology: Topology, q_limits: bool = False) -> None:
         self._case, self._q_limits = case, q_limits
         self._on, self._islands = conducting(case, topology), find_islands(case, topology)
@@ -54,7 +56,7 @@ class PowerFlow:
             v = self._within_limits(given, generators, start)
         else:
             v = self._operating_point(given, start)
-        self._check_height(v, given.live)
+        self._check_collapse(v, given.live)
         return np.where(given.live, v, 0)
 
     def _specify(
@@ -83,7 +85,7 @@ class PowerFlow:
         return Specification(live, holds_angle, live & sources, setpoint, generation, load, slack)
 
     def _slack(self, holds_angle: Bools, weight: Floats) -> sparse.coo_array:
-        """The power of an island's first reference is spread by `weight`; that of others is not."""
+        """Participation factors. An island's first reference shares its power by `weight`."""
         label, references = self._islands.label, np.flatnonzero(holds_angle)
         total = np.bincount(label, weight)
         shared = (total[label[references]] > 0) & self._first_in_island(holds_angle)[references]
@@ -129,7 +131,7 @@ class PowerFlow:
             except PowerFlowError as error:
                 where = f", with {np.count_nonzero(at_limit)} buses at a reactive limit"
                 raise PowerFlowError(f"{error}{where * bool(at_limit.any())}") from None
-            output, free = output + self._newton.surplus(now, v).imag, limited & (at_limit == 0)
+            output, free = output + self._newton.mismatch(now, v).imag, limited & (at_limit == 0)
             over = free & (output > highest + _LIMIT_MARGIN)
             under = free & ~over & (output < lowest - _LIMIT_MARGIN)
             released = (at_limit * (np.abs(v) - given.setpoint) > _LIMIT_MARGIN) & (
@@ -153,10 +155,12 @@ class PowerFlow:
             except PowerFlowError as error:
                 failures.append(error)
                 continue
-            height = 0 if self._has_slipped(v, given.live) else np.abs(v[given.live]).min()
-            if height >= enough:
+            lowest_vm = (
+                0 if self._is_past_90_degrees(v, given.live) else np.abs(v[given.live]).min()
+            )
+            if lowest_vm >= enough:
                 return v
-            found.append((round(height, 6), v))
+            found.append((round(lowest_vm, 6), v))
         if not found:
             raise failures[-1]
         return max(found, key=lambda pair: pair[0])[1]
@@ -172,19 +176,19 @@ class PowerFlow:
         yield lambda: newton.solve(given, starts.linear(given, loaded=True))
         yield lambda: newton.continue_from(given, starts.linear(given, loaded=False))
 
-    def _has_slipped(self, v: Complexes, live: Bools) -> bool:
+    def _is_past_90_degrees(self, v: Complexes, live: Bools) -> bool:
         """Whether more than 90° lie across a branch, beyond the peak of its power-angle curve."""
         branches = self._case.branches
         across = v[branches.from_bus] * v[branches.to_bus].conj() * np.exp(-1j * branches.shift)
         return bool((across.real[self._on & live[branches.from_bus]] < 0).any())
 
-    def _check_height(self, v: Complexes, live: Bools) -> None:
+    def _check_collapse(self, v: Complexes, live: Bools) -> None:
         vm = np.where(live, np.abs(v), np.inf)
         words = f"bus {self._case.buses.number[vm.argmin()]} is at {vm.min():.3g} pu"
         if vm.min() < _COLLAPSED_PU:
             raise PowerFlowError(f"the power flow has only a collapsed solution, in which {words}")
         if vm.min() >= _COLLAPSING_PU:
-            words = "more than 90° lie across a branch" if self._has_slipped(v, live) else ""
+            words = "more than 90° lie across a branch" if self._is_past_90_degrees(v, live) else ""
         if words and not self._warned:
             self._warned = True
             logger.warning("%s: %s; the power flow is at or near collapse", self._case.name, words)

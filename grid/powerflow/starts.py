@@ -10,10 +10,12 @@ from grid.flat import flat_voltage
 from grid.network import Islands, conducting
 from grid.powerflow.newton import Specification
 
-_GROSS_SHIFT = 0.4  # radians
+_GROSS_SHIFT_RAD = 0.4  # a little below 30°, the least shift of a vector group
 
 
 class Starts:
+    """Initial voltages for the power flows of one topology."""
+
     def __init__(
         self, case: Case, topology: Topology, islands: Islands, admittance: sparse.csr_array
     ) -> None:
@@ -23,8 +25,8 @@ class Starts:
         """The file's voltages, unless their angles disagree grossly with a transformer."""
         branches, saved = self._case.branches, self._case.buses.voltage
         across = saved[branches.from_bus] / saved[branches.to_bus] * np.exp(-1j * branches.shift)
-        shifting = self._topology.closed & (np.abs(branches.shift) > _GROSS_SHIFT)
-        if not (np.abs(np.angle(across[shifting])) > _GROSS_SHIFT).any():
+        shifting = self._topology.closed & (np.abs(branches.shift) > _GROSS_SHIFT_RAD)
+        if not (np.abs(np.angle(across[shifting])) > _GROSS_SHIFT_RAD).any():
             return saved
         return np.abs(saved) * self._flat()
 
@@ -34,11 +36,11 @@ class Starts:
         if (earlier[live] != 0).all():
             return np.where(live, earlier, saved)
         flat = self._flat()
-        relative, dark, neighbours = earlier / flat, earlier == 0, abs(self._y)
-        while (reached := dark & ((weight := neighbours @ (~dark * 1.0)) > 0)).any():
+        relative, unset, neighbours = earlier / flat, earlier == 0, abs(self._y)
+        while (reached := unset & ((weight := neighbours @ (~unset * 1.0)) > 0)).any():
             relative[reached] = (neighbours @ relative)[reached] / weight[reached]
-            dark &= ~reached
-        return np.where(dark, saved, relative * flat)
+            unset &= ~reached
+        return np.where(unset, saved, relative * flat)
 
     def linear(self, given: Specification, loaded: bool) -> Complexes:
         """The magnitudes that the setpoints and taps give at no load, at the angles of a DC flow.
@@ -54,6 +56,7 @@ class Starts:
         laplacian = (weighted @ across).tocsr()
 
         def potential(source: Floats, fixed: Bools, value: Floats) -> Floats:
+            """Solves laplacian·x = source at the live buses that are not `fixed` at `value`."""
             free, x = np.flatnonzero(given.live & ~fixed), np.where(fixed, value, 0.0)
             if len(free):
                 x[free] = splu(laplacian[free][:, free].tocsc()).solve(
@@ -69,8 +72,8 @@ class Starts:
         power = power - demand * (excess / np.bincount(label, demand))[label]
         # Counted from the flat angles, so that a shift of 330° is one of −30°.
         shift = np.exp(1j * branches.shift) * flat[branches.to_bus] / flat[branches.from_bus]
-        held = np.angle(case.buses.voltage / flat)
-        va = potential(power + weighted @ np.angle(shift[on]), given.holds_angle, held)
+        reference_va = np.angle(case.buses.voltage / flat)
+        va = potential(power + weighted @ np.angle(shift[on]), given.holds_angle, reference_va)
         return vm * flat * np.exp(1j * va)
 
     def _flat(self) -> Complexes:

@@ -57,7 +57,7 @@ def _span_days(dates: Collection[Sequence[str]], order: str) -> float:
 def day_comes_first(
     cells: Sequence[str], lines: Sequence[int], date_order: str | None, option: str
 ) -> tuple[bool, str]:
-    """And what had to be assumed. `option` is how the user can state the order."""
+    """Whether it does, and what had to be assumed. `option` is how the user can state the order."""
     dates = [
         (int(found[1]), int(found[3]), found[2], cell, line)
         for cell, line in zip(cells, lines, strict=True)

@@ -21,7 +21,7 @@ _ALIASES = {"va_degree": "va_deg", "va_degrees": "va_deg"}
 
 @dataclass(frozen=True, eq=False)
 class EstimateTable:
-    """By row."""
+    """A file of estimates. Each array has an entry for each of its rows."""
 
     stamps: Stamps
     stamp: Ints
@@ -43,7 +43,7 @@ def read_estimates(path: Path, case: Case) -> EstimateTable:
         has >= {"v_re", "v_im"} or (has & {"vm_pu", "vm_kv"} and has & {"va_deg", "va_rad"})
     ):
         raise InputError(f"it needs the columns {wanted}; or vm_kv, va_rad, or v_re and v_im", path)
-    sheet.name_ignored(
+    sheet.warn_of_ignored(
         k for k, name in enumerate(sheet.names) if name not in known and k not in stamps.columns
     )
     sheet.require_once(known)

@@ -92,7 +92,7 @@ def read_mat(path: Path) -> Case:
 
 
 def _unpacked_size(data: bytes) -> int:
-    """Of the variables of a MAT-file. Each begins with its type and size, even when compressed."""
+    """The bytes that a MAT-file's compressed variables unpack to. Each begins with its size."""
     tag, position, total = struct.Struct(">II" if data[126:128] == b"MI" else "<II"), 128, 0
     with suppress(zlib.error, struct.error):  # SciPy will say what is wrong with it
         while position < len(data):
@@ -122,6 +122,8 @@ def _described(tables: Tables, names: Mapping[str, Iterable[str]], filled: set[s
 
 
 class _Script:
+    """Interprets the statements of a `.m` file."""
+
     def __init__(self, text: str) -> None:
         self._strings: list[str] = []
         self._code = _LEXEME.sub(self._strip, text) + "\n"

@@ -20,7 +20,7 @@ _COLUMNS = {
 
 
 def extras_of(case: Case, plain: Case) -> str:
-    """`plain` is what the columns give. Nothing if that is all."""
+    """What `case` has beyond `plain`, which is read from its columns alone. Empty if nothing."""
     found: dict[str, Any] = {}
     for table, names in _COLUMNS.items():
         for name in names:

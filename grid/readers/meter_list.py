@@ -40,6 +40,8 @@ def unit_symbol(unit: str) -> str:
 
 
 class Switch(NamedTuple):
+    """The breaker or tap changer whose state a tag logs."""
+
     kind: str  # "breaker" or "tap"
     branch: int  # its position
 
@@ -169,9 +171,9 @@ def _branch(row: Row, case: Case, switched: bool = False) -> FoundBranch | None:
     if not text:
         if first is None and second is None:
             return None
-        if (
-            first := bus_in(row, "bus", case) if first is None else first
-        ) is None or second is None:
+        if first is None:
+            first = bus_in(row, "bus", case)
+        if first is None or second is None:
             raise InputError("a branch needs both from_bus and to_bus")
         return directory.between(first, second, row.stated("circuit").removesuffix(".0"))
     found = (directory.find_switched if switched else directory.find_branch)(_branch_name(row))

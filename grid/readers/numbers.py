@@ -18,7 +18,7 @@ _GROUP_SPACE = re.compile(r"(?<=\d)[ \u00a0\u202f'’](?=\d{3}(\D|$))")
 
 
 class Numbers:
-    """Those of one file. `sample` gives cells of it, which show how it writes them."""
+    """Parses one file's numbers. `sample` gives cells of it, which show its decimal mark."""
 
     def __init__(self, sample: Callable[[], Iterable[str]], delimiter: str) -> None:
         self._sample, self._delimiter = sample, delimiter

@@ -27,6 +27,8 @@ _TARGET = re.compile(
 
 @dataclass(frozen=True)
 class _Column:
+    """What one column sets: the load of some buses, or the output of a generator."""
+
     generator: bool
     where: Ints
     unit: str | None  # None: a factor on the case's value
@@ -34,6 +36,8 @@ class _Column:
 
 @dataclass(frozen=True, eq=False)
 class Profiles:
+    """Loads and dispatch over time, interpolated between the rows of a file."""
+
     case: Case
     by_step: bool
     times: Floats  # steps, or seconds after the first row

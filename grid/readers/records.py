@@ -76,6 +76,8 @@ class GeneratorRecord:
 
 @dataclass
 class Records:
+    """The elements that a reader has collected, and its notes on them."""
+
     base_mva: float
     buses: list[BusRecord] = field(default_factory=list)
     branches: list[BranchRecord] = field(default_factory=list)

@@ -45,6 +45,8 @@ def plain_text(cell: str) -> str:
 
 @dataclass(slots=True)
 class Row:
+    """One row's cells, read by the name of their column."""
+
     sheet: "Sheet"
     cells: list[str]
 
@@ -82,7 +84,7 @@ class _Header:
 
 
 class Sheet:
-    """Columns are named in lower case."""
+    """A table with a header. `titles` are as written, and `names` in lower case."""
 
     def __init__(
         self, source: object, text: Text, header: _Header, on_share: OnShare | None = None
@@ -149,7 +151,7 @@ class Sheet:
                     raise InputError(f"unknown column {name!r}; {nearest(name, meant or known)}")
             if missing := [name for name in required if name in absent]:
                 raise InputError(f"the column {missing[0]!r} is missing")
-        self.name_ignored(self.positions[name] for name in others)
+        self.warn_of_ignored(self.positions[name] for name in others)
 
     def require_once(self, names: Iterable[str]) -> None:
         counts = Counter(self.names)
@@ -157,7 +159,7 @@ class Sheet:
             cause = f"two columns are named {twice[0]!r}"
             raise InputError(cause, self.source, f"line {self._header.line}")
 
-    def name_ignored(self, positions: Iterable[int]) -> None:
+    def warn_of_ignored(self, positions: Iterable[int]) -> None:
         quiet = ("", *REMARKS, *INDEX_COLUMNS)
         if titles := [self.titles[k] for k in positions if self.names[k] not in quiet]:
             logger.warning("%s: these columns are ignored: %s", self.source, listed(titles))

@@ -20,6 +20,8 @@ _FINITE = {"bus": list(range(10)), "gen": [0, 1, 2, 5, 7], "branch": [0, 1, 2, 3
 
 @dataclass
 class Tables:
+    """A case's matrices in MATPOWER's columns and units, before they are checked."""
+
     base_mva: float
     bus: Floats
     gen: Floats
@@ -90,7 +92,7 @@ def build_case(name: str, tables: Tables) -> Case:
     ends = index("branch", branch[:, 0]), index("branch", branch[:, 1])
     branches = Branches(
         *ends,
-        impedance=np.where(short, 1j * SWITCH_REACTANCE, impedance),  # should it be closed
+        impedance=np.where(short, 1j * SWITCH_REACTANCE, impedance),  # an open one may close
         charging=0.0 + 1j * branch[:, 4],
         tap=np.where(branch[:, 8] == 0, 1.0, branch[:, 8]),
         tap_factor=np.ones(len(branch)),
@@ -128,7 +130,7 @@ def build_case(name: str, tables: Tables) -> Case:
         replace(branches, **tables.more.get("branch", {})),
         replace(generators, regulating=generators.regulating & controlled),
     )
-    return replace(case, notes=(*tables.notes, *_oddities(case)))
+    return replace(case, notes=(*tables.notes, *_notes_on(case)))
 
 
 def count_circuits(from_buses: Sequence[int], to_buses: Sequence[int]) -> tuple[str, ...]:
@@ -148,7 +150,7 @@ def _limit(matrix: Floats, column: int) -> Floats:
     return np.where((matrix[:, column] > 0) & (matrix[:, column] < 1e30), matrix[:, column], np.nan)
 
 
-def _oddities(case: Case) -> list[str]:
+def _notes_on(case: Case) -> list[str]:
     number, generators, notes = case.buses.number, case.generators, []
     dead = ~find_islands(case, case.topology).live & (case.buses.type != BusType.ISOLATED)
     if dead.any():
@@ -178,6 +180,6 @@ def _checked(tables: Tables, table: str) -> Floats:
     if matrix.shape[1] < width:
         cause = f"the {table} table has {matrix.shape[1]} columns; it needs at least {width}"
         tables.refuse(table, np.ones(len(matrix), bool), cause)
-    wild = ~(np.abs(matrix[:, _FINITE[table]]) < 1e30).all(axis=1)
-    tables.refuse(table, wild, "this row holds a value that is not a finite number")
+    not_finite = ~(np.abs(matrix[:, _FINITE[table]]) < 1e30).all(axis=1)
+    tables.refuse(table, not_finite, "this row holds a value that is not a finite number")
     return matrix

@@ -43,6 +43,8 @@ _LAST_S = 2.5e11  # the year 9892
 
 @dataclass(frozen=True, eq=False)
 class Times:
+    """A column of times, in seconds."""
+
     seconds: Floats
     basis: Basis
     assumed: str = ""  # what had to be taken for granted

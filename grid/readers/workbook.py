@@ -18,6 +18,8 @@ _UNCALCULATED = "#UNCALCULATED"  # a formula whose result is not in the file
 
 
 class Workbook:
+    """An .xlsx file. `titles` are those of its visible sheets."""
+
     def __init__(self, data: bytes) -> None:
         self._data = data
         with _reading(), zipfile.ZipFile(io.BytesIO(data)) as archive:

@@ -19,7 +19,7 @@ logger = logging.getLogger(__name__)
 
 QUALITY_COLUMNS = ("quality", "status", "qual", "quality code", "qualitycode", "quality_code")
 # A historian's word for why there is no number, such as I/O Timeout or [-11059] No Good Data.
-_EXCUSE = re.compile(r"\D+|\[-?\d+\].*|[#\[(]?[A-Za-z]{2}.*")
+_ERROR_TEXT = re.compile(r"\D+|\[-?\d+\].*|[#\[(]?[A-Za-z]{2}.*")
 _NO_VALUE = 1e30  # and above: what some systems log in place of one
 _POSITIONS = {
     **dict.fromkeys(("closed", "close", "on", "true", "in"), 1.0),
@@ -35,8 +35,10 @@ _MOST_QUALITIES = 60_000
 
 
 class Values:
+    """Parses the cells of readings, and counts those that hold a text instead of a number."""
+
     def __init__(self, sheet: Sheet) -> None:
-        self._sheet, self._quick, self._excuses = sheet, sheet.numbers.quick, Counter[str]()
+        self._sheet, self._quick, self._error_texts = sheet, sheet.numbers.quick, Counter[str]()
 
     def parse(self, cell: str, tag: Tag, column: str) -> float:
         """NaN where there is no reading."""
@@ -48,29 +50,29 @@ class Values:
             return math.nan
         if isinstance(tag.source, Switch) and cell.lower() in _POSITIONS:
             return (_POSITIONS[cell.lower()] - tag.offset) / tag.scale
-        if _EXCUSE.fullmatch(cell):
-            self._excuses[cell[:40]] += 1
+        if _ERROR_TEXT.fullmatch(cell):
+            self._error_texts[cell[:40]] += 1
             return math.nan
         return self._sheet.numbers.parse(cell, column)
 
     def to_per_unit(self, values: Floats, tag: Tag) -> None:
-        """In place."""
-        if (wild := np.abs(values) >= _NO_VALUE).any():
-            self._excuses[f"{values[wild][0]:g}"] += int(wild.sum())
-            values[wild] = np.nan
+        """In place. A value that stands for no reading becomes NaN."""
+        if (absent := np.abs(values) >= _NO_VALUE).any():
+            self._error_texts[f"{values[absent][0]:g}"] += int(absent.sum())
+            values[absent] = np.nan
         if tag.scale != 1 or tag.offset:
             values[:] = values * tag.scale + tag.offset
         values *= tag.to_pu
 
     def report(self) -> None:
-        if self._excuses:
+        if self._error_texts:
             words = "%s: cells without a reading count as missing (%s in all): %s"
-            shown = listed([word for word, _ in self._excuses.most_common()])
-            logger.warning(words, self._sheet.source, f"{self._excuses.total():,}", shown)
+            shown = listed([word for word, _ in self._error_texts.most_common()])
+            logger.warning(words, self._sheet.source, f"{self._error_texts.total():,}", shown)
 
 
 class Qualities:
-    """What a code means can depend on the others in the file, so they are judged at the end."""
+    """A log's quality codes. One's meaning can depend on the others, so they are judged last."""
 
     def __init__(self, sheet: Sheet, good: Collection[str]) -> None:
         self._source, self._given = sheet.source, {_normal(word) for word in good}
@@ -106,7 +108,7 @@ class Qualities:
         return np.array([bool(_GOOD.fullmatch(word)) or word in map(str, good) for word in words])
 
     def apply(self, values: Floats, codes: np.ndarray, good: Bools) -> None:
-        """In place."""
+        """Sets the readings whose code is not good to NaN, in place."""
         if (bad := ~good[codes] & ~np.isnan(values)).any():
             self._dropped.update(codes[bad].tolist())
             values[bad] = np.nan

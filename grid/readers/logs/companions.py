@@ -14,7 +14,11 @@ QUALITY_OF_TAG = re.compile(rf"(.+?)[ ._:/|(\[-]+(?:{'|'.join(QUALITY_COLUMNS)})
 
 
 class Companions:
-    """`tags` are the columns of listed tags. Those of unlisted ones have companions too."""
+    """Matches quality and time columns with the tags beside them.
+
+    `tags` are the columns of the listed tags. Unlisted ones count too, so that a listed tag is not
+    given the quality or time of an unlisted neighbour.
+    """
 
     def __init__(self, sheet: Sheet, tags: Collection[int]) -> None:
         self._sheet, self._tags, self._names = sheet, tags, sheet.stems
@@ -52,7 +56,7 @@ class Companions:
         }
 
     def times(self) -> dict[TimeColumns, list[int]]:
-        """With the tags that each is for. Empty if a row has only one time."""
+        """Each time with the columns of its tags. Empty if a row has only one time."""
         stretches = groupby(range(len(self._names)), self._readings.__contains__)
         between = [list(columns) for is_reading, columns in stretches if not is_reading]
         between = [columns for columns in between if self._timed.intersection(columns)]

@@ -14,20 +14,21 @@ import numpy as np
 
 from grid.arrays import Floats, Ints
 from grid.errors import InputError
-from grid.readers.logs.series import Series
+from grid.readers.logs.series import LAST_STEP, Series
 from grid.readers.times import Times, format_time
 
 logger = logging.getLogger(__name__)
 
-_PAUSE = 2 / 3
+_PAUSE = 2 / 3  # of a period
 _ROUNDING_S = 0.002  # of the times in a file
 _SAMPLED_TAGS, _NAMED_GAPS = 200, 3
-_LAST_STEP = 2**31 - 2
 _SNAPSHOT_S = 60.0  # one scan whose readings span more is worth a warning
 
 
 @dataclass(frozen=True, eq=False)
 class Gathered:
+    """The scans of a log, and the one that each stamp belongs to."""
+
     steps: Ints  # by scan
     scan_of: Ints  # by stamp. One that lies between scans, as a switch's may, counts for the next
     times: Floats | None = None  # by scan
@@ -62,8 +63,8 @@ def by_time(
     again = np.minimum.accumulate(again[::-1])[::-1]
     window = period_s or (float(np.median(np.concatenate(intervals))) if intervals else np.inf)
     pauses = np.flatnonzero(np.diff(instants) > _PAUSE * window) + 1
-    usual = period_s or 2 * len(pauses) >= max(len(logged.stamps) for logged in series) - 1
-    pauses = np.append(pauses if usual else pauses[:0], len(instants))
+    use_pauses = period_s or 2 * len(pauses) >= max(len(logged.stamps) for logged in series) - 1
+    pauses = np.append(pauses if use_pauses else pauses[:0], len(instants))
     ends = np.minimum.reduce(
         [
             again[:-1],
@@ -88,7 +89,7 @@ def _numbered(times: Times, scan_of: Ints, period_s: float | None, source: objec
         return Gathered(np.zeros(1, np.int64), scan_of, times.seconds, period_s)
     usual = period_s or np.quantile(between, 0.5, method="lower")
     strides = np.maximum(np.round(between / usual), 1)
-    if strides.sum() > _LAST_STEP:
+    if strides.sum() > LAST_STEP:
         odd = format_time(times.seconds[between.argmax() + 1], times.basis)
         raise InputError(
             f"the gap before {odd} is too long for its steps; is a date wrong?", source

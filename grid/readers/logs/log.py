@@ -22,7 +22,7 @@ from grid.readers.logs.tags import TagList
 from grid.readers.logs.wide import WideLog, tag_in
 from grid.readers.meter_list import read_tags
 from grid.readers.pandapower.loading import Net, is_net
-from grid.readers.pandapower.measurements import measurement_rows
+from grid.readers.pandapower.measurements import measurement_table
 from grid.readers.sheet import OnShare, Sheet
 from grid.readers.times import Basis
 from grid.scan import Scan
@@ -30,11 +30,13 @@ from grid.scan import Scan
 logger = logging.getLogger(__name__)
 
 _MOST_NOTES = 10
-_SPARSE = 0.5  # of the tags, in the mean scan
+_SPARSE = 0.5  # if the mean scan has a smaller share of the tags, they may be logged on change
 
 
 @dataclass(frozen=True)
 class LogOptions:
+    """How to read a log: the options of `gridloop solve`."""
+
     meters: str | Path | None = None  # the tag list
     timezone: str | None = None
     date_order: str | None = None
@@ -55,6 +57,8 @@ class LogOptions:
 
 @dataclass(frozen=True, eq=False)
 class Log:
+    """A log as an estimator takes it."""
+
     meters: tuple[Meter, ...]
     scans: list[Scan]
     unitless: list[bool]  # by meter: no unit was given, so it is taken as per-unit
@@ -117,7 +121,7 @@ def _read_series(
     if options.meters is not None:
         tags = TagList(read_tags(Path(options.meters), case, named=True), options.meters)
     if is_net(source) or Path(source).suffix.lower() == ".json":
-        rows = measurement_rows(source if is_net(source) else Path(source))
+        rows = measurement_table(source if is_net(source) else Path(source))
         sheet = Sheet.of_rows("the network" if is_net(source) else source, rows)
     else:
         sheet = _open(Path(source), tags, on_share)

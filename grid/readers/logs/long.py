@@ -41,6 +41,11 @@ _UNLISTED = -1
 
 
 class LongLog:
+    """Reads such a log into series.
+
+    A spelling is one way in which rows describe a tag. In kW and in MW, one tag has two.
+    """
+
     def __init__(
         self,
         sheet: Sheet,
@@ -65,7 +70,7 @@ class LongLog:
             *(sheet.positions[n] for n in describing if n in sheet.positions)
         )
         self._values, self._qualities = Values(sheet), Qualities(sheet, good)
-        self._spellings: list[Tag] = []  # each way in which rows describe a tag
+        self._spellings: list[Tag] = []
         self._tag_of: list[int] = []  # by spelling
         self._stated: list[tuple[str, int]] = []  # by spelling: its unit cell, and its first line
         self._tags: dict[object, int] = {}
@@ -86,13 +91,13 @@ class LongLog:
         for position, rows in _groups(np.array(self._tag_of)[spelling]):
             tag = tags.get(position, self._spellings[spelling[rows[0]]])
             for meter_rows in self._meters_among(tag, rows, when[rows]):
-                own_sigmas = (
+                sigmas_pu = (
                     sigmas[meter_rows] * to_pu[spelling[meter_rows]] if len(sigmas) else None
                 )
                 first = meter_rows[when[meter_rows].argmin()]
                 order = (self._tag_of[spelling[first]],) if self._list else (when[first], first)
                 found.append(
-                    (order, Series(tag, stamps[meter_rows], values[meter_rows], own_sigmas))
+                    (order, Series(tag, stamps[meter_rows], values[meter_rows], sigmas_pu))
                 )
         return [series for _, series in sorted(found, key=itemgetter(0))]
 
@@ -167,7 +172,7 @@ class LongLog:
         )
 
     def _check_size(self) -> None:
-        """Before any meter is made. Rows that describe one and are stamped alike are one each."""
+        """Refuses too many meters before making any. Each row of the first scan is one."""
         stamp = itemgetter(*self.stamps.columns) if self.stamps.columns else lambda _: ""
         with self._sheet.located():
             rows = self._sheet.cells()

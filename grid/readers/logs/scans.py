@@ -22,7 +22,7 @@ logger = logging.getLogger(__name__)
 
 
 class ScanTable:
-    """`when` is by stamp: its time, or its step."""
+    """Builds the scans' readings and topologies. `when` is each stamp's time, or its step."""
 
     def __init__(self, gathered: Gathered, when: Floats | Ints, source: object) -> None:
         self._gathered, self._when, self._source = gathered, when, source

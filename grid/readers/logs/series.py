@@ -6,11 +6,12 @@ from grid.arrays import Floats, Ints
 from grid.readers.meter_list import Tag
 
 MAX_CELLS = 200_000_000  # scans × meters
+LAST_STEP = 2**31 - 2  # steps are stored as 32-bit integers
 
 
 @dataclass(eq=False)
 class Series:
-    """In the order of the file."""
+    """One tag's readings, in the order of the file."""
 
     tag: Tag
     stamps: Ints  # positions among the log's `Stamps`

@@ -12,6 +12,7 @@ import numpy as np
 
 from grid.arrays import Ints
 from grid.errors import InputError, located
+from grid.readers.logs.series import LAST_STEP
 from grid.readers.logs.time_columns import (
     DAY_FRACTION,
     MILLISECOND,
@@ -30,7 +31,6 @@ logger = logging.getLogger(__name__)
 
 _ITS_CLOCK = re.compile(r"[T ]\d\d?:\d\d.*")
 _PART = re.compile(r"\d+(?:[.,]\d*)?(?:[eE]-\d+)?")
-_LAST_STEP = 2**31 - 2
 _DAY = 86_400
 
 
@@ -39,7 +39,7 @@ def is_stamp_column(name: str) -> bool:
 
 
 class Stamps:
-    """Rows that are stamped alike share a position here."""
+    """The steps and times of a log's rows. Rows with the same ones may share a position here."""
 
     def __init__(
         self,
@@ -93,7 +93,7 @@ class Stamps:
 
     def add_new(self, cells: list[str], nth: int = 0) -> int:
         step = Row(self._sheet, cells).whole("step") if self.has_steps else len(self._steps)
-        if step is None or not 0 <= step <= _LAST_STEP:
+        if step is None or not 0 <= step <= LAST_STEP:
             text = Row(self._sheet, cells).text("step")
             raise InputError(f"step is {text!r}; it should be 0 or more, and below 2³¹")
         self._steps.append(step)
@@ -130,7 +130,7 @@ class Stamps:
         return Times(times.seconds - offset_s, "utc", times.assumed)
 
     def _parts_s(self, cells: list[str], time: TimeColumns, written: str) -> float:
-        """A part that only repeats what is `written` adds nothing."""
+        """The seconds that columns such as `hour` add to `written`, unless it has them already."""
         total = 0.0
         if time.from_midnight and has_time_of_day(written):
             return total

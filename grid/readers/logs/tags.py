@@ -12,6 +12,8 @@ logger = logging.getLogger(__name__)
 
 
 class TagList:
+    """The tags that the user listed, found by name."""
+
     def __init__(self, tags: Sequence[Tag], source: object) -> None:
         self.tags, self._source = tags, source
         self.positions: dict[str, int] = {}  # by folded name

@@ -55,6 +55,8 @@ _PARTS = {
 
 @dataclass(frozen=True)
 class TimeColumns:
+    """The columns that together give one time."""
+
     written: tuple[int, ...]  # a time; a date and a clock time; or a year, a month and a day
     parts: tuple[tuple[int, Part], ...] = ()
     numbers: Counting | None = None
@@ -86,6 +88,8 @@ def zone_in(title: str) -> str:
 
 
 class TimeFinder:
+    """Classifies a sheet's columns by their titles and first rows."""
+
     def __init__(self, sheet: Sheet) -> None:
         self._sheet, self._rows = sheet, sheet.first_rows(_SAMPLED_ROWS)
         self._names = sheet.stems

@@ -46,6 +46,8 @@ def tag_in(name: str, tags: TagList) -> int | None:
 
 
 class WideLog:
+    """Reads such a log into series."""
+
     def __init__(
         self,
         sheet: Sheet,
@@ -73,7 +75,7 @@ class WideLog:
         self._timed = [(time.written[0], timed) for time, timed in times.items()]
         taken = {*self._tags, *self._quality_of.values()}
         self.stamps = Stamps(sheet, taken, time_column, list(times))
-        sheet.name_ignored(
+        sheet.warn_of_ignored(
             k for k in range(len(sheet.names)) if k not in taken and k not in self.stamps.columns
         )
         tags.report_absent(columns, sheet.source)
@@ -124,10 +126,10 @@ class WideLog:
         values, codes, times, titles = array("d"), array("H"), array("i"), sheet.titles
         with sheet.located():
             for cells in sheet.cells():
-                if not values and self._takes_as_units(cells):
+                if not values and self._consume_header_row(cells):
                     continue
                 if self._timed:
-                    times.extend(self._own_stamps(cells))
+                    times.extend(self._row_stamps(cells))
                 else:
                     self.stamps.add_new(cells)
                 values.extend(
@@ -150,7 +152,7 @@ class WideLog:
             np.asarray(times).reshape(by_row),
         )
 
-    def _own_stamps(self, cells: list[str]) -> list[int]:
+    def _row_stamps(self, cells: list[str]) -> list[int]:
         """One for each time column. Some end before others."""
         found = []
         for nth, (column, timed) in enumerate(self._timed):
@@ -162,7 +164,7 @@ class WideLog:
                 found.append(_NO_TIME)
         return found
 
-    def _takes_as_units(self, cells: list[str]) -> bool:
+    def _consume_header_row(self, cells: list[str]) -> bool:
         """Whether this row, before any readings, still belongs to the header. Its units count."""
         stamp = [cells[k].strip().lower() for k in self.stamps.columns]
         units = {k: cells[k].strip().strip("[]()") for k in self._tags}

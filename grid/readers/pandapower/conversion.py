@@ -54,6 +54,8 @@ def read_pandapower(source: Path | Net) -> Case:
 
 
 class _Conversion:
+    """Collects a network's elements as records. It alters `net`, which must be a copy."""
+
     def __init__(self, net: Net) -> None:
         self._net, self._saved_options = net, dict(net.user_pf_options)
         self._records = Records(float(net.sn_mva), loops=True, nominal_hz=float(net.f_hz))
@@ -164,6 +166,8 @@ class _Conversion:
         return self._number[int(self._row_of[index])]
 
     def _add_branches(self) -> None:
+        from pandapower.pypower.idx_bus import BASE_KV
+
         net, records = self._net, self._records
         first_free = int(net.bus.index.max()) + 1
         opened = net.switch[~net.switch.closed.astype(bool)]
@@ -195,7 +199,7 @@ class _Conversion:
         for row, (like, name) in sorted(added.items()):
             inner = records.add_inner_bus(records.bus(like), name, number=first_free + row)
             inner.added, self._number[row] = not name.endswith("source"), inner.number
-            inner.base_kv = float(self._ppc["bus"][row, 9].real)
+            inner.base_kv = float(self._ppc["bus"][row, BASE_KV].real)
         open_ends += [
             (self._number_of(s.bus), s.element, s) for s in opened.itertuples() if s.et == "b"
         ]
@@ -247,8 +251,8 @@ class _Conversion:
             self._add_generator("xward", r, source, 0, r.vm_pu, balances=False)
         for table, compensators in self._compensators.items():
             for r in compensators[compensators.in_service.astype(bool)].itertuples():
-                fate = "hold their voltage without limit" if r.controllable else "are ignored"
-                self._records.note(f"static compensators {fate}", f"{table} {r.Index}")
+                treatment = "hold their voltage without limit" if r.controllable else "are ignored"
+                self._records.note(f"static compensators {treatment}", f"{table} {r.Index}")
                 if r.controllable:
                     self._add_generator(table, r, r.bus, 0, r.set_vm_pu, balances=False)
 

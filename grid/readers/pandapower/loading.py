@@ -1,4 +1,4 @@
-"""A network of our own to work on. No object that a file names is ever imported or made."""
+"""Loads or copies a network. No object that a file names is ever imported or made."""
 
 import copy
 import json
@@ -28,7 +28,7 @@ def is_net(thing: object) -> bool:
 
 @contextmanager
 def converting() -> Iterator[None]:
-    """pandapower's many kinds of failure become input errors, and its chatter is kept back."""
+    """pandapower's many kinds of failure become input errors, and its messages are silenced."""
     try:
         with quiet("pandapower", logging.CRITICAL), warnings.catch_warnings(action="ignore"):
             yield
@@ -116,7 +116,7 @@ def _characteristics(table: Mapping[str, Any]) -> Any:
 
 
 class _Curve:
-    """It is read only when a transformer uses it."""
+    """A saved characteristic, which is parsed only when a transformer uses it."""
 
     def __init__(self, saved: Mapping[str, Any]) -> None:
         self._saved = saved

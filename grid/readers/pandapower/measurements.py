@@ -32,7 +32,7 @@ _GENERATING = ("gen", "sgen", "asymmetric_sgen", "ext_grid")  # elsewhere consum
 _WARD_IMPEDANCE = {"p": "pz_mw", "q": "qz_mvar"}
 
 
-def measurement_rows(source: Path | Net) -> list[tuple[object, ...]]:
+def measurement_table(source: Path | Net) -> list[tuple[object, ...]]:
     net = load_net(source)
     with converting():
         if not len(net.measurement):
@@ -42,8 +42,10 @@ def measurement_rows(source: Path | Net) -> list[tuple[object, ...]]:
 
 def _rows(net: Net) -> Iterator[tuple[object, ...]]:
     injecting = list(injecting_elements(net))
-    crowd = Counter(bus for _, _, bus in injecting)
-    alone = {(t, index): bus for t, index, bus in injecting if t in INJECTING and crowd[bus] == 1}
+    count_at = Counter(bus for _, _, bus in injecting)
+    alone = {
+        (t, index): bus for t, index, bus in injecting if t in INJECTING and count_at[bus] == 1
+    }
     names = Counter(map(name_of, net.measurement.itertuples()))
     unused = []
     for r in net.measurement.itertuples():

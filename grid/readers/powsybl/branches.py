@@ -17,6 +17,8 @@ _SIDES = ("ONE", "TWO", "THREE")
 
 
 class Branches:
+    """Adds a network's branches to the records."""
+
     def __init__(self, network: Network, records: Records, view: BusView) -> None:
         self._network, self._records, self._view = network, records, view
         self._open_ends: list[tuple[int, int]] = []

@@ -22,7 +22,7 @@ def name_of(row: Any) -> str:
 
 
 class BusView:
-    """Where the source has busbars, each keeps a number of its own. Switching nodes do not."""
+    """Adds the buses to the records. Each busbar keeps a number, but a switching node has none."""
 
     def __init__(self, network: Network, records: Records, injecting: set[str]) -> None:
         self._records = records

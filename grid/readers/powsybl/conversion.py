@@ -15,7 +15,8 @@ from grid.readers.powsybl.buses import BusView, name_of, rows
 from grid.readers.powsybl.loading import Network, load_network, solve
 from grid.readers.records import BusRecord, GeneratorRecord, Records
 
-_FAR_PU, _MOVED_PU = 0.01, 1e-4
+_FAR_PU = 0.01  # between saved and solved voltages; more gets a note
+_MOVED_PU = 1e-4  # between a solved power or voltage and its target; less is rounding
 _INJECTING = ("loads", "generators", "batteries", "static_var_compensators")
 _CONVERTERS = ("vsc_converter_stations", "lcc_converter_stations")
 _IGNORED = {
@@ -36,6 +37,8 @@ def read_powsybl(path: Path) -> Case:
 
 
 class _Conversion:
+    """Solves a network, and collects its elements as records."""
+
     def __init__(self, network: Network) -> None:
         if network.get_validation_level().name != "STEADY_STATE_HYPOTHESIS":
             raise InputError(
@@ -172,10 +175,10 @@ class _Conversion:
             if r.voltage_regulation_on:
                 note("switched shunts stay as saved", name_of(r))
         for r in rows(network, "hvdc_lines"):
-            fate = (
+            treatment = (
                 "become the power that they carry at each end" if self._solved else "carry nothing"
             )
-            note(f"DC lines {fate}", name_of(r))
+            note(f"DC lines {treatment}", name_of(r))
         for table, words in _IGNORED.items():
             for r in rows(network, table):
                 note(words, name_of(r))

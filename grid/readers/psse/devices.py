@@ -20,16 +20,16 @@ def replace_by_loads(records: Records, terminals: Mapping[str, list[int]]) -> No
     solved, buses, generators = is_solved(case), case.buses, case.generators
     v, vm = buses.voltage, np.abs(buses.voltage)
     varying = np.array([(bus.current_load, bus.impedance_load) for bus in records.buses], complex)
-    left = -v * (bus_admittance(case, case.topology) @ v).conj() - buses.load
-    np.add.at(left, generators.bus, generators.power * generators.running)
-    left = case.base_mva * left - varying[:, 0] * (vm - 1) - varying[:, 1] * (vm**2 - 1)
+    mismatch = -v * (bus_admittance(case, case.topology) @ v).conj() - buses.load
+    np.add.at(mismatch, generators.bus, generators.power * generators.running)
+    mismatch = case.base_mva * mismatch - varying[:, 0] * (vm - 1) - varying[:, 1] * (vm**2 - 1)
     jumpers = conducting(case, case.topology) & (np.abs(case.branches.impedance) <= JUMPER)
     node = components(case.n_bus, case.branches.from_bus[jumpers], case.branches.to_bus[jumpers])
-    by_node = np.bincount(node, left.real) + 1j * np.bincount(node, left.imag)
-    fate = "become the loads that the saved voltages imply" if solved else "are ignored"
+    by_node = np.bincount(node, mismatch.real) + 1j * np.bincount(node, mismatch.imag)
+    treatment = "become the loads that the saved voltages imply" if solved else "are ignored"
     for kind, numbers in terminals.items():
         for number in numbers:
-            records.note(f"its {kind} {fate}", f"bus {number}")
+            records.note(f"its {kind} {treatment}", f"bus {number}")
             at = node[case.bus_index(number)]
             records.bus(number).load += by_node[at] * solved
             by_node[at] = 0

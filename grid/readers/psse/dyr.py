@@ -18,6 +18,8 @@ _USER_MODEL = re.compile(r"USR\w{3}")  # the model's own name follows the identi
 
 @dataclass(frozen=True)
 class DyrRecord:
+    """One dynamic model of one machine or other device."""
+
     record: Record
 
     @property
@@ -44,6 +46,8 @@ class DyrRecord:
 
 @dataclass(frozen=True)
 class Dyr:
+    """A dynamics file."""
+
     source: str
     records: tuple[DyrRecord, ...]
 

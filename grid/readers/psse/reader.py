@@ -32,6 +32,8 @@ def read_raw(path: Path) -> Case:
 
 
 class _Raw:
+    """Reads a RAW file's sections into records."""
+
     def __init__(self, lines: Lines) -> None:
         self._lines, head = lines, lines.next()
         if head(0) != 0:
@@ -130,8 +132,8 @@ class _Raw:
         bus = self._records.bus(r.bus(0))
         if r.is_on(2):
             current, impedance = complex(r(7), r(8)), complex(r(9), -r(10))
-            own_generation = complex(r(14), r(15)) if self._version >= 34 and r(16) else 0
-            bus.load += complex(r(5), r(6)) + current + impedance - own_generation
+            distributed_generation = complex(r(14), r(15)) if self._version >= 34 and r(16) else 0
+            bus.load += complex(r(5), r(6)) + current + impedance - distributed_generation
             bus.current_load += current
             bus.impedance_load += impedance
 

@@ -21,6 +21,8 @@ _UNLIMITED = 1e30  # some tools write the largest number for "no limit"
 
 @dataclass(frozen=True)
 class Record:
+    """One line's fields. Calling it with a position gives that field as a number."""
+
     fields: list[str]
     line: int
 
@@ -57,6 +59,8 @@ class Record:
 
 
 class Lines:
+    """A cursor over a file's lines, which skips remarks."""
+
     def __init__(self, text: str) -> None:
         self._lines = text.rstrip().split("\n")
         self.number = 0  # of the line that was read last
