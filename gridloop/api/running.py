@@ -13,11 +13,9 @@ from gridloop.api.stored import Run, load_run
 from gridloop.commands.options import DEFAULT_DB
 from gridloop.loop.estimators import load_checked
 from gridloop.loop.storing import retention
-from gridloop.loop.supervisor import supervise
+from gridloop.loop.supervisor import CHILD_WAIT_S, supervise
 from gridloop.wire.addresses import LOOPBACK, Addresses
 from store.database import Database
-
-_WAIT_S = 60.0
 
 
 def run(
@@ -43,17 +41,18 @@ def run(
     changes = [f"{key}={_toml(value, key)}" for key, value in given]
     setup, target, runs = load_checked(os.fspath(scenario), changes), os.fspath(db), []
 
-    def on_start(run_id: int, port: int | None) -> None:
+    def on_start(run_id: int, listening: str) -> None:
         runs.append(run_id)
         keep(run_id)
 
     with Database(target, create=True) as database, retention(target) as keep:
-        addresses = Addresses(LOOPBACK, 0, _WAIT_S, None)
+        addresses = Addresses(LOOPBACK, 0, CHILD_WAIT_S, None)
         supervise(setup, database, target, addresses, on_start, lambda _: None)
     return load_run(target, runs[-1])
 
 
 def _toml(value: Any, key: object) -> str:
+    """`value` as TOML text. `key` names it in an error."""
     expect(key, str, "each key of set", "text")
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()

@@ -53,21 +53,21 @@ def run(
     """Start the simulator and the estimator, and print the scores."""
     setup = common.load(scenario, changes, seed, steps, clock, period)
     from gridloop.commands.scoreboard import print_scores
-    from gridloop.loop.supervisor import supervise
+    from gridloop.loop.supervisor import CHILD_WAIT_S, supervise
     from store.database import Database
     from store.span import Span
 
     span = Span.of(from_step, to_step)
     span.check(setup.scenario.steps)
     _warn_of_drift(setup)
-    addresses = Addresses(host, port, 60.0, (serve_host, serve) if serve else None)
+    addresses = Addresses(host, port, CHILD_WAIT_S, (serve_host, serve) if serve else None)
     runs, view = list[int](), None
 
-    def on_start(run_id: int, opened: int | None) -> None:
+    def on_start(run_id: int, listening: str) -> None:
         begun(run_id)
         if view is not None:
             view.run_id = run_id
-        note(f"run {run_id}: {setup.plan.name}{_ports(setup, host, opened) if opened else ''}")
+        note(f"run {run_id}: {setup.plan.name}" + (f", {listening}" if listening else ""))
 
     with Database(db, create=True) as database, ExitStack() as stack:
         if watch or watch_port:
@@ -106,12 +106,12 @@ def simulate(
 
     _warn_of_drift(setup)
 
-    def on_start(run_id: int, opened: int) -> None:
+    def on_start(run_id: int, port: int, listening: str) -> None:
         begun(run_id)
         waits = (
             "" if setup.plan.timing.realtime else "; in lockstep, each step waits for an estimator"
         )
-        note(f"run {run_id}: {setup.plan.name}{_ports(setup, host, opened)}{waits}")
+        note(f"run {run_id}: {setup.plan.name}, {listening}{waits}")
 
     with _stored(setup.plan, db, []) as begun, progress(setup.plan.timing.count) as on_step:
         asyncio.run(simulation.simulate(setup, db, host, port, hold, on_start, on_step))
@@ -159,7 +159,10 @@ def estimate(
 
 @contextmanager
 def _stored(plan: "Plan", db: str, runs: list[int]) -> Iterator[Callable[[int], None]]:
-    """Around the loop. Yields the function to call with each run that begins."""
+    """Applies retention while the loop runs, and afterwards unpacks the rows that it has left.
+
+    Yields the function to call with each run that begins, which adds its id to `runs`.
+    """
     from gridloop.loop.storing import retention, size_notice, storage_of
     from store.database import Database
 
@@ -183,17 +186,6 @@ def _stored(plan: "Plan", db: str, runs: list[int]) -> Iterator[Callable[[int], 
         fill_in()
         raise
     fill_in()
-
-
-def _ports(setup: "Setup", host: str, first: int) -> str:
-    words, protocol = f", Modbus on {host}:{first}", setup.plan.rtu_settings.protocol
-    if protocol == "modbus" or not setup.plan.rtus:
-        return words
-    from gridloop.wire.wiring import Wiring
-
-    ports = (wiring := Wiring(setup.plan)).ports_of(protocol, first)
-    span = f"ports {ports[0]} to {ports[-1]}" if len(ports) > 1 else f"port {ports[0]}"
-    return f"{words}, {wiring.transports[protocol].title} on {span}"
 
 
 def _warn_of_drift(setup: "Setup") -> None:

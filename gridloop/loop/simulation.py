@@ -30,8 +30,9 @@ from store.rows import Rows
 from store.runs import begin_run, bury_dead_runs
 from store.writer import RunWriter
 
-_LAST_STEP_WAIT_S = 10.0
-_POLLING_S, _CLIENTS_EVERY_S = 0.004, 1.0
+_LAST_STEP_WAIT_S = 10.0  # for an estimator that has joined to acknowledge the last step
+_POLLING_S = 0.004  # left to a client's polls, before the next step is worked out
+_CLIENTS_EVERY_S = 1.0
 _AHEAD_S = 0.25  # enough to hide a power flow that needs a new factor
 
 
@@ -41,12 +42,12 @@ async def simulate(
     host: str,
     port: int,
     hold: bool,
-    on_start: Callable[[int, int], None],
+    on_start: Callable[[int, int, str], None],
     on_step: Callable[[int], None],
 ) -> None:
     """With `hold`, a real-time clock starts only when an estimator joins.
 
-    `on_start` gets the run's id and its first port.
+    `on_start` gets the run's id, its first port, and in words where it listens.
     """
     plan, wiring = setup.plan, Wiring(setup.plan)
     sockets = listen(host, port, wiring.ports, "--port")
@@ -60,7 +61,8 @@ async def simulate(
             async with AsyncExitStack() as servers:
                 with recorded(RunWriter(database, run_id, owner=True)) as writer:
                     await simulation.open(servers, sockets)
-                    on_start(run_id, sockets[0].getsockname()[1])
+                    first_port = sockets[0].getsockname()[1]
+                    on_start(run_id, first_port, _listening(wiring, host, first_port))
                     gc.freeze()  # a full collection would otherwise cost a frame now and then
                     clients = asyncio.create_task(simulation.record_clients(writer))
                     try:
@@ -76,7 +78,18 @@ async def simulate(
         raise RunError(f"{setup.source}: {error}") from None
 
 
+def _listening(wiring: Wiring, host: str, first_port: int) -> str:
+    words, protocol = f"Modbus on {host}:{first_port}", wiring.plan.rtu_settings.protocol
+    if protocol == "modbus" or not wiring.plan.rtus:
+        return words
+    ports = wiring.ports_of(protocol, first_port)
+    span = f"ports {ports[0]} to {ports[-1]}" if len(ports) > 1 else f"port {ports[0]}"
+    return f"{words}, {wiring.transports[protocol].title} on {span}"
+
+
 class _Simulation:
+    """The plant, and the emulated devices that serve its steps by one clock or the other."""
+
     def __init__(self, setup: Setup, wiring: Wiring) -> None:
         self._plan, self._wiring, self._plant = setup.plan, wiring, Plant(setup)
         self._timing = timing = setup.plan.timing
@@ -112,7 +125,10 @@ class _Simulation:
                     writer.write(rows)
 
     async def follow_estimator(self, writer: RunWriter, on_step: Callable[[int], None]) -> None:
-        """A step is committed before it is served. A packed one may be so a step sooner."""
+        """Lockstep. A step's truth is committed before the step is served.
+
+        In a packed run that takes no commands, the thread that works a step ahead also commits it.
+        """
         self.control.announce(origin_us=int(time.time()) * 1_000_000)
 
         def commit(sample: Sample) -> None:
@@ -134,7 +150,7 @@ class _Simulation:
     async def follow_wall_clock(
         self, writer: RunWriter, hold: bool, on_step: Callable[[int], None]
     ) -> None:
-        """Each tick is counted from the origin, so lateness never adds up."""
+        """Real time. Each tick is counted from the origin, so lateness never adds up."""
         if hold:
             await self.control.joined.wait()
         now, period_s = time.time(), self._timing.period_s
@@ -146,9 +162,7 @@ class _Simulation:
             for step in range(self._timing.steps):
                 due = step * period_s
                 steps.work_ahead()
-                if (
-                    self._takes_commands
-                ):  # the step is worked out late, so that a write still counts
+                if self._takes_commands:  # as late as is safe, so that a command still counts
                     await asyncio.sleep(due - lead_s - elapsed_s())
                 began = elapsed_s()
                 sample, publish = await steps.take()
@@ -168,7 +182,10 @@ class _Simulation:
     def _steps(
         self, ahead: int, commit: Callable[[Sample], None] | None = None
     ) -> Lookahead[tuple[Sample, Callable[[], None]]]:
-        """Each with the function that serves it. Where clients may write, none is made early."""
+        """The samples, each with the function that serves it.
+
+        None is made `ahead` if clients may send commands, since those must act on the next step.
+        """
 
         def make() -> tuple[Sample, Callable[[], None]]:
             sample = self._plant.advance()

@@ -20,11 +20,14 @@ from store.database import Database
 from store.errors import StoreError
 from store.runs import Ending, end_run
 
+CHILD_WAIT_S = 60.0  # how long the estimator waits for a simulator that is started with it
 _SIDES = {"simulate": "the simulator", "estimate": "the estimator"}
-_GRACE_S = 5.0
+_GRACE_S = 5.0  # for a child to end by itself, before it is killed
 
 
 class _Child:
+    """One side's process. Its reports, and at last its exit, are put into `events`."""
+
     def __init__(self, side: str, events: "queue.Queue[tuple[_Child, list[Any]]]") -> None:
         self.side, self.error = side, ""
         # -P keeps the working directory off the path.
@@ -70,10 +73,10 @@ def supervise(
     database: Database,
     db: str,
     addresses: Addresses,
-    on_start: Callable[[int, int | None], None],
+    on_start: Callable[[int, str], None],
     on_step: Callable[[int], None],
 ) -> None:
-    """`on_start` gets the run's id, and the simulator's port if there is a simulator."""
+    """`on_start` gets the run's id, and in words where the simulator listens, if there is one."""
     events: queue.Queue[tuple[_Child, list[Any]]] = queue.Queue()
     sides = list(_SIDES) if setup.plan.n_simulated else ["estimate"]
     children = [_Child(side, events) for side in sides]
@@ -93,7 +96,7 @@ def supervise(
                 continue
             if event == "start" and child is first and run_id is None:
                 run_id = details[0]
-                on_start(details[0], None if first is estimator else details[1])
+                on_start(details[0], "" if first is estimator else details[2])
                 if first is not estimator:
                     estimator.order(
                         plan=setup.plan, db=db, addresses=addresses.reaching(details[1])
