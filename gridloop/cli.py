@@ -55,7 +55,7 @@ _JOBS = {
 }
 for job, commands in _JOBS.items():
     for command in commands:
-        settings = {"ignore_unknown_options": command is operate.operate}  # as -50 MW is
+        settings = {"ignore_unknown_options": command is operate.operate}  # a value may be -50
         app.command(cls=Command, rich_help_panel=job, context_settings=settings)(command)
 app.add_typer(results.runs, name="runs", rich_help_panel=_ANY_JOB)
 

@@ -2,4 +2,4 @@
 
 
 class RunError(RuntimeError):
-    """The input was sound, but the work could not be finished."""
+    """The input was valid, but the work could not be finished."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 Columns = Mapping[str, tuple[str, str]]  # by key: the title, and the format of its numbers
-SHARE = "share"  # a format: in percent, and never rounded to none or all
+SHARE = "share"  # a format: in percent, and never rounded to 0% or 100%
 
 _SHARES = {"fallback_share": ("fallbacks", SHARE), "skipped_share": ("skipped", SHARE)}
 SCORES = {
@@ -167,8 +167,8 @@ def status(run: Mapping[str, Any]) -> str:
 
 def score_columns(clock: str, rows: Sequence[Mapping[str, Any]]) -> Columns:
     fell_back = any(row["fallbacks"] for row in rows)
-    idle = {"late": clock != "realtime", "own_rmse": not fell_back}
-    return {key: column for key, column in SCORES.items() if not idle.get(key)}
+    hidden = {"late": clock != "realtime", "own_rmse": not fell_back}
+    return {key: column for key, column in SCORES.items() if not hidden.get(key)}
 
 
 def with_errors(rows: Sequence[Mapping[str, Any]]) -> list[Mapping[str, Any]]:
@@ -190,6 +190,8 @@ def _cell(value: Any, form: str) -> str:
 
 @dataclass(frozen=True)
 class Listing:
+    """A table as text: its titles, which columns are numbers, and its cells."""
+
     header: list[str]
     numeric: list[bool]
     rows: list[list[str]]

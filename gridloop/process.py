@@ -18,7 +18,7 @@ from store.errors import StoreError
 
 INTERRUPTED = 130
 WAKE_S = 0.2  # the longest single wait for a thread, since on Windows Ctrl-C cannot break one
-_OBJECTS_A_COLLECTION = 10_000
+_GC_THRESHOLD = 10_000
 _SWITCH_S = 0.0002  # Python's 5 ms would let a busy thread keep another waiting for much of a frame
 
 
@@ -27,28 +27,28 @@ def prepare_process() -> None:
     for library in ("OPENBLAS", "MKL", "OMP"):
         os.environ.setdefault(f"{library}_NUM_THREADS", "1")
     sys.setswitchinterval(_SWITCH_S)
-    gc.set_threshold(_OBJECTS_A_COLLECTION)  # imports make many objects and little garbage
+    gc.set_threshold(_GC_THRESHOLD)  # imports make many objects and little garbage
     logging.basicConfig(level=logging.WARNING)
-    logging.getLogger().handlers[0].addFilter(_is_news)
-    logging.getLogger().handlers[0].setFormatter(_Messages())
+    logging.getLogger().handlers[0].addFilter(_is_first_mention)
+    logging.getLogger().handlers[0].setFormatter(_Formatter())
     logging.getLogger("gridloop.wire").setLevel(logging.INFO)
     logging.getLogger("pymodbus").setLevel(logging.CRITICAL)
 
 
-class _Messages(logging.Formatter):
+class _Formatter(logging.Formatter):
     def format(self, record: logging.LogRecord) -> str:
         return "warning: " * (record.levelno >= logging.WARNING) + super().format(record)
 
 
-_SAID: set[str] = set()
+_LOGGED: set[str] = set()
 
 
-def _is_news(record: logging.LogRecord) -> bool:
+def _is_first_mention(record: logging.LogRecord) -> bool:
     """A case may be read and solved several times, and what is odd in it needs saying once."""
     if not record.name.startswith("grid."):
         return True
-    repeated = record.getMessage() in _SAID
-    _SAID.add(record.getMessage())
+    repeated = record.getMessage() in _LOGGED
+    _LOGGED.add(record.getMessage())
     return not repeated
 
 
@@ -83,7 +83,7 @@ def conclude(work: Callable[[], object], complain: Callable[[str], None]) -> NoR
     except SystemExit as ending:
         status = int(ending.code or 0)
     if any(thread.name == "solver" for thread in threading.enumerate()):
-        # It is past its deadline, and everything is stored. It must not hold up or abort the exit.
+        # A solver that is past its deadline must not delay or abort the exit. All is stored.
         sys.stdout.flush()
         os._exit(status)
     sys.exit(status)

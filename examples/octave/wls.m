@@ -60,11 +60,11 @@ function [at, Y] = meter_model(net)
   [~, at] = ismember(meters.bus, buses.number);
   on = branches.closed & buses.type(f) ~= 4 & buses.type(t) ~= 4;
   series = on ./ (part(branches, 'impedance') + ~on);
-  own = series + on .* part(branches, 'charging') / 2;
+  y_self = series + on .* part(branches, 'charging') / 2;
   ratio = branches.tap .* exp(1i * branches.shift);
-  Yf = diag(own ./ branches.tap .^ 2 + on .* part(branches, 'from_shunt')) * unit(f, :) ...
+  Yf = diag(y_self ./ branches.tap .^ 2 + on .* part(branches, 'from_shunt')) * unit(f, :) ...
        - diag(series ./ conj(ratio)) * unit(t, :);
-  Yt = diag(own + on .* part(branches, 'to_shunt')) * unit(t, :) ...
+  Yt = diag(y_self + on .* part(branches, 'to_shunt')) * unit(t, :) ...
        - diag(series ./ ratio) * unit(f, :);
   Ybus = unit(f, :)' * Yf + unit(t, :)' * Yt + diag(part(buses, 'shunt')) * unit;
   [from, to] = deal(strcmp(meters.side, 'from'), strcmp(meters.side, 'to'));

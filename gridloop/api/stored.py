@@ -26,8 +26,8 @@ from store.unpacking import packed_rows
 if TYPE_CHECKING:
     import pandas
 
-# How a table that has no run_id belongs to a run.
-_OWNERS = {
+# A table's rows of a run are selected by the first of these columns that it has.
+_RUN_FILTERS = {
     "run_id": "= :run",
     "case_hash": "IN (SELECT case_hash FROM runs WHERE run_id = :run)",
     "model_hash": "IN (SELECT model_hash FROM models WHERE run_id = :run)",
@@ -36,7 +36,7 @@ _OWNERS = {
 
 
 def load_run(db: str | os.PathLike[str] = DEFAULT_DB, run_id: int | None = None) -> "Run":
-    """By default the newest."""
+    """Opens a stored run, by default the newest."""
     expect(db, str | os.PathLike, "db", "a path or a URL")
     expect(run_id, Integral | None, "run_id", "a whole number")
     with Database(target := os.fspath(db)) as database:
@@ -48,7 +48,10 @@ def load_run(db: str | os.PathLike[str] = DEFAULT_DB, run_id: int | None = None)
 
 
 class Run:
-    """Each attribute is read when it is first used. Row k of an array is step k; NaN if absent."""
+    """A stored run. Each attribute is read from the database when it is first used.
+
+    Row k of an array is step k, and NaN marks what is absent.
+    """
 
     def __init__(self, db: str, row: Mapping[str, Any]) -> None:
         self._db, self._row = db, dict(row)
@@ -62,7 +65,7 @@ class Run:
 
     @cached_property
     def scores(self) -> dict[str, float]:
-        """The RMSE by estimator, the lowest first. One with no step of its own has none."""
+        """The RMSE by estimator, the lowest first. One that always fell back is left out."""
         if self._row["packed"] or self._row["keep_steps"]:
             rows = self.summary()["scores"]
             return {row["estimator"]: row["rmse"] for row in rows if row["rmse"] is not None}
@@ -132,7 +135,7 @@ class Run:
                 raise InputError(f"there is no table {name!r}; {nearest(name, known)}")
             columns = [column["name"] for column in inspector.get_columns(name)]
             where = next(
-                (f"{key} {condition}" for key, condition in _OWNERS.items() if key in columns),
+                (f"{key} {condition}" for key, condition in _RUN_FILTERS.items() if key in columns),
                 "1 = 1",
             )
             query = sa.select(sa.text("*")).select_from(sa.table(name)).where(sa.text(where))

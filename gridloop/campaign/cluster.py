@@ -77,7 +77,7 @@ def run_on_cluster(
 
 
 def _check_workers(client: Any) -> None:
-    """The question is put in the standard library's terms, since they may lack gridloop."""
+    """Each must have our version. Only the standard library is called, since it may have none."""
     ours = metadata.version("gridloop")
     found = client.run(metadata.version, "gridloop", on_error="return")
     for worker, version in found.items():

@@ -25,7 +25,7 @@ _BATCHES_AT_ONCE, _MOST_WARNINGS = 2000, 10
 
 
 class Campaign:
-    """The same settings find the same campaign again, unless it is to be `fresh`.
+    """A campaign in a database. The same settings resume a stored one, unless `fresh`.
 
     With `retry`, its failed runs are made again, and each is replaced when the new one is stored.
     """
@@ -53,7 +53,7 @@ class Campaign:
             key: r["run_id"] for key, r in known.items() if r["status"] != "done" and retry
         }
         stored = known.keys() - self._failed.keys()
-        # Seed by seed, so that a campaign that is cut short has all its variants alike.
+        # Seed by seed, so that a campaign that is cut short has as many runs of each variant.
         self.lacking = [
             (variant, seed)
             for seed in range(first, first + runs)
@@ -93,7 +93,7 @@ class Campaign:
             campaigns.add_run(connection, self.id, trial.variant, trial.seed, run_id)
 
     def _fingerprint(self) -> str:
-        """Of all that decides a result: the settings, and what the files that they name hold."""
+        """A hash of all that decides a result: the settings, and the files that they name."""
         digest = hashlib.sha256()
         for variant, parcel in zip(self._variants, self._parcels, strict=True):
             setup, plan = variant.setup, variant.setup.plan

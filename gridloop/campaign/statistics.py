@@ -26,7 +26,7 @@ Scores = dict[Key, dict[int, float]]  # then by seed
 
 
 def half_width(samples: Floats) -> Floats:
-    """Of the interval for the mean over the first axis. NaN for a single sample."""
+    """t(0.975, n - 1) s / √n, for the mean over the first axis. NaN for a single sample."""
     if (count := len(samples)) < 2:
         return np.full(samples.shape[1:], np.nan)
     return stdtrit(count - 1, 0.975) * samples.std(axis=0, ddof=1) / np.sqrt(count)
@@ -50,7 +50,9 @@ def summarise(database: Database, campaign_id: int | None, span: Span) -> dict[s
     for row in campaigns.scores(database, campaign["campaign_id"], span):
         if row["run_id"] in done:
             scores[labels[row["variant"]], row["estimator"]][row["seed"]] = row["rmse"]
-    errors, due = _errors(database, list(done.values()), labels, span, scores)
+    errors, packed, due = _errors(database, list(done.values()), labels, span)
+    for key, by_seed in packed.items():
+        scores[key] |= by_seed
     rows = {
         key: _score(key, by_seed, times[labels.index(key[0]), key[1]], due[key[0]])
         | errors.get(key, {})
@@ -120,12 +122,14 @@ def _score(key: Key, by_seed: dict[int, float], times: dict[str, Any], due: int)
 
 
 def _errors(
-    database: Database, runs: list[dict[str, Any]], labels: list[str], span: Span, scores: Scores
-) -> tuple[dict[Key, dict[str, float]], Counter[str]]:
-    """The means over the runs of their other errors, and by variant the number of steps.
+    database: Database, runs: list[dict[str, Any]], labels: list[str], span: Span
+) -> tuple[dict[Key, dict[str, float]], Scores, Counter[str]]:
+    """Reads each run's voltages, for what the views do not give.
 
-    The RMSE of a packed run, which the view may lack, is added to `scores`.
+    Returns the means over the runs of the errors other than the RMSE, the RMSE of the packed runs,
+    and by variant the number of steps.
     """
+    packed: Scores = defaultdict(dict)
     found: dict[Key, dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
     models, due = dict[str, Case | None](), Counter[str]()
     for member in runs:
@@ -136,12 +140,14 @@ def _errors(
         accuracy = measure(database, run, span, models[label], {})
         for name, errors in {e: accuracy.of(e) for e in accuracy.sums}.items() if accuracy else ():
             if run["packed"] and errors:
-                scores[label, name][member["seed"]] = errors["rmse"]
+                packed[label, name][member["seed"]] = errors["rmse"]
             for key in errors.keys() - {"rmse", "max_error", "smoothed_rmse"}:
                 found[label, name][key].append(errors[key])
-    return {
-        key: {k: fmean(v) for k, v in sorted(by_figure.items())} for key, by_figure in found.items()
-    }, due
+    means = {
+        key: {figure: fmean(values) for figure, values in sorted(by_figure.items())}
+        for key, by_figure in found.items()
+    }
+    return means, packed, due
 
 
 def _mean(name: str, samples: Floats) -> dict[str, float | None]:
@@ -151,6 +157,7 @@ def _mean(name: str, samples: Floats) -> dict[str, float | None]:
 
 
 def _compare(scores: Scores, key: Key, against: Key) -> dict[str, Any]:
+    """A paired t-test on the differences d by seed: t = mean(d) √n / s(d), two-sided."""
     seeds = sorted(scores[key].keys() & scores[against].keys())
     differences = np.array([scores[key][seed] - scores[against][seed] for seed in seeds])
     p_value = None
@@ -160,7 +167,7 @@ def _compare(scores: Scores, key: Key, against: Key) -> dict[str, Any]:
     return {
         "variant": key[0],
         "estimator": key[1],
-        "against": against[against[0] == key[0]],
+        "against": against[1] if against[0] == key[0] else against[0],  # whichever differs
         "runs": len(seeds),
         **_mean("difference", differences),
         "wins": int((differences < 0).sum()),

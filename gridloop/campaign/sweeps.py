@@ -15,6 +15,8 @@ MOST_VARIANTS = 1000
 
 @dataclass(frozen=True, eq=False)
 class Variant:
+    """The scenario with one combination of the swept values."""
+
     values: dict[str, str]  # by swept key
     setup: Setup
 

@@ -66,6 +66,8 @@ class Parcel:
 
 
 class Trial(NamedTuple):
+    """One run to make."""
+
     variant: int
     seed: int
     parcel: Parcel
@@ -73,6 +75,8 @@ class Trial(NamedTuple):
 
 @dataclass
 class Outcome:
+    """What a worker sends back of a run."""
+
     failure: str | None = None
     rows: list[Rows] = field(default_factory=list)
     complaints: list[str] = field(default_factory=list)  # about users' estimators
@@ -84,9 +88,13 @@ def run_trial(parcel: Parcel, seed: int) -> Outcome:
     outcome = Outcome()
     try:
         # Windows cannot remove a folder while a process that is ending still works in it.
-        spare = tempfile.TemporaryDirectory(prefix="gridloop-", ignore_cleanup_errors=True)
+        scratch = tempfile.TemporaryDirectory(prefix="gridloop-", ignore_cleanup_errors=True)
         # Warnings of a poor fit are stored, and need not be logged as well.
-        with spare as folder, _kept(outcome.complaints), quiet("estimator.fit_check"):
+        with (
+            scratch as folder,
+            _collect_complaints(outcome.complaints),
+            quiet("estimator.fit_check"),
+        ):
             _run(_unpacked(parcel, Path(folder)).with_seed(seed), outcome.rows)
     except (InputError, PlantError) as error:
         outcome.failure = str(error)
@@ -107,8 +115,8 @@ def _run(setup: Setup, rows: list[Rows]) -> None:
 
 
 @contextmanager
-def _kept(complaints: list[str]) -> Iterator[None]:
-    """They go back with the run, since nobody reads what a worker logs."""
+def _collect_complaints(complaints: list[str]) -> Iterator[None]:
+    """Warnings about users' estimators go back with the run, since a worker's log is not read."""
     handler, remote.logger.propagate = BufferingHandler(1000), False
     remote.logger.addHandler(handler)
     try:
@@ -120,7 +128,7 @@ def _kept(complaints: list[str]) -> Iterator[None]:
 
 def _unpacked(parcel: Parcel, folder: Path) -> Setup:
     here = {
-        place: _at_hand(packed, folder / str(place)) for place, packed in parcel.programs.items()
+        place: _installed(packed, folder / str(place)) for place, packed in parcel.programs.items()
     }
     return _with_programs(pickle.loads(parcel.setup), here)
 
@@ -130,21 +138,21 @@ def _with_programs(setup: Setup, programs: dict[int, Program]) -> Setup:
     return replace(setup, plan=replace(setup.plan, estimators=tuple(specs)))
 
 
-def _at_hand(packed: PackedProgram, spare: Path) -> Program:
-    """It runs from its own files where this machine has them unchanged, and else from copies."""
+def _installed(packed: PackedProgram, scratch: Path) -> Program:
+    """The program in its own files if this machine has them unchanged, and else in copies."""
     folder, words, contents = packed.folder, packed.words, packed.contents
-    if isinstance(spare, type(folder)):  # packed on this kind of system
+    if isinstance(scratch, type(folder)):  # packed on this kind of system
         unchanged = (Path(f).is_file() and Path(f).read_bytes() == contents[f] for f in contents)
         if Path(folder).is_dir() and all(unchanged):
             return Program(Path(folder), words, packed.python_class)
     elif isinstance(folder, PureWindowsPath):
         words = tuple(w.replace("\\", "/") if folder / w in contents else w for w in words)
     # The copies lie as the originals do, also where a path leads out of the folder.
-    home = spare.joinpath(*folder.parts[1:])
+    home = scratch.joinpath(*folder.parts[1:])
     home.mkdir(parents=True, exist_ok=True)  # it may end in ".."
     for file, data in contents.items():
-        copy = Path(os.path.normpath(spare.joinpath(*file.parts[1:])))
-        if copy.is_relative_to(spare):
+        copy = Path(os.path.normpath(scratch.joinpath(*file.parts[1:])))
+        if copy.is_relative_to(scratch):
             copy.parent.mkdir(parents=True, exist_ok=True)
             copy.write_bytes(data)
             copy.chmod(0o700)

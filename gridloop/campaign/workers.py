@@ -11,7 +11,7 @@ from itertools import islice
 from gridloop.campaign.trial import WORKER_DIED, Outcome, Trial, run_trial
 from gridloop.process import WAKE_S, prepare_process
 
-_ATTEMPTS = 3
+_ATTEMPTS = 3  # at a run whose worker dies
 
 
 def usable_cores() -> int:

@@ -55,11 +55,8 @@ def calibrate(
         if output.suffix.lower() != ".m":
             raise InputError("its name should end in .m", output)
         check_target(output, Path(case))
-    grid, span, source = (
-        read_case(case),
-        Span.of(from_step, to_step),
-        file or db or common.DEFAULT_DB,
-    )
+    grid, span = read_case(case), Span.of(from_step, to_step)
+    source = file or db or common.DEFAULT_DB
     if file is None:
         measured, scans = stored_scans(db or common.DEFAULT_DB, run, grid, span)
     else:

@@ -66,10 +66,10 @@ def export(
         check_target(output, common.db_file(db))
     with Database(db) as database, share_done("exporting") as on_share:
 
-        def table_of(run_id: int | None, on_own: Callable[[float], None]) -> Table:
+        def table_of(run_id: int | None, on_run_share: Callable[[float], None]) -> Table:
             found = find_run(database, run_id)
             tables = Export(
-                database, found, estimator, units == Units.engineering, case, on_own, times
+                database, found, estimator, units == Units.engineering, case, on_run_share, times
             )
             return chain.from_iterable(getattr(tables, what)())
 
@@ -89,7 +89,7 @@ def _stacked(
     table_of: Callable[[int, Callable[[float], None]], Table],
     on_share: Callable[[float], None],
 ) -> Table:
-    """The runs that are done. Where variants have different columns, a run lacks the others'."""
+    """The tables of the runs that are done, as one. A column that a variant lacks is empty."""
     from grid.readers.sheet import as_text
     from store import campaigns
 
@@ -107,10 +107,8 @@ def _stacked(
     yield "run_id", "variant", "seed", *header
     for count, run in enumerate(runs):
         table = table_of(run["run_id"], lambda _: None)
-        names, key = (
-            list(next(table)),
-            (run["run_id"], as_text(labels[run["variant"]]), run["seed"]),
-        )
+        names = list(next(table))
+        key = run["run_id"], as_text(labels[run["variant"]]), run["seed"]
         for row in table:
             cells: dict[object, Any] = {} if names == header else dict(zip(names, row, strict=True))
             yield *key, *([cells.get(name, "") for name in header] if cells else row)

@@ -11,7 +11,8 @@ from gridloop.errors import RunError
 from gridloop.wire.addresses import DEFAULT_PORT, LOOPBACK
 
 _WAIT_S = 10.0
-_BAD_VALUE, _FAILURE = 3, 4
+_BAD_VALUE, _FAILURE = 3, 4  # Modbus exception codes
+_READ_HOLDING = 3  # a function code
 
 
 def operate(
@@ -59,14 +60,16 @@ async def _send(order: str, host: str, port: int) -> str:
     try:
         with closing(ModbusLink(host, port)) as link:
             async with asyncio.timeout(_WAIT_S):
-                await control.read_status(link)  # nothing is written to another device
+                await control.read_status(link)  # first, lest another device be written to
                 try:
                     await link.write(control.UNIT, control.ORDER, data)
                 except Refused as error:
                     code = error.code
                     if code not in (_BAD_VALUE, _FAILURE):
                         raise
-                data = await link.read(control.UNIT, 3, control.ORDER, control.ORDER_REGISTERS)
+                data = await link.read(
+                    control.UNIT, _READ_HOLDING, control.ORDER, control.ORDER_REGISTERS
+                )
     except (Refused, ValueError):
         raise InputError("what answers here is no simulator that takes orders", where) from None
     except (LinkDown, TimeoutError) as error:

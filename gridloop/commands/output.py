@@ -15,7 +15,7 @@ from rich.text import Text
 from grid.errors import InputError
 from gridloop.listings import Listing
 
-_QUIET_S = 10.0
+_QUIET_S = 10.0  # between lines of progress, where no bar can be drawn
 
 
 def note(message: str) -> None:

@@ -90,7 +90,9 @@ def solve(
         given |= {"file": str(file), "case": case, "scenario": scenario, "set": changes or []}
         keeping = recording(db, file.stem, grid, log, spec, given)
     with keeping as recorder, located(file), share_done("estimating") as on_share:
-        solution.work_out(estimator, recorder, lambda index: on_share((index + 1) / len(log.scans)))
+        solution.estimate_all(
+            estimator, recorder, lambda index: on_share((index + 1) / len(log.scans))
+        )
     warn_of(solution.alarms, log.meters)
     if alarms is not None:
         with writing(alarms), alarms.open("w", encoding="utf-8", newline="") as listing:

@@ -1,4 +1,4 @@
-"""The command that turns packed runs into rows, and the same for runs that are left behind."""
+"""The command that turns packed runs into rows, and the same for runs whose rows lag behind."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
@@ -31,10 +31,8 @@ def unpack(
             ]
         if running := [row["run_id"] for row in runs if row["status"] == "running"]:
             raise InputError(f"run {running[0]} is still running", database.label)
-        _unpack(
-            database,
-            ids := [row["run_id"] for row in runs if row["packed"]],
-        )
+        ids = [row["run_id"] for row in runs if row["packed"]]
+        _unpack(database, ids)
     note(
         f"unpacked {len(ids)} run{'s' * (len(ids) != 1)}"
         if ids
@@ -42,14 +40,14 @@ def unpack(
     )
 
 
-def catch_up(database: "Database", own_runs: Sequence[int] = ()) -> None:
-    """Fills in the rows that ended runs still lack, and those of this command's own."""
+def catch_up(database: "Database", required: Sequence[int] = ()) -> None:
+    """Unpacks the rows that ended runs still lack. Only for `required` runs is a failure fatal."""
     from store.errors import StoreError
     from store.runs import bury_dead_runs, find_run
     from store.unpacking import runs_behind
 
     bury_dead_runs(database)
-    behind = [run_id for run_id in own_runs if find_run(database, run_id)["behind"]]
+    behind = [run_id for run_id in required if find_run(database, run_id)["behind"]]
     _unpack(database, behind)
     try:
         _unpack(database, [run_id for run_id in runs_behind(database) if run_id not in behind])

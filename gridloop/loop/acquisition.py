@@ -5,6 +5,7 @@ import statistics
 import time
 from collections import deque
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from gridloop.loop.pacing import SimulatorClock, WallClock
 from gridloop.wire.reception import Reception
@@ -17,8 +18,19 @@ _CATCH_UP_S = 2.0  # how far past the lag an estimator that is fast enough may f
 _BUSY_SHARE = 0.8  # of a period; an estimator that needs more would never catch up
 
 
+class _Pending(NamedTuple):
+    """A step that has been polled, but not yet handed over."""
+
+    tick: Tick
+    reception: Reception
+    unfinished: list[Collector]
+
+
 class Acquisition:
-    """Polls and estimates take turns, so that neither spoils the other's timing."""
+    """The steps to estimate, one by one, with their readings.
+
+    Polls and estimates take turns, so that neither spoils the other's timing.
+    """
 
     def __init__(
         self,
@@ -28,9 +40,10 @@ class Acquisition:
         status: Status,
         done: int,
     ) -> None:
+        """`done` is the last step that is already stored, or -1."""
         self._plan, self._clock, self._collectors = plan, clock, collectors
         self._status, self._polled = status, done
-        self._open: deque[tuple[Tick, Reception, list[Collector]]] = deque()
+        self._pending: deque[_Pending] = deque()
         self._next_tick_s, self._polls_are_quick = math.inf, True
         self._handed_over_s: float | None = None
         self._busy_s: deque[float] = deque([0.0], maxlen=15)
@@ -40,13 +53,13 @@ class Acquisition:
         if self._handed_over_s is not None:
             self._busy_s.append(time.monotonic() - self._handed_over_s)
         # A poll that is due comes first, unless polls are so slow that estimates would starve.
-        if self._open and time.monotonic() >= self._next_tick_s and self._polls_are_quick:
+        if self._pending and time.monotonic() >= self._next_tick_s and self._polls_are_quick:
             await self._poll()
-        while self._open or not self._has_ended:
+        while self._pending or not self._has_ended:
             self._skip_overdue()
-            if self._open and await self._finish_oldest():
+            if self._pending and await self._finish_oldest():
                 self._handed_over_s = time.monotonic()
-                return self._open.popleft()[:2]
+                return self._pending.popleft()[:2]
             await self._poll()
         return None
 
@@ -71,7 +84,7 @@ class Acquisition:
                 tick = Tick(step, status, newest_s - (status.step - step) * status.period_s)
                 reception = Reception(self._plan, step)
                 await within(None, (c.poll(tick, reception) for c in self._collectors))
-                self._open.append((tick, reception, list(self._collectors)))
+                self._pending.append(_Pending(tick, reception, list(self._collectors)))
                 self._polled = step
             self._polls_are_quick = time.monotonic() - began_s < status.period_s / 2
             self._next_tick_s = newest_s + (self._polled + 1 - status.step) * status.period_s
@@ -79,7 +92,10 @@ class Acquisition:
             self._next_tick_s = math.inf
 
     def _steps_to_poll(self) -> Sequence[int]:
-        """Behind the clock it skips to the present, but takes a scan that RTUs still hold."""
+        """The steps since the last poll whose readings can still be had.
+
+        RTUs hold only their latest scan. A collector that `runs_behind` also has recent steps.
+        """
         newest, every = self._status.step, self._plan.scan_every
         held = [scan] if (scan := newest - newest % every) > self._polled else []
         if not any(collector.runs_behind for collector in self._collectors):
@@ -88,19 +104,19 @@ class Acquisition:
         return sorted({*held, *range(first, newest + 1)})
 
     def _skip_overdue(self) -> None:
-        """A step gives way when the next is overdue too. A scan of RTUs, only to another."""
-        if len(self._open) > 1:
+        """Drops all overdue steps but the newest, and the newest that has a scan of the RTUs."""
+        if len(self._pending) > 1:
             overdue_s, scans = time.monotonic() - self._tolerated_s, self._plan.scans_rtus
-            overdue = [pending for pending in self._open if pending[0].began_s < overdue_s]
-            latest_scan = [pending for pending in overdue[:-1] if scans(pending[0].step)][-1:]
+            overdue = [pending for pending in self._pending if pending.tick.began_s < overdue_s]
+            latest_scan = [pending for pending in overdue[:-1] if scans(pending.tick.step)][-1:]
             for _ in overdue[:-1]:
-                self._open.popleft()
-            if overdue and not scans(overdue[-1][0].step):
-                self._open.extendleft(latest_scan)
+                self._pending.popleft()
+            if overdue and not scans(overdue[-1].tick.step):
+                self._pending.extendleft(latest_scan)
 
     async def _finish_oldest(self) -> bool:
-        """False if the next tick comes first."""
-        tick, reception, unfinished = self._open[0]
+        """Waits for the oldest step's readings. False if the next tick comes first."""
+        tick, reception, unfinished = self._pending[0]
         while unfinished and await unfinished[0].finish(tick, reception, self._next_tick_s):
             unfinished.pop(0)
         return not unfinished

@@ -22,16 +22,20 @@ _QUALITIES = np.array(QUALITIES, object)
 
 
 def default_deadline_s(plan: Plan, timing: Timing) -> float:
+    """In real time, the estimators that have a fallback share the period equally."""
     if not timing.realtime:
         return LOCKSTEP_DEADLINE_S
-    guarded = sum(
+    with_fallback = sum(
         spec.method is None or bool(METHODS[spec.method].fallback) for spec in plan.estimators
     )
-    return _REALTIME_SHARE * timing.period_s / max(guarded, 1)
+    return _REALTIME_SHARE * timing.period_s / max(with_fallback, 1)
 
 
 class Bench:
-    """In real time, an estimator that would make the others miss steps is set apart from them."""
+    """A run's estimators, each in a `Lane`.
+
+    In real time, one that would make the others miss steps is moved to a background thread.
+    """
 
     def __init__(self, plan: Plan, timing: Timing, deadline_s: float | None) -> None:
         self._timing, self._names = timing, np.array([meter.name for meter in plan.meters], object)
@@ -50,29 +54,33 @@ class Bench:
     ) -> list[Rows]:
         """The arguments are those of a `Job`. The rows are those that are ready, of any step."""
         job = Job(reception.scan(self.topology), sampled_s, due_s, publish)
-        for lane in sorted(self._lanes, key=lambda lane: lane.apart):
+        for lane in sorted(self._lanes, key=lambda lane: lane.in_background):
             lane.run(job)
         if self._timing.realtime:
-            self._arrange()
+            self._assign_threads()
         rows = self._scan_rows(reception, job.scan)
         is_last = job.scan.step == self._timing.steps - 1
         for lane in self._lanes:
-            rows += lane.last_rows() if is_last else lane.rows()
+            rows += lane.finish() if is_last else lane.take_final_rows()
         return rows
 
-    def rows_so_far(self) -> list[Rows]:
-        """For a run that ends early."""
-        return [rows for lane in self._lanes for rows in lane.rows_so_far()]
+    def take_all_rows(self) -> list[Rows]:
+        """Those not yet returned, provisional or not, for a run that ends early."""
+        return [rows for lane in self._lanes for rows in lane.take_all_rows()]
 
-    def _arrange(self) -> None:
+    def _assign_threads(self) -> None:
+        """While the foreground exceeds its share of a period, its slowest lane leaves it.
+
+        A lane returns when the foreground would need at most half of that share with it.
+        """
         budget_s = _REALTIME_SHARE * self._timing.period_s
-        together = [lane for lane in self._lanes if not lane.apart]
-        needed_s = sum(min(lane.recent_s) for lane in together)
-        if needed_s > budget_s and len(together) > 1:
-            max(together, key=lambda lane: min(lane.recent_s)).apart = True
+        foreground = [lane for lane in self._lanes if not lane.in_background]
+        needed_s = sum(min(lane.recent_s) for lane in foreground)
+        if needed_s > budget_s and len(foreground) > 1:
+            max(foreground, key=lambda lane: min(lane.recent_s)).in_background = True
         for lane in self._lanes:
-            if lane not in together and not lane.is_busy:
-                lane.apart = needed_s + max(lane.recent_s) > budget_s / 2
+            if lane not in foreground and not lane.is_busy:
+                lane.in_background = needed_s + max(lane.recent_s) > budget_s / 2
 
     def _scan_rows(self, reception: Reception, scan: Scan) -> list[Rows]:
         at, quality, gaps = {"step": scan.step}, reception.quality, reception.gaps

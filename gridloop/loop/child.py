@@ -17,7 +17,7 @@ from importlib import import_module
 
 from gridloop.process import conclude
 
-GRACE_S = 15.0
+_GRACE_S = 15.0  # for a side to end in order after its parent, before it exits outright
 _REPORT_EVERY_S = 0.2
 
 
@@ -74,7 +74,7 @@ def _stop_at_end_of(pipe: int, cancel: Callable[[], object]) -> None:
     os.read(pipe, 1)
     with suppress(RuntimeError):  # the loop has already closed
         cancel()
-    time.sleep(GRACE_S)
+    time.sleep(_GRACE_S)
     os._exit(1)
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from estimator.estimate import Estimate, LearnedBranches, LearnedNoise, factors_of
+from estimator.estimate import Estimate, LearnedBranches, factors_of
 from estimator.options import Options
 from grid.arrays import Complexes, Floats, Ints
 from grid.case import BusType, Case, Topology
@@ -25,11 +25,14 @@ def bus_flags(estimate: Estimate) -> np.ndarray:
 
 
 def _flag_codes(estimate: Estimate) -> Ints:
+    """By bus: 1 for no flag, 2 for unobserved and 3 for dead."""
     unobserved = 0 if estimate.unobserved is None else estimate.unobserved
     return np.where(estimate.voltage == 0, 3, 1 + unobserved)
 
 
 class EstimateRows:
+    """Takes the estimates in order, since what changes rarely is stored only when it does."""
+
     def __init__(self, case: Case, spec: EstimatorSpec, period_s: float) -> None:
         self._case, self._spec, self._period_s = case, spec, period_s
         self._window = spec.options.get("window", Options().window)
@@ -37,7 +40,7 @@ class EstimateRows:
         self._stored_shape: Floats | None = None
         self._branches: LearnedBranches | None = None
         self._smoothed: Mapping[int, Complexes] = {}  # by a user's estimator, at the scan before
-        self._longest, self._last_smoothed = 0, -1
+        self._longest_window, self._last_smoothed = 0, -1
 
     def of(self, scan: Scan, estimate: Estimate, times: dict[str, float | None]) -> list[Rows]:
         case, buses = self._case, self._case.buses.number
@@ -53,7 +56,7 @@ class EstimateRows:
             tables["alarms"]["rejected"] = [int(alarm.rejected) for alarm in alarms]
         # Each step is stored once, when the window has moved past all the scans that bear on it.
         if self._spec.program is not None:
-            tables |= self._left_behind(estimate)
+            tables |= self._advance_window(estimate)
         elif len(estimate.smoothed) == self._window > 0:
             oldest = min(estimate.smoothed)
             tables["smoothed"] = voltage_columns(case, oldest, estimate.smoothed[oldest])
@@ -61,11 +64,15 @@ class EstimateRows:
             tables["warnings"] = {"message": estimate.warning}
         if learned := estimate.learned:
             tables["learned"] = {"model": learned.model, "sigma": learned.sigma}
-            if self._has_new_shape(learned):
+            shape = learned.bus_sigma / learned.sigma  # the buses' σ against each other
+            if self._stored_shape is None or not np.allclose(shape, self._stored_shape):
+                self._stored_shape = shape
                 tables["learned_buses"] = {"bus": buses, "sigma": learned.bus_sigma}
-        # A stand-in's flows stay with the parameters that the method has last had.
+        # During a fallback, the branch parameters that the method last learned still hold.
         if estimate.branches is not self._branches and not estimate.is_fallback:
-            tables["learned_branches"] = self._changed_branches(estimate.branches)
+            was, now = factors_of(case, self._branches), factors_of(case, estimate.branches)
+            tables["learned_branches"] = factor_columns(now, now != was)
+            self._branches = estimate.branches
         if estimate.frequency_offset is not None:
             references = self._references_under(estimate.topology or scan.topology or case.topology)
             offset_hz = estimate.frequency_offset[references] / self._period_s
@@ -82,7 +89,7 @@ class EstimateRows:
         ]
 
     def remaining(self) -> list[Rows]:
-        """After the last scan. A window that has never moved on holds every step."""
+        """A user's smoothed states after the last scan: the oldest, or all if none is stored."""
         steps = sorted(step for step in self._smoothed if step > self._last_smoothed)
         return [
             Rows(
@@ -93,32 +100,24 @@ class EstimateRows:
             for step in (steps if self._last_smoothed < 0 else steps[:1])
         ]
 
-    def _changed_branches(self, branches: LearnedBranches | None) -> dict[str, Any]:
-        was, now = (factors_of(self._case, learned) for learned in (self._branches, branches))
-        self._branches = branches
-        return factor_columns(now, now != was)
-
     def _references_under(self, topology: Topology) -> Ints:
-        """The case's own, and the spare ones that stand in for them."""
+        """The case's reference buses, and those of islands that have none of them."""
         if self._references is None or self._references[0] != topology:
             declared = np.flatnonzero(self._case.buses.type == BusType.REFERENCE)
             found = find_islands(self._case, topology).reference
             self._references = topology, np.union1d(declared, found[found >= 0])
         return self._references[1]
 
-    def _left_behind(self, estimate: Estimate) -> dict[str, dict[str, Any]]:
+    def _advance_window(self, estimate: Estimate) -> dict[str, dict[str, Any]]:
         """The length of a user's window is unknown, so a step is stored once it has left it."""
         before, self._smoothed = self._smoothed, estimate.smoothed
-        self._longest = max(self._longest, len(before))
+        self._longest_window = max(self._longest_window, len(before))
         oldest = min(before, default=-1)
-        if oldest <= self._last_smoothed or oldest in self._smoothed or len(before) < self._longest:
+        if (
+            oldest <= self._last_smoothed
+            or oldest in self._smoothed
+            or len(before) < self._longest_window
+        ):
             return {}
         self._last_smoothed = oldest
         return {"smoothed": voltage_columns(self._case, oldest, before[oldest])}
-
-    def _has_new_shape(self, learned: LearnedNoise) -> bool:
-        """Whether the buses' σ have changed against each other since they were last stored."""
-        shape = learned.bus_sigma / learned.sigma
-        if changed := self._stored_shape is None or not np.allclose(shape, self._stored_shape):
-            self._stored_shape = shape
-        return changed

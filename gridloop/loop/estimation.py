@@ -64,6 +64,8 @@ async def estimate(
 
 
 class _Estimation:
+    """Follows a simulator's clock or the wall clock, and estimates each step."""
+
     def __init__(
         self,
         plan: Plan,
@@ -146,7 +148,7 @@ class _Estimation:
                     await self._step(writer, *found, done)
                     done = found[0].step
             finally:
-                if rows := self._bench.rows_so_far():
+                if rows := self._bench.take_all_rows():
                     writer.write(rows)
         if isinstance(clock, SimulatorClock):
             with suppress(SimulatorLost):
@@ -169,13 +171,13 @@ class _Estimation:
 
         if publisher is None:
             committed = work()
-        else:  # its clients are served meanwhile
+        else:  # in a thread, so that the publisher's clients are served meanwhile
             working = asyncio.ensure_future(asyncio.to_thread(work))
             try:
                 committed = await asyncio.shield(working)
             finally:  # a step that has begun is finished, also after Ctrl-C
                 await asyncio.wait([working])
-        if not status.realtime:  # what is acknowledged is safe
+        if not status.realtime:  # a step is acknowledged only once it is committed
             await asyncio.wrap_future(committed)
         self._on_step(tick.step)
 

@@ -60,13 +60,13 @@ def build_estimator(
 
 
 def constraints_of(plan: Plan) -> list[Meter]:
-    """The zero injections that the first estimator counts on."""
+    """The zero injections that the first estimator uses as constraints."""
     buses = options_of(plan.estimators[0]).get("zero_injection") if plan.estimators else None
     return list(named(zero_injection_meters(plan.case, plan.meters, buses)))
 
 
 def options_of(spec: EstimatorSpec) -> dict[str, Any]:
-    """For a user's estimator, those of the EKF that stands in for it.
+    """A method's options, over what the scenario tells it. For a user's estimator, its fallback's.
 
     A method that learns its process noise is told F at most, unless its options state a noise.
     """
@@ -76,5 +76,5 @@ def options_of(spec: EstimatorSpec) -> dict[str, Any]:
     if told is None:
         learns = spec.method in METHODS and METHODS[spec.method].learns
         told = not learns or bool({"process_sigma", "load_sigma"} & set(spec.options))
-    law = {k: v for k, v in spec.assumptions.items() if k in ("transition", "zero_injection")}
-    return (spec.assumptions if told else law) | spec.options
+    known = {k: v for k, v in spec.assumptions.items() if k in ("transition", "zero_injection")}
+    return (spec.assumptions if told else known) | spec.options

@@ -19,11 +19,13 @@ from scenarios.plan import EstimatorSpec, Plan, Timing
 from store.rows import Rows
 
 _MOST_HELD = 200  # steps whose rows wait behind one that is still to be corrected
-_LAST_CORRECTION_S = 5.0
+_LAST_CORRECTION_S = 5.0  # the wait for corrections at the end of a run
 
 
 @dataclass(frozen=True)
 class Job:
+    """A scan to estimate."""
+
     scan: Scan
     sampled_s: float | None  # the step's time on the wall clock, if the run follows it
     due_s: float  # when its estimate should be out, by time.monotonic
@@ -32,6 +34,8 @@ class Job:
 
 @dataclass
 class _Result:
+    """An estimate that waits to be stored."""
+
     job: Job
     estimate: Estimate
     times: dict[str, float | None]
@@ -39,7 +43,10 @@ class _Result:
 
 
 class Lane:
-    """A lane that is `apart` works in a thread of its own, and skips the scans that it misses."""
+    """One estimator, and its results that are not yet stored.
+
+    `in_background`, it works in a thread of its own, and skips the scans that it misses.
+    """
 
     def __init__(
         self, plan: Plan, position: int, timing: Timing, deadline_s: float | None, stack: ExitStack
@@ -56,15 +63,15 @@ class Lane:
         self._waiting: list[Job] = []
         self._lock, self._failure = threading.Lock(), list[BaseException]()
         self._thread: threading.Thread | None = None
-        self.apart = False
-        self.recent_s = deque([0.0, 0.0], maxlen=2)
+        self.in_background = False
+        self.recent_s = deque([0.0, 0.0], maxlen=2)  # its last two solve times
 
     @property
     def is_busy(self) -> bool:
         return self._thread is not None
 
     def run(self, job: Job) -> None:
-        if not self.apart:
+        if not self.in_background:
             self._estimate(job)
             return
         with self._lock:  # the newest scan waits, and so does the newest scan of the RTUs
@@ -74,8 +81,8 @@ class Lane:
                 self._thread = threading.Thread(target=self._work, name="solver", daemon=True)
                 self._thread.start()
 
-    def rows(self) -> list[Rows]:
-        """Of the estimates that are final by now."""
+    def take_final_rows(self) -> list[Rows]:
+        """Removes the estimates that are final by now, and returns their rows."""
         if self._failure:
             raise self._failure[0]
         rows = []
@@ -85,17 +92,17 @@ class Lane:
             rows += self._rows_of(self._results.popleft())
         return rows
 
-    def last_rows(self) -> list[Rows]:
-        """Waits for the work that is under way."""
+    def finish(self) -> list[Rows]:
+        """Waits for the work that is under way, and returns all the remaining rows."""
         if (thread := self._thread) is not None:
             thread.join()
         until_s = time.monotonic() + _LAST_CORRECTION_S
         while not all(map(self._is_final, self._results)) and time.monotonic() < until_s:
             time.sleep(0.005)
-        return self.rows() + self.rows_so_far() + self._rows.remaining()
+        return self.take_final_rows() + self.take_all_rows() + self._rows.remaining()
 
-    def rows_so_far(self) -> list[Rows]:
-        """Also of those that are still provisional."""
+    def take_all_rows(self) -> list[Rows]:
+        """Like `take_final_rows`, but also for the estimates that are still provisional."""
         results = [self._results.popleft() for _ in range(len(self._results))]
         return [rows for result in results for rows in self._rows_of(result)]
 
@@ -118,7 +125,7 @@ class Lane:
         latency_ms = None if job.sampled_s is None else 1e3 * (time.time() - job.sampled_s)
         job.publish(self._position, job.scan.step, estimate)
         times, ended = {"solve_ms": 1e3 * self.recent_s[-1], "latency_ms": latency_ms}, []
-        if estimate.correction is not None:  # the result itself in there would make a cycle
+        if estimate.correction is not None:  # a callback that held the result would be a cycle
             estimate.correction.future.add_done_callback(lambda _: ended.append(time.time()))
         self._results.append(_Result(job, estimate, times, ended))
 

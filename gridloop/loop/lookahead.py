@@ -10,7 +10,7 @@ Step = TypeVar("Step")
 
 
 class Lookahead(Generic[Step]):
-    """`make` is called `count` times, one after another. With none `ahead` there is no thread."""
+    """The results of `count` calls of `make`, up to `ahead` of which a thread makes in advance."""
 
     def __init__(self, make: Callable[[], Step], count: int, ahead: int) -> None:
         self._make, self._left, self._ahead = make, count, ahead

@@ -15,7 +15,7 @@ from protocols.modbus.client import LinkDown, ModbusLink, Refused
 from protocols.modbus.control import State, Status
 from scenarios.plan import Timing
 
-_BUSY = 6
+_BUSY = 6  # the Modbus exception code
 _TAKEN = (
     "another estimator has this run; list several estimators in one scenario, or use the real-time "
     "clock and give each a --db of its own"
@@ -23,7 +23,10 @@ _TAKEN = (
 
 
 class SimulatorClock:
-    """Raises `SimulatorLost` when the simulator is gone, or has been replaced by another."""
+    """A client of the simulator's run clock.
+
+    It raises `SimulatorLost` when the simulator is gone, or has been replaced by another.
+    """
 
     def __init__(self, host: str, port: int) -> None:
         self._link = ModbusLink(host, port)
@@ -95,7 +98,7 @@ class SimulatorClock:
 
 
 class WallClock:
-    """For outside devices alone. It starts on a whole second, as PMUs' frames do."""
+    """The clock of a run with no simulator. It starts on a whole second, as PMUs' frames do."""
 
     def __init__(self, timing: Timing) -> None:
         origin = math.ceil(time.time() + 0.3)

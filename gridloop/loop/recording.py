@@ -28,7 +28,7 @@ def new_token() -> int:
 
 
 def describe(plan: Plan, token: int, seed: int, timing: Timing) -> RunDescription:
-    """As far as an estimator knows its run."""
+    """The run as the estimator knows it, without the plant's settings."""
     clock = "realtime" if timing.realtime else "lockstep"
     pace = timing.count, clock, timing.period_s
     run = RunDescription(
@@ -44,7 +44,7 @@ def describe_fully(setup: Setup, token: int) -> RunDescription:
 
 @contextmanager
 def recorded(writer: RunWriter) -> Iterator[RunWriter]:
-    """Closes `writer` with the status that the way out of this block shows."""
+    """Closes `writer` as done, interrupted or failed, according to how the block ends."""
     try:
         yield writer
     except (asyncio.CancelledError, KeyboardInterrupt):
@@ -62,7 +62,7 @@ def voltage_columns(case: Case, step: int, v: Complexes) -> dict[str, Any]:
 
 
 def factor_columns(factors: Floats, chosen: Bools) -> dict[str, Any]:
-    """Of branch parameters."""
+    """Both arrays are by branch and parameter."""
     branch, parameter = np.nonzero(chosen)
     names = np.array(PARAMETERS, object)[parameter]
     return {"branch": branch + 1, "parameter": names, "factor": factors[chosen]}

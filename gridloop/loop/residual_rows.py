@@ -13,8 +13,10 @@ from store.rows import DIVERGED, Rows
 
 
 class ResidualRows:
+    """The residuals z - h(x) of each scan, and their running sums by meter."""
+
     def __init__(self, case: Case, meters: Sequence[Meter], estimator: str) -> None:
-        self._residuals, self._own = Residuals(case, meters), {"estimator": estimator}
+        self._residuals, self._key = Residuals(case, meters), {"estimator": estimator}
         self._case = case
         self._names = np.array([meter.label for meter in self._residuals.meters], object)
         self._rank = np.argsort(np.argsort(self._names))  # rows go in fastest in the key's order
@@ -26,17 +28,21 @@ class ResidualRows:
         case = self._case if estimate.branches is None else estimate.branches.case
         with np.errstate(all="ignore"):
             topology = estimate.topology or scan.topology
-            left = self._residuals.of(scan, estimate.voltage, topology, case)
-        for array in (left.values, left.sigmas):
+            found = self._residuals.of(scan, estimate.voltage, topology, case)
+        for array in (found.values, found.sigmas):
             np.clip(np.nan_to_num(array, copy=False, nan=DIVERGED), -DIVERGED, DIVERGED, out=array)
-        self._count[left.meters] += 1
-        self._sum[left.meters] += left.values
-        self._squares[left.meters] += left.sigmas**2
-        order = np.argsort(self._rank[left.meters])
-        columns = {"meter": self._names[left.meters], "value": left.values, "sigmas": left.sigmas}
+        self._count[found.meters] += 1
+        self._sum[found.meters] += found.values
+        self._squares[found.meters] += found.sigmas**2
+        order = np.argsort(self._rank[found.meters])
+        columns = {
+            "meter": self._names[found.meters],
+            "value": found.values,
+            "sigmas": found.sigmas,
+        }
         ordered = {key: column[order] for key, column in columns.items()}
-        positions = left.meters[order] if self._packable else None
-        return Rows("residuals", self._own | {"step": scan.step} | ordered, positions)
+        positions = found.meters[order] if self._packable else None
+        return Rows("residuals", self._key | {"step": scan.step} | ordered, positions)
 
     def totals(self) -> Rows:
         """By meter, over the scans so far."""
@@ -47,4 +53,4 @@ class ResidualRows:
             "mean": self._sum[read] / count,
             "rms_sigmas": np.sqrt(self._squares[read] / count),
         }
-        return Rows("meter_residuals", self._own | columns)
+        return Rows("meter_residuals", self._key | columns)

@@ -11,7 +11,7 @@ _LONG_KEYS = {"noise": "noise.scale", "share": "meters.*.share"}
 
 
 def expand(data: dict[str, Any], change: str) -> list[str]:
-    """`data` holds the scenario's keys so far."""
+    """The changes with full keys that `change` stands for. `data` is the scenario so far."""
     key, equals, value = change.partition("=")
     key = ALIASES.get(key.strip().lower(), key.strip().lower())
     if not equals:

@@ -17,18 +17,18 @@ from store.database import Database
 from store.runs import Storage, find_run
 
 # Beyond these, a step's rows would take a good part of the loop's time.
-_ROWS_A_STEP, _ROWS_A_SECOND = 3000, 20_000
+_ROWS_PER_STEP, _ROWS_PER_SECOND = 3000, 20_000
 _ROW_BYTES, _PACKED_BYTES = 35, 8  # of a row, and of a number
-_LARGE_BYTES = 1e9
-# A step must be whole before it is summed. Smoothed states come a window later, and in real time so
-# may corrections and the work of a slow estimator.
+_LARGE_BYTES = 1e9  # a run that writes more gets a notice
+# Retention must not remove a step whose rows are still to come. Smoothed states come a window
+# later. In real time, corrections and a slow estimator's results come up to some seconds later.
 _FEWEST_KEPT, _LATEST_ROWS_S = 20, 10.0
 _RESTART_S, _RETRY_S = 0.5, 60.0
 
 
 def storage_of(plan: Plan, timing: Timing) -> Storage:
     rows, settings = sum(_step_size(plan)), plan.storage
-    large = rows > (_ROWS_A_SECOND * timing.period_s if timing.realtime else _ROWS_A_STEP)
+    large = rows > (_ROWS_PER_SECOND * timing.period_s if timing.realtime else _ROWS_PER_STEP)
     keep = None
     if settings.keep_hours is not None:
         window = max((spec.options.get("window", 0) for spec in plan.estimators), default=0)
@@ -47,12 +47,12 @@ def _step_size(plan: Plan) -> tuple[float, float]:
         1 + ("mhe" in (spec.method or "")) + spec.error_bars for spec in plan.estimators
     )
     with_residuals = len(plan.estimators) * (plan.n_simulated < len(plan.meters))
-    true = bool(plan.n_simulated) + plan.has_frequency
-    return plan.case.n_bus * (true + of_estimators), readings * (1 + with_residuals)
+    of_truth = bool(plan.n_simulated) + plan.has_frequency
+    return plan.case.n_bus * (of_truth + of_estimators), readings * (1 + with_residuals)
 
 
 def size_notice(plan: Plan, storage: Storage, db: str, runs: int = 1) -> str:
-    """What so many runs will write, if that is much."""
+    """How much `runs` runs will write, in words. Empty if that is little."""
     (voltages, readings), timing = _step_size(plan), plan.timing
     step = _PACKED_BYTES * (2 * voltages + readings) * storage.packed
     step += _ROW_BYTES * (voltages + readings) * (storage.form == "rows")
@@ -74,7 +74,7 @@ def size_notice(plan: Plan, storage: Storage, db: str, runs: int = 1) -> str:
 
 @contextmanager
 def retention(db: str) -> Iterator[Callable[[int], None]]:
-    """Yields the function to call with each run that begins. One that asks for it gets a keeper."""
+    """Yields the function to call with each run that begins. With `keep_steps`, it is pruned."""
     keeper = _Keeper(db)
     try:
         yield keeper.follow

@@ -5,11 +5,11 @@ import time
 
 logger = logging.getLogger(__name__)
 
-_JUMP_S = 0.1
+_JUMP_S = 0.1  # a larger change between the two clocks means that the wall clock was set
 
 
 class Timebase:
-    """It runs steadily, but follows a wall clock that is set, since stamps are by that clock."""
+    """Monotonic time, which jumps when the wall clock is set, since time stamps follow that."""
 
     def __init__(self, origin_s: float) -> None:
         self._origin_s, self._start_s = origin_s, time.monotonic() + origin_s - time.time()

@@ -18,14 +18,14 @@ from store.database import Database
 from store.runs import find_run
 from store.span import Span
 
-_TOLD = 0.7  # of its prior σ: a parameter that is known no better than this cannot be told
+_DETERMINED = 0.7  # a parameter counts as determined if its σ is below this share of its prior σ
 _KEPT_READINGS = 50_000_000  # beyond these, every other scan is dropped, again and again
 
 
 def stored_scans(
     db: str, run_id: int | None, case: Case, span: Span
 ) -> tuple[list[Meter], list[Scan]]:
-    """The readings alone. Nothing of the run's truth is read."""
+    """The meters, and the scans that are nearly complete. The run's truth is not read."""
     with Database(db) as database:
         run = find_run(database, run_id)
         if run["case_hash"] != case.digest:
@@ -46,9 +46,15 @@ def stored_scans(
 def _findings(case: Case, found: Calibration) -> np.ndarray:
     """By branch and parameter; "" where the case has none."""
     rival = np.isin(np.arange(case.n_branch), list(found.rivals))[:, None] & has_parameter(case)
-    told = found.sigmas < _TOLD * found.prior_sigmas
+    determined = found.sigmas < _DETERMINED * found.prior_sigmas
     return np.select(
-        [~has_parameter(case), found.evidence > 0, rival, told & (found.spread_evidence > 0), told],
+        [
+            ~has_parameter(case),
+            found.evidence > 0,
+            rival,
+            determined & (found.spread_evidence > 0),
+            determined,
+        ],
         ["", "wrong", "suspect", "estimated", "confirmed"],
         "cannot be told",
     )
@@ -57,17 +63,8 @@ def _findings(case: Case, found: Calibration) -> np.ndarray:
 def parameter_rows(case: Case, found: Calibration) -> Iterator[Sequence[object]]:
     """The wrong ones first."""
     yield (
-        "branch",
-        "from_bus",
-        "to_bus",
-        "name",
-        "parameter",
-        "in_case",
-        "value",
-        "sigma",
-        "change_percent",
-        "sigma_percent",
-        "finding",
+        *("branch", "from_bus", "to_bus", "name", "parameter", "in_case", "value", "sigma"),
+        *("change_percent", "sigma_percent", "finding"),
     )
     branches, number, findings = case.branches, case.buses.number, _findings(case, found)
     places, before = np.argwhere(has_parameter(case)), values_of(case)
@@ -104,8 +101,8 @@ def summary(case: Case, result: Calibrated, scans: int) -> list[str]:
         lines.append(
             f"bad meters, which are left out: {listed([m.label for m in result.bad_meters])}"
         )
-    untold, every = np.count_nonzero(findings == "cannot be told"), np.count_nonzero(findings)
+    undetermined, every = np.count_nonzero(findings == "cannot be told"), np.count_nonzero(findings)
     return [
         *lines,
-        f"{untold:,} of {every:,} parameters cannot be told one by one from these readings",
+        f"{undetermined:,} of {every:,} parameters cannot be told one by one from these readings",
     ]

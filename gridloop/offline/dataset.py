@@ -41,20 +41,20 @@ def labelled_rows(
     for index, scan in enumerate(scans):
         if (v := next((state for step, state in truths if step == scan.step), None)) is None:
             return  # the simulator was killed before it stored this step
-        struck = faults.get(scan.step, {})
-        kinds = sorted({kind for on_target in struck.values() for kind in on_target})
-        done = [
+        active = faults.get(scan.step, {})
+        kinds = sorted({kind for on_target in active.values() for kind in on_target})
+        actions_taken = [
             f"{action}:{target}"
             for target, actions in events.get(scan.step, {}).items()
             for action in actions
         ]
         row = [
-            *(scan.step, *([times[scan.step]] if times else []), int(bool(struck))),
-            *("+".join(kinds), "+".join(done)),
+            *(scan.step, *([times[scan.step]] if times else []), int(bool(active))),
+            *("+".join(kinds), "+".join(actions_taken)),
             *("" if math.isnan(value) else value for value in (scan.values / sizes).tolist()),
             *((scan.topology or case.topology).closed * 1).tolist(),
             *(value for part in buses.polar(v) for value in part),
-            *("+".join(struck.get(target, ())) for target in targets),
+            *("+".join(active.get(target, ())) for target in targets),
         ]
         yield [header, row] if index == 0 else [row]
 

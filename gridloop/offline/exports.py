@@ -35,6 +35,8 @@ TRUTH = "truth"
 
 
 class Export:
+    """The tables of one run. Each choice of `export --what` is the method of that name."""
+
     def __init__(
         self,
         database: Database,
@@ -56,7 +58,7 @@ class Export:
         return model_of(self._database, self._run, self._case_name)
 
     def units(self, meters: Sequence[Meter]) -> list[tuple[str, float]]:
-        """By meter, each with its size in per-unit."""
+        """By meter: the name of its unit, and the size of that unit in per-unit."""
         if not self._engineering:
             return per_unit(meters)
         names = [engineering_unit(self.case, meter) for meter in meters]
@@ -117,11 +119,11 @@ class Export:
     def machines(self) -> Iterator[Rows]:
         return self._true_steps("machine_states", "has no machines")
 
-    def _true_steps(self, table: str, lack: str) -> Iterator[Rows]:
+    def _true_steps(self, table: str, if_empty: str) -> Iterator[Rows]:
         self._require_truth()
         found = dynamics.read_steps(self._database, self._run_id, table, WHOLE)
         if (first := next(found, None)) is None:
-            raise InputError(f"run {self._run_id} {lack}", self._database.label)
+            raise InputError(f"run {self._run_id} {if_empty}", self._database.label)
         yield self._header(LAYOUTS[table].key, *LAYOUTS[table].numbers)
         for step, keys, numbers in chain([first], found):
             yield self._rows(step, keys.tolist(), *map(cells, numbers.T))
@@ -139,8 +141,8 @@ class Export:
         for name in names:
             for steps, flows in self._flows(name, names):
                 for k, step in enumerate(steps.tolist()):
-                    near, far = flows.power[:, k] * case.base_mva
-                    numbers = near.real, near.imag, far.real, far.imag, 100 * flows.loading[k]
+                    s_from, s_to = flows.power[:, k] * case.base_mva
+                    numbers = s_from.real, s_from.imag, s_to.real, s_to.imag, 100 * flows.loading[k]
                     columns = map(cells, (*numbers, *np.abs(flows.current[:, k]) * amperes))
                     yield self._rows(
                         step, repeat(as_text(name)), branches[0], *columns, *branches[1:]
@@ -234,6 +236,7 @@ class Export:
             )
 
     def _source(self, name: str) -> str | None:
+        """The estimator as the store names it, with None for the truth."""
         return (
             None
             if name == TRUTH and name not in estimators_of(self._database, self._run_id)

@@ -8,7 +8,7 @@ from grid.flows import Flows
 
 
 class Loadings:
-    """By branch. The peak is that of the loading, or for a branch without a rating of the power.
+    """Peak and mean loading by branch. Without a rating, the peak is where the power is highest.
 
     Steps at which a flow is unknown do not count for that branch.
     """

@@ -23,7 +23,7 @@ from grid.units import engineering_unit, unit_scale
 
 logger = logging.getLogger(__name__)
 
-_VOLTAGES_PU = 0.3, 3.0
+_VOLTAGES_PU = 0.3, 3.0  # no working grid has its median voltage outside these
 _PHASE_VOLTAGES_PU = 0.49, 0.67  # 1/√3, give or take 15%
 _SAMPLED_SCANS = 200
 _CLEAR_SIGMAS = 3  # a reading's sign counts beyond this
@@ -43,6 +43,8 @@ def check_plausible(case: Case, log: Log) -> None:
 
 
 class _Readings:
+    """A sample of a log's scans. A suspected mistake is tested by undoing it and fitting again."""
+
     def __init__(self, case: Case, log: Log) -> None:
         self._case, self._meters, self._unitless = case, log.meters, np.array(log.unitless)
         self._kind = np.array([meter.kind for meter in log.meters])
@@ -54,13 +56,13 @@ class _Readings:
         sampled = log.scans[:: len(log.scans) // _SAMPLED_SCANS + 1]
         self._values = np.array([scan.values for scan in sampled])
         self._fullest = max(sampled, key=lambda scan: np.count_nonzero(~np.isnan(scan.values)))
-        self._costs: dict[bytes, float] = {}
+        self._chi_squares: dict[bytes, float] = {}
         sources = case.buses.type == BusType.REFERENCE
         sources[case.generators.bus[case.generators.running]] = True
         self._at_source: Bools = sources[self._bus]
 
     def check_voltages(self) -> None:
-        """In every scan. A simulated grid may grow past any bound, but does not start there."""
+        """Refuses them only if every scan is out of range, since a simulated grid may diverge."""
         vm = self._kind == "vm"
         sizes = np.where(
             self._values[:, vm] > _CLEAR_SIGMAS * self._sigma[vm], self._values[:, vm], np.nan
@@ -81,7 +83,7 @@ class _Readings:
             raise InputError(f"{words}; {mend}. {_ANYWAY}")
 
     def check_phase_voltages(self) -> None:
-        """Meters that stay near 1/√3 pu, unless the other readings bear out so deep a sag."""
+        """Refuses voltages that stay near 1/√3 pu, unless the other readings confirm such a sag."""
         exponent = (self._kind == "vm") + 2 * (self._kind == "vm2")
         factor = 3 ** (exponent / 2)
         lowest, highest = (bound**exponent for bound in _PHASE_VOLTAGES_PU)
@@ -93,10 +95,12 @@ class _Readings:
             return
         factor = np.where(low, factor, 1)
         if (low == read).all():
-            wrong = not self._fits() or self._cost(factor) < self._cost() + _DECISIVE
+            wrong = (
+                not self._passes_test() or self._chi_square(factor) < self._chi_square() + _DECISIVE
+            )
             which = "its voltages"
         else:  # one alone is for bad-data detection
-            wrong = low.sum() > 1 and not self._fits() and self._is_much_better(factor)
+            wrong = low.sum() > 1 and not self._passes_test() and self._is_much_better(factor)
             which = f"the voltages {listed([self._meters[k].label for k in np.flatnonzero(low)])}"
         if wrong:
             usual = np.median((np.abs(self._values) ** (1 / exponent.clip(1)))[near & low])
@@ -107,15 +111,15 @@ class _Readings:
             )
 
     def check_power_units(self) -> None:
-        """Those without a unit are tried as MW, kW and A."""
-        doubted = self._unitless & np.isin(self._kind, ("p", "q", "im"))
-        if not doubted.any() or self._fits():
+        """Powers and currents without a unit are tried as MW, kW and A."""
+        unitless = self._unitless & np.isin(self._kind, ("p", "q", "im"))
+        if not unitless.any() or self._passes_test():
             return
-        to_pu = np.ones(len(doubted))
-        for index in np.flatnonzero(doubted).tolist():
+        to_pu = np.ones(len(unitless))
+        for index in np.flatnonzero(unitless).tolist():
             meter = self._meters[index]
             to_pu[index] = unit_scale(self._case, meter, engineering_unit(self._case, meter))
-        powers = doubted & (self._kind != "im")
+        powers = unitless & (self._kind != "im")
         trials = {"amperes": np.where(powers, 1, to_pu)}
         trials |= {"MW and Mvar": to_pu, "kW and kvar": to_pu * np.where(powers, 1e-3, 1)}
         for units, factor in trials.items():
@@ -134,7 +138,10 @@ class _Readings:
                 f"{_ANYWAY}"
             )
         # A feeder of cables is capacitive, so this alone is no ground for refusal.
-        if self._loads_inject("q") and self._reversed_cost(("q",)) < self._cost() + _DECISIVE:
+        if (
+            self._loads_inject("q")
+            and self._chi_square_reversed(("q",)) < self._chi_square() + _DECISIVE
+        ):
             logger.warning(
                 "the loads inject reactive power, though the case has them draw it, and the other "
                 "readings cannot tell; if consumption is logged as positive, give those meters -1 "
@@ -143,28 +150,28 @@ class _Readings:
 
     def _reversed_kinds(self) -> tuple[str, ...] | None:
         suspect = {kind: self._loads_inject(kind) for kind in ("p", "q")}
-        if not any(suspect.values()) and self._fits():
+        if not any(suspect.values()) and self._passes_test():
             return None
-        several = {kind: self._clear(kind).any(axis=0).sum() > 1 for kind in suspect}
-        cost, found = self._cost(), []
+        several = {kind: self._signed(kind).any(axis=0).sum() > 1 for kind in suspect}
+        cost, found = self._chi_square(), []
         for kinds in _INJECTIONS:
             if not several[kinds[0]]:
                 continue
-            other = self._reversed_cost(kinds)
+            other = self._chi_square_reversed(kinds)
             if kinds == ("p", "q") and suspect["p"]:
                 # As on a sunny feeder, which passes if the other readings bear it out.
                 wrong = other < cost * _MUCH_BETTER**0.5 + _CLEAR_SIGMAS**2
             elif suspect[kinds[0]]:
                 wrong = other < min(cost / 2, cost - _DECISIVE)
             else:
-                wrong = not self._fits() and _MUCH_BETTER * other < cost
+                wrong = not self._passes_test() and _MUCH_BETTER * other < cost
             if wrong:
                 found.append((other, kinds))
         # Both kinds come first, and stand unless one alone fits decisively better.
         best = min((other for other, _ in found), default=0)
         return next((kinds for other, kinds in found if other < best + _DECISIVE), None)
 
-    def _clear(self, kind: str) -> Bools:
+    def _signed(self, kind: str) -> Bools:
         """By scan and meter: the injections of this kind that have a sign."""
         large = np.abs(self._values) > _CLEAR_SIGMAS * self._sigma
         return self._at_bus & (self._kind == kind) & large
@@ -173,32 +180,32 @@ class _Readings:
         """Whether nearly all the readings are positive where the case only draws such power."""
         load = self._case.buses.load[self._bus]
         draws = (load.real if kind == "p" else load.imag) > 0
-        at_loads = self._clear(kind) & draws & ~self._at_source
+        at_loads = self._signed(kind) & draws & ~self._at_source
         return bool(
             at_loads.any(axis=0).sum() > 1 and np.mean(self._values[at_loads] > 0) >= _NEARLY_ALL
         )
 
-    def _reversed_cost(self, kinds: tuple[str, ...]) -> float:
+    def _chi_square_reversed(self, kinds: tuple[str, ...]) -> float:
         """With these injections reversed everywhere, or else only where nothing generates."""
         chosen = self._at_bus & np.isin(self._kind, kinds)
         return min(
-            self._cost(np.where(at, -1.0, 1.0)) for at in (chosen, chosen & ~self._at_source)
+            self._chi_square(np.where(at, -1.0, 1.0)) for at in (chosen, chosen & ~self._at_source)
         )
 
-    def _fits(self) -> bool:
-        return passes_chi_square(self._cost(), int(np.sum(~np.isnan(self._fullest.values))))
+    def _passes_test(self) -> bool:
+        return passes_chi_square(self._chi_square(), int(np.sum(~np.isnan(self._fullest.values))))
 
     def _is_much_better(self, factor: Floats) -> bool:
-        return _MUCH_BETTER * self._cost(factor) < self._cost()
+        return _MUCH_BETTER * self._chi_square(factor) < self._chi_square()
 
-    def _cost(self, factor: Floats | None = None) -> float:
+    def _chi_square(self, factor: Floats | None = None) -> float:
         """The χ² of the fullest scan's least-squares fit, with each reading times its factor."""
         factor = np.ones(len(self._meters)) if factor is None else factor
-        if (key := factor.tobytes()) not in self._costs:
-            self._costs[key] = self._fitted_cost(factor)
-        return self._costs[key]
+        if (key := factor.tobytes()) not in self._chi_squares:
+            self._chi_squares[key] = self._fit(factor)
+        return self._chi_squares[key]
 
-    def _fitted_cost(self, factor: Floats) -> float:
+    def _fit(self, factor: Floats) -> float:
         case, sizes = self._case, np.abs(factor).tolist()
         meters = [
             replace(m, sigma=m.sigma * size) for m, size in zip(self._meters, sizes, strict=True)

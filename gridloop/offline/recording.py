@@ -22,6 +22,8 @@ _DEVICE = "log"
 
 
 class LogRecorder:
+    """Writes each scan of a log with its estimate and its residuals."""
+
     def __init__(self, writer: RunWriter, case: Case, log: Log, spec: EstimatorSpec) -> None:
         self._writer, self._log, self._topology = writer, log, case.topology
         self._names = np.array([meter.label for meter in log.meters], object)

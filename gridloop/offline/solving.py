@@ -21,10 +21,12 @@ from gridloop.offline.recording import LogRecorder
 logger = logging.getLogger(__name__)
 
 _IN_MEMORY_BYTES = 50_000_000
-_MOST_STAND_INS = 10  # that are each warned of
+_MOST_FALLBACK_WARNINGS = 10
 
 
 class Solved(NamedTuple):
+    """What is printed of one estimate."""
+
     step: int
     voltage: Complexes
     flags: np.ndarray
@@ -32,7 +34,7 @@ class Solved(NamedTuple):
 
 
 class Solution:
-    """The estimates wait in a temporary file, since the columns to print depend on all of them."""
+    """A log's estimates, in a temporary file, since the columns to print depend on all of them."""
 
     def __init__(self, log: Log, error_bars: bool) -> None:
         self._log, self._error_bars = log, error_bars
@@ -40,10 +42,10 @@ class Solution:
         self.alarms: list[tuple[Scan, Alarm]] = []
         self.flagged: dict[str, set[int]] = {}  # by flag: the positions of the buses
 
-    def work_out(
+    def estimate_all(
         self, estimator: Estimator, recorder: LogRecorder | None, on_step: Callable[[int], None]
     ) -> None:
-        implausible, stand_ins = [], 0
+        implausible, fallbacks = [], 0
         for index, scan in enumerate(self._log.scans):
             began = time.perf_counter()
             estimate = estimator.update(scan)
@@ -52,8 +54,8 @@ class Solution:
             if estimate.reason == Implausible.reason:  # which the estimator has warned of
                 implausible.append(estimate.warning)
             elif estimate.is_fallback:
-                stand_ins += 1
-                if stand_ins <= _MOST_STAND_INS:
+                fallbacks += 1
+                if fallbacks <= _MOST_FALLBACK_WARNINGS:
                     logger.warning(
                         "step %d: %s stands in (%s)", scan.step, estimate.path, estimate.reason
                     )
@@ -64,8 +66,8 @@ class Solution:
             pickle.dump(Solved(scan.step, estimate.voltage, flags, bars), self._spool)
             self.alarms += [(scan, alarm) for alarm in estimate.alarms]
             on_step(index)
-        if stand_ins > _MOST_STAND_INS:
-            logger.warning("a fallback stood in at %d steps in all", stand_ins)
+        if fallbacks > _MOST_FALLBACK_WARNINGS:
+            logger.warning("a fallback stood in at %d steps in all", fallbacks)
         if len(implausible) == len(self._log.scans):
             raise InputError(f"{implausible[0]} Give the units in a column `unit`")
 

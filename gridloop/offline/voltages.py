@@ -18,9 +18,8 @@ class BusColumns:
     def polar(self, voltage: Complexes) -> tuple[list[float], list[float]]:
         """Magnitudes in per-unit, and angles in degrees."""
         v = voltage[self.positions]
-        return np.round(np.abs(v), 12).tolist(), (
-            np.round(np.angle(v, deg=True), 10) + 0.0
-        ).tolist()
+        vm, va_deg = np.round(np.abs(v), 12), np.round(np.angle(v, deg=True), 10)
+        return vm.tolist(), (va_deg + 0.0).tolist()  # adding 0 turns -0 into 0
 
     def kilovolts(self, voltage: Complexes) -> list[str]:
         return cells(

@@ -30,6 +30,8 @@ class Ended(Exception):
 
 
 class Channel:
+    """A process that answers each line of JSON with one. Its other output is passed on."""
+
     def __init__(self, command: Sequence[str], folder: Path | None) -> None:
         """Raises `OSError` if it cannot be started."""
         pipes: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
@@ -50,7 +52,7 @@ class Channel:
         self._asking = False
 
     def ask(self, message: Mapping[str, Any]) -> dict[str, Any]:
-        """Blocks until it replies. Lines that are no JSON object are its chatter, and are shown."""
+        """Blocks until it replies. Lines that are no JSON object go to standard error."""
         writing, reading = self._process.stdin, self._process.stdout
         assert writing is not None and reading is not None
         self._asking = True
@@ -71,7 +73,7 @@ class Channel:
         self._process.send_signal(number)
 
     def close(self) -> None:
-        """The end of its input tells it to finish. One that is stuck does not get the time."""
+        """Closes its input, waits briefly unless it still owes a reply, and kills what is left."""
         started = [] if hasattr(os, "killpg") else self._descendants()  # Windows cannot end a group
         if not self._asking:
             with suppress(OSError, subprocess.TimeoutExpired):

@@ -42,7 +42,7 @@ def main() -> None:
     sys.stdout = sys.stderr
     logging.getLogger("estimator.fit_check").setLevel(logging.ERROR)  # gridloop tests the fit
     if hasattr(signal, "SIGUSR1"):
-        signal.signal(signal.SIGUSR1, _say_where)
+        signal.signal(signal.SIGUSR1, _print_stack)
     hosted = _Hosted(Path(sys.argv[1]), sys.argv[2])
     work: Callable[[Mapping[str, Any]], dict[str, Any]] = hosted.start
     for line in orders:
@@ -56,6 +56,8 @@ def main() -> None:
 
 
 class _Hosted:
+    """The user's class, with a method for each kind of message."""
+
     def __init__(self, file: Path, name: str) -> None:
         self._file, self._name = file, name
 
@@ -142,7 +144,7 @@ def _frames(stack: traceback.StackSummary) -> str:
     return f"\n{''.join(traceback.format_list(users[-20:]))}".rstrip()
 
 
-def _say_where(_: int, frame: FrameType | None) -> None:
+def _print_stack(_: int, frame: FrameType | None) -> None:
     print(f"{sys.argv[2]} is still at work:{_frames(traceback.extract_stack(frame))}", flush=True)
 
 

@@ -24,16 +24,20 @@ from scenarios.plan import EstimatorSpec, Program
 logger = logging.getLogger(__name__)
 
 START_S = 60.0
-_MOST_REPORTS = 3
-_WORTH_A_TRACE_S = 1.0  # of a deadline. A shorter one is missed by code that is merely slow
+_MOST_REPORTS = 3  # different failures of one estimator that are logged
+_WORTH_A_TRACE_S = 1.0  # code that misses a shorter deadline is merely slow, and not stuck
 
 
 class UsersFailure(NoEstimate):
+    """The user's estimator gave no estimate. `words` is stored as the step's warning."""
+
     def __init__(self, words: str, reason: str) -> None:
         self.words, self.reason = words or None, reason
 
 
 class Remote:
+    """An `Estimator` whose `update` asks the user's process."""
+
     def __init__(
         self,
         spec: EstimatorSpec,
@@ -86,13 +90,13 @@ class Remote:
             ) from None
 
     def on_fallback(self, step: int, reason: str, deadline_s: float) -> None:
-        """For the failures that only whoever waits for it can see."""
+        """Reports the failures that the caller detects, and `update` cannot."""
         if reason == "non-finite":
             self._report(step, "its voltages are not all finite numbers")
         elif reason == "deadline" and self._report(
             step, f"it gave no reply within {deadline_s:g} s"
         ):
-            self._ask_where(deadline_s)
+            self._request_stack_trace(deadline_s)
 
     def close(self) -> None:
         self._ended = True
@@ -111,13 +115,13 @@ class Remote:
         try:
             reply = answered.result(start_s)
         except TimeoutError:
-            self._ask_where(start_s)
+            self._request_stack_trace(start_s)
             mend = "does it flush its output? A larger deadline_s gives it longer"
             raise Ended(f"it was not ready within {start_s:g} s; {mend}") from None
         if reply.get("error"):
             raise Ended(str(reply["error"]))
 
-    def _ask_where(self, waited_s: float) -> None:
+    def _request_stack_trace(self, waited_s: float) -> None:
         if self._is_python and waited_s >= _WORTH_A_TRACE_S and hasattr(signal, "SIGUSR1"):
             self._channel.signal(signal.SIGUSR1)
             time.sleep(0.1)  # for its answer, before it may be ended
@@ -127,10 +131,11 @@ class Remote:
         return UsersFailure(words, reason)
 
     def _report(self, step: int, words: str) -> bool:
-        if is_news := words not in self._reported and len(self._reported) < _MOST_REPORTS:
+        """Logs a failure unless it is a repeat or one too many. True if it did."""
+        if is_new := words not in self._reported and len(self._reported) < _MOST_REPORTS:
             self._reported.add(words)
             logger.warning("step %d: the EKF stands in for %s: %s", step, self._name, words)
-        return is_news
+        return is_new
 
 
 def _open(program: Program, name: str) -> Channel:

@@ -23,10 +23,12 @@ _MOST_SIGMAS = 1e50  # so that SQL can still square it
 
 
 class WrongReply(ValueError):
-    pass
+    """A reply breaks the protocol. The text says how."""
 
 
 class Replies:
+    """Reads the replies of one estimator."""
+
     def __init__(self, case: Case, meters: Sequence[Meter], path: str) -> None:
         self._case, self._path = case, path
         self._names = [meter.name for meter in meters]
@@ -38,7 +40,7 @@ class Replies:
         if reply.get("step", scan.step) != scan.step:
             raise WrongReply(f"it answered step {reprlib.repr(reply['step'])} instead")
         alarms = {(a.target, a.kind): a for a in map(self._alarm, _objects(reply, "alarms"))}
-        topology = self._overruled(scan, list(alarms.values()))
+        topology = self._corrected_topology(scan, list(alarms.values()))
         islands = self._islands(topology or scan.topology or self._case.topology)
         smoothed = {}
         for state in _objects(reply, "smoothed"):
@@ -63,15 +65,15 @@ class Replies:
         )
 
     def _voltage(self, reply: Mapping[str, Any], islands: Islands) -> Complexes:
-        """Without angle readings, each island is turned to its reference."""
+        """Without angle readings, each island is rotated to its reference angle."""
         if "vm" in reply and "v_re" not in reply:
             v = self._by_bus(reply, "vm") * np.exp(1j * self._by_bus(reply, "va"))
         else:
             v = self._by_bus(reply, "v_re") + 1j * self._by_bus(reply, "v_im")
         v = np.where(islands.live | np.isfinite(v), v, 0)
         live = islands.reference >= 0
-        turned = np.angle(v[islands.reference[live]] / islands.reference_phase[live])
-        if self._has_angles or (np.abs(turned) < _ALIGNED_RAD).all():
+        rotation = np.angle(v[islands.reference[live]] / islands.reference_phase[live])
+        if self._has_angles or (np.abs(rotation) < _ALIGNED_RAD).all():
             return v
         return islands.align(v)
 
@@ -111,7 +113,7 @@ class Replies:
             raise WrongReply("a breaker's alarm needs `expected`: 1 for closed, or 0 for open")
         return Alarm(kind, target, sigmas or 0.0, expected, meter)
 
-    def _overruled(self, scan: Scan, alarms: list[Alarm]) -> Topology | None:
+    def _corrected_topology(self, scan: Scan, alarms: list[Alarm]) -> Topology | None:
         if not (breakers := [alarm for alarm in alarms if alarm.kind == "breaker"]):
             return None
         reported = scan.topology or self._case.topology

@@ -12,7 +12,7 @@ from gridloop.siblings import SIBLINGS, collision
 from scenarios.plan import Program
 
 LIMIT_BYTES = 200_000_000
-# Which may call those beside them.
+# Scripts with these suffixes may call the others in their folder, so those count as well.
 _SCRIPTS = (".m", ".jl", ".r", ".sh", ".js", ".pl", ".lua", ".rb")
 
 

@@ -22,7 +22,11 @@ _EXACT = 1e-9  # an error bar below this is that of the reference angle, which i
 
 
 class Accuracy:
-    """Dead buses, and branches that are open or dead, count for nothing."""
+    """By estimator and figure, a running sum and its count.
+
+    A figure named rmse is sqrt(Σ|error|² / count). A coverage is the share of errors with
+    |error| ≤ 1.96σ. Dead buses, and branches that are open or dead, are left out.
+    """
 
     def __init__(
         self,
@@ -32,10 +36,10 @@ class Accuracy:
         estimators: Sequence[str],
         case: Case | None,
     ) -> None:
-        """`numbers` are the buses', rising. Without the `case` there are no flows or kilovolts."""
+        """`numbers` are the sorted bus numbers. Without `case` there are no flows or kilovolts."""
         self._database, self._run_id, self._numbers = database, run["run_id"], numbers
         self._estimators, self._case = estimators, case
-        # Where the views cannot give all that `scores` and `smoothed_scores` have, this does.
+        # For a packed or pruned run, the figures of the SQL views are worked out here as well.
         self._replaces_views = not views_suffice(run) or run["keep_steps"] is not None
         self._fallbacks = [series.fallback_steps(database, self._run_id, e) for e in estimators]
         self._sums: list[dict[str, Floats]] = [defaultdict(lambda: np.zeros(2)) for _ in estimators]
@@ -48,7 +52,9 @@ class Accuracy:
 
     def begin_with(self, past: Sums) -> None:
         for name, sums in zip(self._estimators, self._sums, strict=True):
-            sums |= {key: pair.copy() for key, pair in past.get(name, {}).items() if _is_ours(key)}
+            sums |= {
+                key: pair.copy() for key, pair in past.get(name, {}).items() if _is_accuracy(key)
+            }
 
     @property
     def sums(self) -> Sums:
@@ -60,21 +66,21 @@ class Accuracy:
         with np.errstate(all="ignore"):
             true_flows = self._flows(0, steps, truth)
             for k, v in enumerate(voltages[1:]):
-                counts = (truth != 0) & ~np.isnan(truth) & ~np.isnan(v)
+                scored = (truth != 0) & ~np.isnan(truth) & ~np.isnan(v)
                 vm, va = np.abs(v) - np.abs(truth), np.angle(v / np.abs(v).clip(min=1) / truth)
                 no_fallback = ~np.isin(steps, self._fallbacks[k])[:, None]
-                self._add_squares(k, "rmse", np.abs(v - truth), counts)
-                self._add_squares(k, "own_rmse", np.abs(v - truth), counts & no_fallback)
+                self._add_squares(k, "rmse", np.abs(v - truth), scored)
+                self._add_squares(k, "own_rmse", np.abs(v - truth), scored & no_fallback)
                 if self._replaces_views:
-                    self._add_for_views(k, steps, truth, np.abs(v - truth)[counts])
-                self._add_squares(k, "vm_rmse_pu", vm, counts)
-                self._add_squares(k, "va_rmse_deg", np.degrees(va), counts)
+                    self._add_for_views(k, steps, truth, np.abs(v - truth)[scored])
+                self._add_squares(k, "vm_rmse_pu", vm, scored)
+                self._add_squares(k, "va_rmse_deg", np.degrees(va), scored)
                 bars = series.read_error_bars(
                     self._database, self._run_id, self._estimators[k], steps, self._numbers
                 )
                 for key, error, sigma in (("vm", vm, bars[..., 0]), ("va", va, bars[..., 1])):
                     stated = (
-                        counts
+                        scored
                         & no_fallback
                         & ((sigma > _EXACT) | (np.abs(error) > _EXACT) & (sigma >= 0))
                     )
@@ -82,9 +88,9 @@ class Accuracy:
                     self._sums[k][f"{key}_coverage"] += inside[stated].sum(), stated.sum()
                 if self._case is not None:
                     self._add_squares(
-                        k, "vm_rmse_kv", vm * self._base_kv, counts & (self._base_kv > 0)
+                        k, "vm_rmse_kv", vm * self._base_kv, scored & (self._base_kv > 0)
                     )
-                    branches, known = self._case.branches, counts[:, self._order]
+                    branches, known = self._case.branches, scored[:, self._order]
                     carrying = (
                         true_flows[1] & known[:, branches.from_bus] & known[:, branches.to_bus]
                     )
@@ -93,7 +99,7 @@ class Accuracy:
                     self._add_squares(k, "q_rmse_mvar", error.imag, carrying)
 
     def of(self, estimator: str) -> dict[str, float]:
-        """Nothing for an estimator with no step of its own."""
+        """Its figures by name. Empty if a fallback made all its estimates."""
         if not (sums := self.sums.get(estimator)) or not sums["own_rmse"][1]:
             return {}
         means = {key: float(total / count) for key, (total, count) in sums.items() if count}
@@ -108,8 +114,8 @@ class Accuracy:
         errors = np.abs(smoothed - truth)
         self._add_squares(k, "smoothed_rmse", errors, (truth != 0) & ~np.isnan(errors))
 
-    def _add_squares(self, k: int, key: str, errors: Floats, counts: Bools) -> None:
-        sizes = np.fmin(np.abs(errors[counts]), DIVERGED)
+    def _add_squares(self, k: int, key: str, errors: Floats, scored: Bools) -> None:
+        sizes = np.fmin(np.abs(errors[scored]), DIVERGED)
         self._sums[k][key] += sizes @ sizes, len(sizes)
 
     def _flows(self, source: int, steps: Ints, v: Complexes) -> tuple[Complexes, Bools]:
@@ -126,5 +132,5 @@ class Accuracy:
         return power, on
 
 
-def _is_ours(figure: str) -> bool:
+def _is_accuracy(figure: str) -> bool:
     return "rmse" in figure or figure.endswith(("coverage", "max_error"))

@@ -29,6 +29,8 @@ _TABLES = ("estimates", "solves", "error_bars")
 
 @dataclass(frozen=True)
 class Addition:
+    """One `--add NAME=FILE`."""
+
     name: str
     file: Path
 
@@ -49,7 +51,7 @@ def add_estimates(
     timezone: str | None,
     date_order: str | None,
 ) -> None:
-    """All of them or none."""
+    """Stores all the additions, or none if one is refused."""
     run_id = run["run_id"]
     if not series.has_truth(database, run_id):
         raise InputError(f"run {run_id} was not simulated, so it has no truth", database.label)
@@ -60,7 +62,7 @@ def add_estimates(
         with located(addition.file):
             table = read_estimates(addition.file, case)
             steps = _steps_of(table, database, run, timezone, date_order)
-            batches[addition.name] = _Placing(database, run_id, case, addition).rows(table, steps)
+            batches[addition.name] = _Importer(database, run_id, case, addition).rows(table, steps)
     with database.writing() as connection:
         exclusively(connection)
         for name, batch in batches.items():
@@ -104,7 +106,9 @@ def _steps_of(
     return found[table.stamp]
 
 
-class _Placing:
+class _Importer:
+    """Checks a file's estimates against the run's truth, and turns them into rows."""
+
     def __init__(self, database: Database, run_id: int, case: Case, addition: Addition) -> None:
         self._database, self._run_id, self._case, self._file = database, run_id, case, addition.file
 
@@ -144,10 +148,8 @@ class _Placing:
 
     def _by_step_and_bus(self, table: EstimateTable, row_of: Ints, count: int) -> Complexes:
         """Joined busbars give one bus several rows, which should agree."""
-        v, given = (
-            np.full((count, self._case.n_bus), complex(np.nan, np.nan)),
-            ~np.isnan(table.voltage),
-        )
+        v = np.full((count, self._case.n_bus), complex(np.nan, np.nan))
+        given = ~np.isnan(table.voltage)
         v[row_of[given], table.bus[given]] = table.voltage[given]
         if (differs := given & ~np.isclose(v[row_of, table.bus], table.voltage, 1e-6)).any():
             bus = self._case.buses.number[table.bus[differs.argmax()]]
@@ -156,13 +158,13 @@ class _Placing:
         return v
 
     def _aligned(self, steps: Ints, v: Complexes, truth: Complexes) -> Complexes:
-        """Without angle meters the common angle means nothing, and the reference bus fixes it."""
+        """Without angle meters, each island is rotated so that its reference has the true angle."""
         if any(m.kind in ANGLE_KINDS for m in history.read_meters(self._database, self._run_id)):
             return v
         networks = history.Networks(self._database, self._run_id, None, self._case)
         for part, _, topology in networks.stretches(steps.tolist()):
             islands = find_islands(self._case, topology)
             at = islands.reference[islands.label]
-            turn = np.nan_to_num(np.angle(truth[part][:, at]) - np.angle(v[part][:, at]))
-            v[part] *= np.exp(1j * turn * islands.live)
+            rotation = np.nan_to_num(np.angle(truth[part][:, at]) - np.angle(v[part][:, at]))
+            v[part] *= np.exp(1j * rotation * islands.live)
         return v

@@ -28,7 +28,7 @@ _VOLTAGES_AT_ONCE = 50_000  # so that the loop's writers wait for a fraction of 
 
 
 def prune_once(database: Database, run: Mapping[str, Any], case: Case | None, spare: float) -> bool:
-    """Says whether there was anything to remove."""
+    """Replaces one batch of old steps by their sums. False if none was due."""
     first, keep = run["first_kept"], run["keep_steps"]
     last = steps_made(database, run["run_id"]) - 1 - (keep or 0)
     if keep is None or last < first + spare * keep:
