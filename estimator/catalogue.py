@@ -17,8 +17,8 @@ from grid.transition import as_complex, as_transition
 if TYPE_CHECKING:
     from estimator.fitting.readings import Metering
 
-# An EKF that takes every scan; one that starts from the method's last estimate when it is needed;
-# or one that then catches up on the last few scans.
+# How the fallback EKF is kept ready. independent: it takes every scan. seeded: when needed, it
+# starts from the method's last estimate. on-demand: when needed, it takes the last few scans.
 FallbackMode = Literal["independent", "seeded", "on-demand"]
 
 
@@ -63,15 +63,7 @@ def check_options(method: str, case: Case, options: Mapping[str, Any]) -> Option
     """Refuses wrong options, and a grid too large for the method, without building anything."""
     if method not in METHODS:
         raise InputError(f"unknown method {method!r}; {nearest(method, METHODS)}", place="method")
-    plain = {
-        key: value.item()
-        if isinstance(value, np.generic)
-        else list(value)
-        if isinstance(value, tuple)
-        else value
-        for key, value in options.items()
-    }
-    settings = Options.check(plain)
+    settings = Options.check({key: _plain(value) for key, value in options.items()})
     with located(place="transition"):
         f = settings.transition(0) if callable(settings.transition) else settings.transition
         learnt = isinstance(f, str) and f.lower() == "holt"
@@ -86,6 +78,13 @@ def check_options(method: str, case: Case, options: Mapping[str, Any]) -> Option
     _check_size(method, case, settings, full)
     with located(place="prior"):
         return settings.model_copy(update={"prior": _prior(settings.prior, case.n_bus)})
+
+
+def _plain(value: object) -> object:
+    """NumPy's scalars and tuples as the Python types that `Options` takes."""
+    if isinstance(value, np.generic):
+        return value.item()
+    return list(value) if isinstance(value, tuple) else value
 
 
 def _prior(prior: object, n_bus: int) -> object:

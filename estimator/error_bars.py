@@ -44,7 +44,7 @@ def of_window(
     phasor_islands: Ints,
     angle_variance: Floats | float = 0.0,
 ) -> ErrorBars:
-    """Of its newest state. `angle_variance` is added, for a common angle that is tracked apart."""
+    """Of the window's newest state. `angle_variance` is that of a separately tracked rotation."""
 
     def variances() -> Floats:
         network = window.scans[-1].network if window.scans[-1] else window.network

@@ -53,6 +53,7 @@ class LearnedBranches:
 
 
 def factors_of(case: Case, branches: LearnedBranches | None) -> Floats:
+    """The factors on the case's branch parameters, which are 1 if nothing has been learned."""
     return no_errors(case) if branches is None else branches.factors
 
 
@@ -148,4 +149,6 @@ def corrected(scan: Scan, alarms: Sequence[Alarm], topology: Topology | None) ->
 
 
 class Estimator(Protocol):
+    """Takes scans in the order of their steps."""
+
     def update(self, scan: Scan) -> Estimate: ...

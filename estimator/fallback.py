@@ -20,19 +20,22 @@ from grid.scan import Scan
 
 logger = logging.getLogger(__name__)
 
-_STUCK_WAIT_S, _EXIT_WAIT_S = 0.25, 2.0
-_PATIENT_SCANS = 8  # after so many deadlines in a row, a solver that is still stuck gets no time
-_CAUGHT_UP_SCANS = 8
+_STUCK_WAIT_S = 0.25  # for a solver that is still on an earlier scan
+_EXIT_WAIT_S = 2.0  # for each busy solver, when Python exits
+_MOST_MISSED = 8  # after so many deadlines in a row, a solver that is still stuck gets no time
+_CAUGHT_UP_SCANS = 8  # that an EKF on demand takes before it stands in
 _PROVISIONAL_BACKLOG = 12  # scans that may wait for their whole fit
-_AMPLE_S = 0.1
-_SPARE_SHARE = 1 / 2  # of the time that is left, for waking beside a busy solver
+_AMPLE_S = 0.1  # with less time left, the provisional estimate is made before the solver starts
+_SPARE_SHARE = 1 / 2  # of the time left, up to `_AMPLE_S`: reserved for the provisional estimate
 _STUCK_SCANS = 60  # after which the last fit is too old to go on from
-_LINGER_S = 0.5  # that an idle thread waits for the next scan, which is quicker than starting one
+_LINGER_S = 0.5  # an idle thread waits so long for a scan, as that is quicker than starting anew
 
 
 class WithFallback:
-    """A seeded EKF cannot have diverged by the time that it is needed. It costs nothing while all
-    is well, and neither does one on demand, which owes nothing to the method's estimates.
+    """Runs a method under a deadline, and an EKF for the scans at which it fails.
+
+    A seeded EKF cannot have diverged by the time that it is needed. It costs nothing while all is
+    well. Neither does one on demand, which does not depend on the method's estimates.
     """
 
     def __init__(
@@ -55,12 +58,12 @@ class WithFallback:
         self._primary, self._ekf, self._mode = primary, ekf, mode
         self._deadline_s, self._worker = deadline_s, _Worker(self, backlog)
         self._seed: tuple[Scan, Estimate] | None = None
-        self._unseen: deque[Scan] = deque(maxlen=_CAUGHT_UP_SCANS)  # by the EKF
-        self._standing: tuple[Alarm, ...] = ()
-        self._on_fallback, self._late, self._warned = on_fallback, 0, False
+        self._ekf_backlog: deque[Scan] = deque(maxlen=_CAUGHT_UP_SCANS)
+        self._rejections: tuple[Alarm, ...] = ()
+        self._on_fallback, self._missed_deadlines, self._warned = on_fallback, 0, False
 
     def update(self, scan: Scan) -> Estimate:
-        self._unseen.append(scan)
+        self._ekf_backlog.append(scan)
         backup = self._catch_up() if self._mode == "independent" else None
         words = None
         try:
@@ -68,18 +71,18 @@ class WithFallback:
                 estimate = self.attempt(scan)
             else:
                 # A solver that is still on an earlier scan has had its time.
-                stuck_s = _STUCK_WAIT_S * (self._late < _PATIENT_SCANS)
+                stuck_s = _STUCK_WAIT_S * (self._missed_deadlines < _MOST_MISSED)
                 wait_s = min(self._deadline_s, stuck_s if self._worker.busy else np.inf)
                 ends_s, (future, provisional) = time.monotonic() + wait_s, self._submit(scan)
                 if provisional is not None:
                     return provisional
                 estimate = future.result(max(ends_s - time.monotonic(), 0))
         except TimeoutError:
-            reason, self._late = "deadline", self._late + 1
+            reason, self._missed_deadlines = "deadline", self._missed_deadlines + 1
         except NoEstimate as failure:
-            reason, words, self._late = failure.reason, failure.words, 0
+            reason, words, self._missed_deadlines = failure.reason, failure.words, 0
         else:
-            self._seed, self._late = (scan, estimate), 0
+            self._seed, self._missed_deadlines = (scan, estimate), 0
             return estimate
         if self._on_fallback is not None:
             self._on_fallback(scan.step, reason)
@@ -90,9 +93,9 @@ class WithFallback:
         return replace(backup, reason=reason, warning=words)
 
     def _submit(self, scan: Scan) -> tuple[Future[Estimate], Estimate | None]:
-        """With a provisional estimate, if the method's own is not ready in time.
+        """The method's future estimate, and a provisional one if that is not ready in time.
 
-        Where time is short that is made first, since beside the solver it takes much longer.
+        Where time is short the provisional one is made first, as a busy solver would slow it.
         """
         worker, quick, time_left_s = self._worker, self._provisional, self._time_left_s
         if quick is None or time_left_s is None or worker.is_stuck:
@@ -110,22 +113,25 @@ class WithFallback:
 
     def _catch_up(self) -> Estimate | None:
         backup = None
-        while self._unseen:
+        while self._ekf_backlog:
             backup = None
             with suppress(NoEstimate):
-                backup = self._ekf.update(self._unseen.popleft())
+                backup = self._ekf.update(self._ekf_backlog.popleft())
         return backup
 
     def _stand_in(self, scan: Scan) -> Estimate:
         """What the method last rejected stays rejected, and the estimate says so."""
         if self._seed is not None:
             (last, estimate), self._seed = self._seed, None
-            self._standing = tuple(a for a in estimate.alarms if a.rejected and a.meter is not None)
+            self._rejections = tuple(
+                a for a in estimate.alarms if a.rejected and a.meter is not None
+            )
             self._ekf.seed(corrected(last, estimate.alarms, estimate.topology), estimate.voltage)
-        backup = self._ekf.update(corrected(scan, self._standing, None))
-        return replace(backup, alarms=self._standing)
+        backup = self._ekf.update(corrected(scan, self._rejections, None))
+        return replace(backup, alarms=self._rejections)
 
     def attempt(self, scan: Scan) -> Estimate:
+        """The method's own estimate. Any failure is raised as `NoEstimate`."""
         try:
             with np.errstate(all="ignore"):
                 estimate = self._primary.update(scan)

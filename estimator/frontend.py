@@ -31,7 +31,7 @@ class Frontend:
     def __init__(
         self, method: Estimator, metering: Metering, constraints: Sequence[Meter], check: FitCheck
     ) -> None:
-        self._method, self._metering, self._check = method, metering, check
+        self._method, self._metering, self._fit_check = method, metering, check
         self._count = len(metering.trusted) - len(constraints)
         self._constraints = constraints
         self._step: int | None = None
@@ -42,7 +42,7 @@ class Frontend:
         scan = self._accept(scan)
         with np.errstate(all="ignore"):
             try:
-                if self._check.is_implausible(scan):
+                if self._fit_check.is_implausible(scan):
                     raise Implausible
                 estimate = self._method.update(scan)
                 if not np.isfinite(estimate.voltage).all():
@@ -59,7 +59,7 @@ class Frontend:
             correction = correction.then(partial(self._finished, scan))
         else:
             with np.errstate(all="ignore"):
-                warning = self._check.warning(scan, used, estimate)
+                warning = self._fit_check.check(scan, used, estimate)
         topology = used.topology or self._metering.case.topology
         return replace(
             estimate,

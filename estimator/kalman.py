@@ -17,7 +17,7 @@ from estimator.fitting.arrival import Posterior, first_prior, measurement_update
 from estimator.fitting.closing import closes_switch, with_ends_joined
 from estimator.fitting.gauss_newton import WindowSolver
 from estimator.fitting.process import make_process
-from estimator.fitting.readings import Metering, Readings, present_voltage
+from estimator.fitting.readings import Metering, Readings, published_voltage
 from estimator.fitting.significance import chi_square_excess, passes_chi_square
 from estimator.fitting.window import DensePrior, Prior, Window
 from estimator.options import Options
@@ -27,6 +27,8 @@ from grid.scan import Scan
 
 
 class Ekf:
+    """The extended Kalman filter, in information form."""
+
     name = "ekf"
 
     def __init__(self, metering: Metering, options: Options) -> None:
@@ -70,24 +72,26 @@ class Ekf:
         self._past = readings, posterior
         self._process.transition.learn(posterior.mean)
         self._phasor_islands = np.union1d(self._phasor_islands, readings.phasor_islands)
-        v = present_voltage(posterior.mean, network, self._phasor_islands)
+        v = published_voltage(posterior.mean, network, self._phasor_islands)
         tested = self._options.bad_data and past is not None and past[0].network is network
-        transition, known = self._process.transition, Window(posterior, [None], [], network)
+        transition, window = self._process.transition, Window(posterior, [None], [], network)
         return Estimate(
             v,
             self.name,
-            alarms=self._test(prior, posterior, readings) if tested else (),
+            alarms=self._innovation_test(prior, posterior, readings) if tested else (),
             frequency_offset=transition.frequency_offset,
             error_bars=of_window(
                 self._solver,
-                known,
+                window,
                 posterior.mean[None],
                 self._phasor_islands,
                 transition.angle_variance,
             ),
         )
 
-    def _test(self, prior: Prior, posterior: Posterior, readings: Readings) -> tuple[Alarm, ...]:
+    def _innovation_test(
+        self, prior: Prior, posterior: Posterior, readings: Readings
+    ) -> tuple[Alarm, ...]:
         """The normalised innovation squared is the cost at the corrected state."""
         window = Window(prior, [readings], [], readings.network)
         cost = window.linearise(posterior.mean[None]).cost
@@ -105,6 +109,8 @@ class Ekf:
 
 
 class IteratedEkf(Ekf):
+    """Relinearises until the correction has converged."""
+
     name = "iekf"
 
     def _correct(self, prior: Prior, mean: Complexes, readings: Readings) -> Posterior:
@@ -115,7 +121,7 @@ class Ukf(Ekf):
     """The scaled unscented transform with β = 2, and sigma points √3 deviations out."""
 
     name = "ukf"
-    SPREAD = 3.0
+    SPREAD = 3.0  # the squared distance of the sigma points, in standard deviations
 
     def _correct(self, prior: Prior, mean: Complexes, readings: Readings) -> Posterior:
         assert isinstance(prior, DensePrior)

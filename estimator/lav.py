@@ -21,6 +21,8 @@ _ITERATIONS = 100
 
 
 class Lav(Wls):
+    """Starts and tracks like `Wls`, and minimises another cost."""
+
     name, is_least_squares = "lav", False
 
     def _fit(self, readings: Readings, start: Complexes) -> Fit:

@@ -10,6 +10,8 @@ DENSE_BUSES = 200  # up to here filters and arrival costs are exact
 
 
 class Options(Settings):
+    """docs/estimators.md describes each one."""
+
     window: int = Field(2, ge=0, le=50)  # M: a window holds M + 1 scans
     transition: Any = 1.0
     process_sigma: float | None = Field(None, gt=0, lt=1e6)  # of each real and imaginary part

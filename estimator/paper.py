@@ -11,7 +11,7 @@ import numpy as np
 
 from estimator.errors import WindowNotFull
 from estimator.estimate import Estimate
-from estimator.fitting.readings import Metering, Readings, present_voltage
+from estimator.fitting.readings import Metering, Readings, published_voltage
 from estimator.options import Options
 from estimator.relaxation.dense import extract, make_solver, outer
 from estimator.relaxation.lifting import lift
@@ -23,6 +23,8 @@ from grid.transition import advance, products_of
 
 
 class PaperMhe:
+    """Slides a window of M + 1 scans, and solves its relaxation at each scan."""
+
     def __init__(self, metering: Metering, options: Options) -> None:
         self._options, self._metering = options, metering
         self._transition = Transition(options.transition, metering.case.n_bus)
@@ -50,7 +52,7 @@ class PaperMhe:
         phasor_islands = np.concatenate([readings.phasor_islands for readings in scans])
         states = [v, *(advance(product, v) for product in products)]
         shown = {
-            readings.step: present_voltage(state, readings.network, phasor_islands)
+            readings.step: published_voltage(state, readings.network, phasor_islands)
             for readings, state in zip(scans, states, strict=True)
         }
         current = shown.pop(scan.step)

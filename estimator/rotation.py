@@ -16,8 +16,8 @@ from estimator.fitting.readings import Readings
 from grid.arrays import Complexes, Floats, Ints
 
 _SIGNIFICANT = 4.5  # in standard deviations: of a rate, and of an innovation
-_MISALIGNED = 0.05  # radians
-_SUGGESTIVE = 1.0  # standard deviations of a rate, which will do after a jump
+_MISALIGNED = 0.05  # radians; a start that is off by less converges without being rotated
+_SIGNIFICANT_AFTER_JUMP = 1.0  # standard deviations of a rate
 _RATE_WANDER = 0.1  # the variance that a step adds to ω, as a share of Θ's unexplained wander
 _LEARNING_RATE = 0.1  # of the wander's variance
 _EXPLAINED = 2.0  # times what the method's process noise gives: up to here, wander is no rotation
@@ -35,6 +35,8 @@ class Rotation:
 
 
 class RotationTracker:
+    """Keeps one filter of Θ and ω for each island with angle readings."""
+
     def __init__(self) -> None:
         self._islands: dict[int, _Island] = {}
         self._step, self._label = -1, np.zeros(0, np.int64)
@@ -64,7 +66,7 @@ class RotationTracker:
                     first[number] = _misalignment(new, predicted, number)
         expected = angle_changes(estimate, predicted)
         for number, island in self._islands.items():
-            island.watch(old, estimate)
+            island.check_lag(old, estimate)
             found[:, number] = island.step(new, new.step - old.step, expected[bus], explained)
         found[:2] += first, first**2
         return Rotation(*found[:, label])
@@ -72,7 +74,7 @@ class RotationTracker:
     def after_jump(self) -> None:
         """A method has had to start afresh. If a rotation could be why, less proof will do."""
         for island in self._islands.values():
-            island.assume_rotation_past(_SUGGESTIVE)
+            island.assume_rotation_past(_SIGNIFICANT_AFTER_JUMP)
 
 
 def angle_changes(before: Complexes, after: Complexes) -> Floats:
@@ -88,7 +90,7 @@ def aligned_to_phasors(v: Complexes, readings: Readings) -> Complexes:
 
 
 def _misalignment(readings: Readings, v: Complexes, island: int) -> float:
-    """0 unless it is more than a method would get over by itself."""
+    """The angle by which the island's angle readings lead `v`, or 0 if that is small."""
     model, meters = readings.network.model, _angle_meters(readings, island)
     meters = meters[readings.weight[meters] > 0]
     if (voltages := model.kind[meters] == "va").any():
@@ -105,6 +107,8 @@ def _angle_meters(readings: Readings, island: int) -> Ints:
 
 
 class _Island:
+    """The filter of one island's Θ and ω."""
+
     def __init__(self, meters: Ints, first: Readings) -> None:
         self._meters, self._is_voltage = meters, first.network.model.kind[meters] == "va"
         self._offsets = np.full(len(meters), np.nan)  # each angle as last read, less Θ as measured
@@ -117,13 +121,13 @@ class _Island:
     def assume_rotation_past(self, deviations: float) -> None:
         self._rotates |= self._state[1] ** 2 > deviations**2 * self._covariance[1, 1]
 
-    def watch(self, readings: Readings, estimate: Complexes) -> None:
+    def check_lag(self, readings: Readings, estimate: Complexes) -> None:
         """A rotation too slow to stand out from the wander still leaves the estimates behind."""
         meters = self._meters[self._is_voltage & (readings.weight[self._meters] > 0)]
         if len(meters) and not self._rotates:
             at_meters = estimate[readings.network.model.bus[meters]]
             behind = np.angle(np.exp(1j * readings.values[meters]) * at_meters.conj())
-            self._rotates = self._lag.persists(_robust_mean(behind, readings.weight[meters]))
+            self._rotates = self._lag.update(_robust_mean(behind, readings.weight[meters]))
 
     def step(
         self, readings: Readings, span: int, expected: Floats, explained: float
@@ -202,7 +206,8 @@ class _Lag:
     def __init__(self) -> None:
         self._mean, self._last, self._squares, self._scans = 0.0, 0.0, 0.0, 0
 
-    def persists(self, value: float) -> bool:
+    def update(self, value: float) -> bool:
+        """Adds a value. Returns whether the moving mean now differs significantly from 0."""
         self._mean += (1 - self.MEMORY) * (value - self._mean)
         self._squares += (value - self._last) ** 2 / 2 * bool(self._scans)
         self._last, self._scans = value, self._scans + 1
@@ -214,7 +219,7 @@ class _Lag:
 
 
 def _robust_mean(angles: Floats, weight: Floats) -> float:
-    """Of those near their median. Between two that disagree, the one nearer 0 is taken."""
+    """The weighted mean of the angles near their median. Of two that disagree, that nearer 0."""
     phasors = np.exp(1j * angles)
     centre = np.angle(phasors.sum())
     around = np.angle(phasors * np.exp(-1j * centre))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from estimator.estimate import Estimate
-from estimator.fitting.readings import Metering, Readings, present_voltage
+from estimator.fitting.readings import Metering, Readings, published_voltage
 from estimator.options import Options
 from estimator.relaxation.dense import Solver, extract, make_solver
 from estimator.relaxation.lifting import lift
@@ -12,6 +12,8 @@ from grid.scan import Scan
 
 
 class StaticSdr:
+    """min Σ w (z − Tr(H^ℓ V))² over V ⪰ 0, and then v from V."""
+
     def __init__(self, metering: Metering, options: Options) -> None:
         self._metering, self._solver = metering, make_solver(options.solver)
         randomized = options.extraction == "randomized"
@@ -27,5 +29,5 @@ def static_relaxation(
     problem = lift([readings])
     relaxed = low_rank_optimum(solver, problem, readings.network.flat)
     v, ratio = extract(problem, relaxed, rng=rng)
-    v = present_voltage(v, readings.network, readings.phasor_islands)
+    v = published_voltage(v, readings.network, readings.phasor_islands)
     return Estimate(v, f"sdr/{relaxed.solver}", eigenvalue_ratio=ratio)

@@ -17,6 +17,8 @@ _LONGEST_PRODUCT = 10_000
 
 
 class Transition:
+    """Gives F between two scans, and learns from the method's estimates."""
+
     def __init__(self, spec: object, n_bus: int) -> None:
         self._n_bus = n_bus
         self._by_step: Callable[[int], object] | None = spec if callable(spec) else None

@@ -5,7 +5,7 @@ import numpy as np
 from estimator.error_bars import of_window
 from estimator.estimate import Estimate
 from estimator.fitting.gauss_newton import WindowSolver
-from estimator.fitting.readings import Metering, Readings, present_voltage
+from estimator.fitting.readings import Metering, Readings, published_voltage
 from estimator.fitting.significance import passes_chi_square
 from estimator.fitting.window import Fit, Window
 from estimator.options import Options
@@ -17,6 +17,8 @@ from grid.scan import Scan
 
 
 class Wls:
+    """Starts each fit from the last estimate, unless the option `tracking` is off."""
+
     name, is_least_squares = "wls", True
 
     def __init__(self, metering: Metering, options: Options) -> None:
@@ -37,7 +39,7 @@ class Wls:
         v = fit.states[0]
         if self._options.tracking:
             self._last = v
-        shown = present_voltage(v, network, readings.phasor_islands)
+        shown = published_voltage(v, network, readings.phasor_islands)
         if not self.is_least_squares:
             return Estimate(shown, self.name)
         bars = of_window(self._solver, Window.alone(readings), fit.states, readings.phasor_islands)

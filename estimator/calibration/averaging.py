@@ -1,6 +1,6 @@
 """Many scans under one topology as one: z̄ = h(v̄) + the mean of their residuals.
 
-Unlike the mean of the readings, that holds while the grid moves, phasors turn and readings fail.
+Unlike the mean of the readings, that holds while the grid moves, phasors rotate and readings fail.
 """
 
 from dataclasses import dataclass, replace
@@ -12,12 +12,14 @@ from estimator.fitting.readings import Readings, rotated_like
 from grid.arrays import Complexes, Floats
 
 FULL_SCAN = 0.7  # of the most readings that a scan has. One with fewer is not averaged
-_BUSES_OF_GROUPS = 6000
+_BUSES_OF_GROUPS = 6000  # groups times buses, which bounds the work
 _CLEAR_SIGMAS = 8.0  # a smaller current's magnitude is biased by its noise, and has no direction
 
 
 @dataclass(frozen=True, eq=False)
 class Group:
+    """The average of some scans, as one scan with its state."""
+
     readings: Readings
     voltage: Complexes
     scans: int
@@ -29,10 +31,12 @@ def most_groups(n_bus: int, wanted: int) -> int:
 
 
 class Average:
+    """Running sums of the residuals and voltages of the scans so far."""
+
     def __init__(self, meters: int) -> None:
         self._count, self._sum, self._squares, self._lasting = np.zeros((4, meters))
         self._reads, self.scans = np.zeros(meters, np.int64), 0
-        self._v: Complexes  # the sum of the voltages, each turned like the first
+        self._v: Complexes  # the sum of the voltages, each rotated like the first
 
     def add(self, readings: Readings, v: Complexes, residual: Floats) -> None:
         """`readings` include the rejected ones, and `residual` is z − h(v)."""

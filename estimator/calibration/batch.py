@@ -33,6 +33,8 @@ _GROSS, _SUSPECT = 30.0, 5.0  # residuals, in their own spread
 
 @dataclass(frozen=True, eq=False)
 class Calibrated:
+    """The result for a log."""
+
     found: Calibration
     scans: int  # that were used
     bad_meters: list[Meter]
@@ -91,17 +93,19 @@ def _blocks(case: Case, scans: Sequence[Scan]) -> list[list[Scan]]:
 
 
 class _Fitter:
+    """Fits a log's scans with one case, and counts each meter's large residuals."""
+
     def __init__(self, metering: Metering, case: Case, healthy: Bools) -> None:
         """A large residual of a meter that is known as `healthy` is a spike, and is left out."""
         self._metering, self._healthy = copy(metering), healthy
         self._metering.network = metering.network.under(None, case)
         self._solver = WindowSolver(self._metering, None, False, 1e-7)
         self._last: Complexes | None = None
-        self._doubts, self._reads = np.zeros((2, len(metering.trusted)))
+        self._large_residuals, self._reads = np.zeros((2, len(metering.trusted)))
 
     @property
     def suspects(self) -> Bools:
-        return self._doubts > self._reads / 2
+        return self._large_residuals > self._reads / 2
 
     def group(self, scans: Sequence[Scan]) -> Group | None:
         average = Average(len(self._reads))
@@ -121,7 +125,7 @@ class _Fitter:
         robust = robust_fit(self._solver, Window.alone(readings), start[None])
         sizes = readings.weighted_residuals(robust[0]) * ~self._metering.trusted
         sizes /= max(robust_deviation(sizes[readings.weight > 0]), 1)
-        self._doubts += sizes > _SUSPECT
+        self._large_residuals += sizes > _SUSPECT
         self._reads += readings.weight > 0
         readings = readings.scaled(~self._healthy | (sizes < _SUSPECT))
         fit = self._solver.minimise(Window.alone(readings.scaled(sizes < _GROSS)), robust)

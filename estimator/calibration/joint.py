@@ -25,13 +25,15 @@ _STATE_STEP = 1.0  # per-unit: the σ of rows that hold what no reading does, su
 
 @dataclass(frozen=True, eq=False)
 class Point:
+    """The unknowns."""
+
     states: Complexes  # by group and bus
     errors: Floats  # θ by branch and parameter, and then o and ρ by meter, all in one row
 
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """Of the linearised cost."""
+    """The minimum of the linearised cost."""
 
     point: Point
     cost: float
@@ -41,6 +43,8 @@ class Solution:
 
 
 class JointProblem:
+    """The cost in the package's docstring, for these groups."""
+
     def __init__(self, metering: Metering, groups: Sequence[Group]) -> None:
         self._metering, self._groups, case = metering, groups, metering.case
         network, n = metering.network, case.n_bus
@@ -104,10 +108,8 @@ class JointProblem:
         ]
         factor = self._pattern.factor([meters, *priors])
         step = factor.solve(self._pattern.gradient([meters, *priors]))
-        errors, left = (
-            point.errors + step[first:].view(float),
-            self._pattern.after_step(meters, step),
-        )
+        errors = point.errors + step[first:].view(float)
+        left = self._pattern.after_step(meters, step)
         leverage = self._weight * factor.fitted_variances(meters)
         share = np.where(used, np.maximum(1 - leverage, LEAST_SENSITIVITY), 1 + np.abs(leverage))
         cost = left.cost + float(np.sum((errors / spreads) ** 2))

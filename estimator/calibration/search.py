@@ -27,19 +27,22 @@ _FIRST_SPREADS = np.array([0.03, 0.005, 0.2, 0.002])
 _LEAST_SPREADS = np.array([1e-3, 2e-4, 0.05, 2e-4])
 _LARGEST_SPREADS = np.array([0.3, 0.05, 30, 0.05])
 _USUAL_SPREADS = np.array([0.05, 0.01, 0, 0])  # for uncertainties, where none has been found
-_WIDE = np.array([0.5, 0.05, np.inf, np.inf])
+_WIDE = np.array([0.5, 0.05, np.inf, np.inf])  # τ, the prior σ of one that is singled out
 _METER_ODDS = 4.0  # in cost: of two explanations that fit alike, the bad meter is taken
 _SPREAD_ODDS = 15.0  # likewise, against errors all over the case
 _RIVAL = 4.0  # another branch that explains within so much could as well be the wrong one
 _HYSTERESIS = 0.3  # in σ
 _LEAST_SHARE = 1e-7  # of γ; below it is rounding
-_LONGEST_STEP, _SHORT_STEP, _SETTLED_STEP, _SETTLED_SPREAD = 0.5, 0.1, 0.01, 0.15
-_ROUNDS, _PATIENCE, _HOPS = 60, 5, 2
+# Steps in θ: the longest that is taken, one within the linear model's reach, and one that ends it.
+_LONGEST_STEP, _SHORT_STEP, _SETTLED_STEP = 0.5, 0.1, 0.01
+_SETTLED_SPREAD = 0.15  # a smaller change in a spread's logarithm is no change
+_ROUNDS, _PATIENCE = 60, 5  # the most rounds, and those over which progress is judged
+_HOPS = 2  # branches, within which only the worst error is singled out in one round
 
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
-    """Arrays are by branch and parameter."""
+    """What a calibration has found. Arrays are by branch and parameter."""
 
     factors: Floats
     sigmas: Floats  # of their logarithms
@@ -78,10 +81,12 @@ def calibrate(
         score = best.score + _SPREAD_ODDS * (best is spread_out)
         yield from meters.settle(to_beat=score)
         best = meters if meters.score < score else best
-    return best.result(float(np.sqrt(max(gain, 1))) if best is spread_out else 0.0)
+    return best.finish(float(np.sqrt(max(gain, 1))) if best is spread_out else 0.0)
 
 
 class _Search:
+    """The search under one of the three accounts."""
+
     def __init__(
         self, metering: Metering, problem: JointProblem, start: Floats, spread: float | None
     ) -> None:
@@ -148,7 +153,7 @@ class _Search:
         other._rejected = self._rejected if rejected is None else rejected & self._fallible
         return other
 
-    def result(self, spread_evidence: float) -> Calibration:
+    def finish(self, spread_evidence: float) -> Calibration:
         def by_branch(values: Floats) -> Floats:
             return values[: self._problem.n_parameters].reshape(self._exists.shape) * self._exists
 
@@ -196,7 +201,7 @@ class _Search:
         return self._wrong * np.abs(self._solution.point.errors) / np.sqrt(variance)
 
     def _learn_spreads(self) -> bool:
-        """Whether they are still moving."""
+        """Updates the spreads by MacKay's rule. Returns whether they are still moving."""
         ordinary, errors = ~self._wrong, self._solution.point.errors
         squares = np.bincount(self._kind, errors**2 * ordinary, 4)
         sensitivities = np.bincount(self._kind, self._sensitivities() * ordinary, 4)
@@ -211,11 +216,8 @@ class _Search:
 
     def _single_out(self, near: bool) -> bool:
         """The worst meter or parameter, and those nearly as bad that lie far from a worse one."""
-        solution, n, sensitivities = (
-            self._solution,
-            self._problem.n_parameters,
-            self._sensitivities(),
-        )
+        solution, n = self._solution, self._problem.n_parameters
+        sensitivities = self._sensitivities()
         squares = (solution.point.errors / self._priors) ** 2
         squares = np.where(
             (sensitivities > _LEAST_SHARE) & ~self._wrong, squares / (sensitivities + 1e-300), 0

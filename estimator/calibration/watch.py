@@ -20,13 +20,15 @@ from estimator.fitting.significance import passes_chi_square, residual_limit
 from grid.arrays import Bools, Complexes, Floats
 from grid.parameters import PARAMETERS, scaled, values_of
 
-_LOOKS = (3, 6, 12, 24, 48)  # scans of a block; with the last, the next one begins
+_TESTED_AT = (3, 6, 12, 24, 48)  # scans of a block; after the last, the next block begins
 _FIRST_PAUSE, _LONGEST_PAUSE = 12, 480  # scans, after a calibration that has changed nothing
 _GROUPS = 4
 _BUSES_PER_SCAN = 6000  # rounds times buses and groups: some tenths of a second
 
 
 class BranchWatch:
+    """Averages blocks of scans, tests them, and runs a calibration over the next scans."""
+
     def __init__(self, metering: Metering, has_time: bool) -> None:
         """Unless it `has_time`, a calibration takes one round in each scan."""
         self._metering, self._has_time = copy(metering), has_time
@@ -34,8 +36,8 @@ class BranchWatch:
         self._most_readings, self._due = 0, 0  # a block of `_due` scans is calibrated in any case
         self._groups: list[Group] = []
         self._work: Generator[None, None, Calibration] | None = None
-        self._has_spread, self._excused = False, metering.trusted.copy()
-        self._pause = self._rest = 0  # in scans: the latest, and what is left of it
+        self._has_spread, self._ignored = False, metering.trusted.copy()
+        self._pause = self._pause_left = 0  # in scans: the latest, and what is left of it
         self.branches: LearnedBranches | None = None
         self.alarms: tuple[Alarm, ...] = ()
 
@@ -45,16 +47,18 @@ class BranchWatch:
         if self._work is None and readings.count >= FULL_SCAN * self._most_readings:
             self._add(readings, v, residual, rejected)
         if self._work is not None:
-            self._go_on(self._work)
+            self._resume(self._work)
 
     def _add(self, readings: Readings, v: Complexes, residual: Floats, rejected: Bools) -> None:
-        if readings.network is not self._network or self._average.scans == _LOOKS[-1]:
+        if readings.network is not self._network or self._average.scans == _TESTED_AT[-1]:
             self._average, self._network = Average(len(residual)), readings.network
         self._average.add(readings, v, residual)
-        self._rest -= 1
-        if (scans := self._average.scans) not in _LOOKS:
+        self._pause_left -= 1
+        if (scans := self._average.scans) not in _TESTED_AT:
             return
-        if scans == self._due or (self._rest <= 0 and self._is_suspicious(readings, rejected)):
+        if scans == self._due or (
+            self._pause_left <= 0 and self._is_suspicious(readings, rejected)
+        ):
             # Older groups tell a meter that has gone bad from a spread that was there before.
             most = most_groups(len(v), _GROUPS)
             earlier = self._groups[1 - most :] if self._has_spread or self._due else []
@@ -68,17 +72,17 @@ class BranchWatch:
 
     def _is_suspicious(self, readings: Readings, rejected: Bools) -> bool:
         mean, weight = self._average.residuals()
-        squares = weight * mean**2 * ~self._excused
+        squares = weight * mean**2 * ~self._ignored
         lasting = squares > residual_limit(readings.count) ** 2
-        freedom = readings.degrees_of_freedom
-        if (lasting & ~rejected).any() or not passes_chi_square(squares[~lasting].sum(), freedom):
-            return freedom > 0
+        dof = readings.degrees_of_freedom
+        if (lasting & ~rejected).any() or not passes_chi_square(squares[~lasting].sum(), dof):
+            return dof > 0
         if np.count_nonzero(lasting) < 2:
             return False
         meter, branch, _ = metered_ends(readings.network.model)
         return bool(np.bincount(branch, lasting[meter]).max(initial=0) > 1)
 
-    def _go_on(self, work: Generator[None, None, Calibration]) -> None:
+    def _resume(self, work: Generator[None, None, Calibration]) -> None:
         size = self._metering.case.n_bus * len(self._groups)
         self._work = None
         try:
@@ -91,14 +95,16 @@ class BranchWatch:
 
     def _adopt(self, found: Calibration) -> None:
         case, is_wrong = self._metering.case, bool((found.factors != 1).any())
-        news = np.abs(np.log(found.factors / self._factors)) > found.sigmas
-        self._pause = 0 if news.any() else min(max(4 * self._pause, _FIRST_PAUSE), _LONGEST_PAUSE)
-        self._rest = self._pause
+        changed = np.abs(np.log(found.factors / self._factors)) > found.sigmas
+        self._pause = (
+            0 if changed.any() else min(max(4 * self._pause, _FIRST_PAUSE), _LONGEST_PAUSE)
+        )
+        self._pause_left = self._pause
         # What a few scans have shown is checked by twice as many.
         longer = 2 * self._groups[-1].scans
-        self._due = longer * (is_wrong and longer < _LOOKS[-1])
+        self._due = longer * (is_wrong and longer < _TESTED_AT[-1])
         self._has_spread = found.spread_evidence > 0
-        self._excused = self._metering.trusted | found.bad_meters
+        self._ignored = self._metering.trusted | found.bad_meters
         self.branches = (
             LearnedBranches(found.factors, scaled(case, found.factors)) if is_wrong else None
         )

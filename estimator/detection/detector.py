@@ -24,12 +24,17 @@ from grid.scan import Scan
 _TIE = 4.0  # in cost: odds of 7 to 1
 _SENSITIVITY_SCANS = 25  # they change slowly, so most scans are tested with an earlier one's
 _BREAKER_SCANS = 10  # an overruled report is tried again so often, though nothing speaks for it
-_BELIEVED_SCANS = 30
+_BELIEVED_SCANS = (
+    30  # for so long, a reading that has outlasted its exclusion is not excluded again
+)
 _FAR_OFF = 1e3  # times the last prediction's cost: least squares would only flounder
 
 
 class Detector:
-    """Call `prepare` for each scan, then `confirm`, `alone` or `review` until one settles it."""
+    """Bad-data detection over a series of scans.
+
+    Call `prepare` for each scan, then `confirm`, `alone` or `review` until one settles it.
+    """
 
     def __init__(
         self,
@@ -39,16 +44,16 @@ class Detector:
         solver: WindowSolver | None = None,
     ) -> None:
         """`solver` fits the windows; by default they are single scans."""
-        self._metering, self._patience = metering, options.window
+        self._metering, self._exclusion_scans = metering, options.window
         self.static = WindowSolver(metering, None, False, options.tolerance)
         self._solvers = Solvers(self.static, solver or self.static, starts)
         self.state = BadDataState.clean(len(metering.trusted))
         self.alarms: list[Alarm] = []
         self._usual_cost = np.inf
-        self._kept: tuple[Network, Sensitivities] | None = None
-        self._scans = self._kept_scans = 0
+        self._sensitivities: tuple[Network, Sensitivities] | None = None
+        self._scans = self._sensitivity_age = 0
         self._believed_until = np.full(len(metering.trusted), -1)
-        self._futile: float | None = None
+        self._failed_score: float | None = None
 
     def prepare(self, scan: Scan) -> Readings:
         """The next scan, under the topology as it is believed to be."""
@@ -75,26 +80,28 @@ class Detector:
         if due or not state_may_stand(self.state, readings):
             return False
         solver, normalised = self._solvers.window, None
-        self._kept_scans += 1
+        self._sensitivity_age += 1
         if (
-            self._kept
-            and self._kept[0] is readings.network
-            and self._kept_scans < _SENSITIVITY_SCANS
+            self._sensitivities
+            and self._sensitivities[0] is readings.network
+            and self._sensitivity_age < _SENSITIVITY_SCANS
         ):
-            normalised = passing_residuals(solver, fit, readings, self._kept[1])
+            normalised = passing_residuals(solver, fit, readings, self._sensitivities[1])
         if normalised is None:
             fresh = sensitivities(solver.factor(window, fit), fit, solver.process, readings)
-            self._kept, self._kept_scans = (readings.network, fresh), 0
+            self._sensitivities, self._sensitivity_age = (readings.network, fresh), 0
             if (normalised := passing_residuals(solver, fit, readings, fresh)) is None:
                 return False
-        self._futile = None
+        self._failed_score = None
         self.alarms = self.state.alarms(self._scan, readings, fit.states[-1], normalised)
         return True
 
     def alone(self, readings: Readings, near: Complexes | None) -> Finding:
         """Settles a scan without a past. `near` is a state to try before any relaxation."""
         return self._adopt(
-            examine_alone(self._solvers, self._scan, readings, near, near is None, self._futile)
+            examine_alone(
+                self._solvers, self._scan, readings, near, near is None, self._failed_score
+            )
         )
 
     def review(
@@ -102,15 +109,17 @@ class Detector:
     ) -> Finding:
         """Settles a window's newest scan. `predicted` is the window's fit before that scan.
 
-        Unless the grid has been `steady`, no reading is excluded on the word of the past alone.
+        Unless the grid has been `steady`, the prediction alone excludes no reading.
         """
         solvers, near = self._solvers, predicted.states[-1]
-        alone = examine_alone(solvers, self._scan, window.newest, near, switched, self._futile)
-        # A reading that has outlasted the past's objection is believed for a while.
-        outlasted = self.state.excluded_scans >= max(self._patience, 1)
+        alone = examine_alone(
+            solvers, self._scan, window.newest, near, switched, self._failed_score
+        )
+        # A reading that still disagrees only with the prediction after M scans is accepted.
+        outlasted = self.state.excluded_scans >= max(self._exclusion_scans, 1)
         self._believed_until[outlasted] = self._scans + _BELIEVED_SCANS
-        patient = (self._believed_until < self._scans) & (steady and self._patience > 0)
-        return self._adopt(review(solvers, alone, window, predicted, switched, patient))
+        may_exclude = (self._believed_until < self._scans) & (steady and self._exclusion_scans > 0)
+        return self._adopt(review(solvers, alone, window, predicted, switched, may_exclude))
 
     def report_jump(self, jump: Alarm | None) -> None:
         """For a method with an innovation test of its own, which has the last word."""
@@ -119,7 +128,7 @@ class Detector:
 
     def _adopt(self, finding: Finding) -> Finding:
         accepted, static = finding.accepted, finding.static
-        self._futile = None if convincing(static) else static.score
+        self._failed_score = None if convincing(static) else static.score
         self._metering.network = accepted.scan.network
         self.state = self.state.after(finding, swaps(accepted, self._metering.trusted, _TIE))
         self.alarms = self.state.alarms(

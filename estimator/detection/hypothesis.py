@@ -18,6 +18,8 @@ _ENOUGH = 1e-3  # for Gauss-Newton: closer than that, a fit changes no test
 
 @dataclass(frozen=True, eq=False)
 class Hypothesis:
+    """A set of rejected readings, with the fit and the residuals without them."""
+
     scan: Readings  # the newest one, whole
     rejected: Bools
     window: Window  # without them

@@ -18,7 +18,7 @@ from grid.arrays import Bools, Complexes, Floats
 
 READMISSION_LIMIT = 3.5  # lower than that for rejection, so that a small fault does not flicker
 CAUCHY_SIGMAS = 2.5  # the final width of the robust loss, which keeps 95% efficiency
-_ROBUST_STEPS, _ROUNDS, _SWAPS = 30, 20, 8
+_ROBUST_STEPS, _ROUNDS, _SWAPS = 30, 20, 8  # the most of each, to bound the work
 _HOPELESS = 20.0  # times their σ: if most readings are off by that, single ones do not matter
 _FEW, _SINGLES = 8, 4  # rejections that one bad leverage point might explain, and trials for it
 _SWAP_READINGS = 25_000  # trials times readings, which bounds the work on a large grid
@@ -32,14 +32,14 @@ def identify(
     if suspects is None:
         states = robust_fit(solver, window, states)
     sizes = scan.weighted_residuals(states[-1])
-    scale = _understatement(sizes[testable], scan)
+    scale = _noise_scale(sizes[testable], scan)
     limit = scale * residual_limit(scan.count)
     if suspects is not None:
         readmission = scale * READMISSION_LIMIT
-        return _settle(solver, window, states, suspects & testable, limit, readmission)
+        return _reject_and_readmit(solver, window, states, suspects & testable, limit, readmission)
     if scale > _HOPELESS:
         return fit_without(solver, window, states, testable & (sizes > limit), limit)
-    first = _settle(solver, window, states, testable & (sizes > limit), limit, limit)
+    first = _reject_and_readmit(solver, window, states, testable & (sizes > limit), limit, limit)
     best = _try_swaps(solver, window, first)
     if first.rejected.sum() > 1 and best.rejected.sum() <= _FEW:
         best = min([best, *_single_errors(solver, window, best)], key=lambda h: h.score)
@@ -83,22 +83,22 @@ def _try_swaps(solver: WindowSolver, window: Window, best: Hypothesis) -> Hypoth
             if rejected[list(freed)].all():
                 rejected[list(freed)], rejected[other] = False, True
         if (rejected != best.rejected).any():
-            settled = _settle(solver, window, best.fit.states, rejected, limit, limit)
+            settled = _reject_and_readmit(solver, window, best.fit.states, rejected, limit, limit)
             best = settled if settled.score < best.score else best
     return best
 
 
-def _understatement(sizes: Floats, scan: Readings) -> float:
+def _noise_scale(sizes: Floats, scan: Readings) -> float:
     """By how much all meters are noisier than their σ says; 1 unless the scan clearly shows it.
 
     The limits grow with it, or a wrong σ would have a large part of the meters rejected.
     """
-    freedom = max(scan.degrees_of_freedom, 1)
-    ratio = robust_deviation(sizes) * np.sqrt(scan.count / freedom)
-    return float(ratio) if ratio > 1.2 + 4 / np.sqrt(freedom) else 1.0
+    dof = max(scan.degrees_of_freedom, 1)
+    ratio = robust_deviation(sizes) * np.sqrt(scan.count / dof)
+    return float(ratio) if ratio > 1.2 + 4 / np.sqrt(dof) else 1.0
 
 
-def _settle(
+def _reject_and_readmit(
     solver: WindowSolver,
     window: Window,
     states: Complexes,
@@ -116,12 +116,8 @@ def _settle(
         if best is None or cost < least:
             best, least = trial, cost
         size, states = np.abs(trial.normalised) * ~solver.metering.trusted, trial.fit.states
-        if (
-            worst := locally_largest(size * ~rejected, window.network.pattern) & (size > limit)
-        ).any():
-            rejected = rejected | worst
-        else:
-            rejected = rejected & (size > readmission)
+        worst = locally_largest(size * ~rejected, window.network.pattern) & (size > limit)
+        rejected = rejected | worst if worst.any() else rejected & (size > readmission)
     assert best is not None
     return best
 

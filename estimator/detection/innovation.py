@@ -21,8 +21,8 @@ from grid.arrays import Bools, Floats
 from grid.case import Branches
 
 _LEAST_VARIANCE = 0.01  # of a whitened process residual; below it the meters hardly see that row
-_CLOSE = 1.1  # to the limit
-_MOST_BUSES = 8
+_CLOSE = 1.1  # a row whose statistic is within this of the limit is grown into a region
+_MOST_BUSES = 8  # of a region; each costs a solve
 _PER_BUS = 3.0  # added to the limit's square for each further bus, as there are more such regions
 
 

@@ -1,8 +1,8 @@
 """Normalised residuals, rᴺ = r·√w / √S, and the residual sensitivities S behind them.
 
-A row with weight w, whose fitted value has the variance q = h·G⁻¹·hᵀ, keeps the share S = 1 − wq of
-its noise in its residual. A sensitivity of 0 makes it critical. For a row that was left out of the
-fit, S = 1 / (1 + wq) is what it would have kept.
+Row i, with the weight w and the leverage K = w·Hᵢ·G⁻¹·Hᵢᵀ, keeps the share S = 1 − K of its noise
+variance in its residual. A sensitivity of 0 makes it critical. For a row that was left out of the
+fit, S = 1 / (1 + K) is what it would have kept, and rᴺ = r·√w·√S.
 """
 
 from dataclasses import dataclass
@@ -22,6 +22,8 @@ TESTED_STEPS = 2  # a jump that one scan leaves in doubt shows with the next
 
 @dataclass(frozen=True, eq=False)
 class Sensitivities:
+    """S by row, with the factor of G that they were taken from."""
+
     factor: GainFactor
     measurements: Floats  # of the newest scan
     process: list[Floats]  # of the steps that are tested, from the newest back

@@ -29,6 +29,8 @@ _LOCAL_ROWS, _LOCAL_ROWS_PER_BUS = 12, 0.2
 
 @dataclass(frozen=True)
 class Solvers:
+    """What the tests fit with."""
+
     static: WindowSolver  # for one scan alone
     window: WindowSolver
     starts: Starts
@@ -36,6 +38,8 @@ class Solvers:
 
 @dataclass(frozen=True, eq=False)
 class Finding:
+    """The decision on a scan: which readings and breakers are wrong, and whether it jumped."""
+
     accepted: Hypothesis  # on the whole window, or on the scan alone if the past is dropped
     static: Hypothesis  # what the scan says without its past
     start: Start | None = None  # the relaxation that led to it, if one did
@@ -51,25 +55,30 @@ def examine_alone(
     readings: Readings,
     near: Complexes | None,
     relax: bool,
-    futile: float | None,
+    failed_score: float | None,
 ) -> Finding:
     """`near` is a state to try first. With `relax`, or if that fails, the relaxations follow."""
     start = found = None
     if near is not None:
         found = identify(solvers.static, Window.alone(readings), near[None])
     if found is None or relax or not convincing(found):
-        start, found = search(solvers.static, solvers.starts, readings, found, futile)
+        start, found = search(solvers.static, solvers.starts, readings, found, failed_score)
     found, errors = identify_topology(solvers.static, scan, found)
     return Finding(found, found, start, errors)
 
 
 def review(
-    solvers: Solvers, alone: Finding, window: Window, predicted: Fit, switched: bool, patient: Bools
+    solvers: Solvers,
+    alone: Finding,
+    window: Window,
+    predicted: Fit,
+    switched: bool,
+    may_exclude: Bools,
 ) -> Finding:
     """Weighs what the newest scan says `alone` against its past.
 
-    `predicted` is the window's fit before that scan. `patient` marks the readings that may still
-    be excluded on the word of the past alone.
+    `predicted` is the window's fit before that scan. `may_exclude` marks the readings that may be
+    excluded for disagreeing with the prediction alone.
     """
     static, before = alone.static, predicted.cost_before_newest
     if alone.topology_errors:
@@ -82,19 +91,19 @@ def review(
         return Finding(joint, static)
 
     # 2. With the help of the past, other readings may turn out to be the bad ones.
-    wary = None
+    unchecked = None
     if not switched and _is_local(joint):
         other = identify(solvers.window, window, predicted.states)
         check = identify(
             solvers.static, Window.alone(static.scan), other.voltage[None], other.rejected
         )
-        excludable = _not_confirmed(other, check) & patient
+        excludable = _not_confirmed(other, check) & may_exclude
         if _is_plausible(check, static):
             disputed = other.rejected & ~check.rejected
             if excludable[disputed].all() and not innovation_test(other, check, before):
                 return Finding(other, check)
             alone = Finding(check, check)
-        wary = other.voltage, excludable & (check.sensitivity < _WEAK_SENSITIVITY)
+        unchecked = other.voltage, excludable & (check.sensitivity < _WEAK_SENSITIVITY)
     if jump is None:
         return Finding(joint, static)
 
@@ -102,15 +111,15 @@ def review(
     if switched:
         return replace(alone, restart="topology", tracked=joint.voltage)
     return replace(
-        _after_jump(solvers, alone, wary, _is_local(joint)), tracked=joint.voltage, jump=jump
+        _after_jump(solvers, alone, unchecked, _is_local(joint)), tracked=joint.voltage, jump=jump
     )
 
 
 def innovation_test(joint: Hypothesis, static: Hypothesis, cost_before: float) -> Alarm | None:
-    """Bus by bus, then by χ² on all that the past adds to the cost of the scan alone."""
+    """Tests for a jump: bus by bus, then by χ² on what the past adds to the scan's own cost."""
     # Readings that scatter more than they should also make the state seem to.
-    freedom = max(static.window.newest.degrees_of_freedom, 1)
-    scatter = 1.0 if static.passes_chi_square else static.fit.cost / freedom
+    dof = max(static.window.newest.degrees_of_freedom, 1)
+    scatter = 1.0 if static.passes_chi_square else static.fit.cost / dof
     if (largest := float(joint.jumps.max())) > np.sqrt(scatter) * joint.limit * (scatter > 1):
         bus = joint.scan.network.model.case.buses.number[joint.jumps.argmax() // 2]
         return Alarm("innovation", f"bus{bus}", largest)
@@ -147,18 +156,18 @@ def _is_plausible(check: Hypothesis, static: Hypothesis) -> bool:
 
 
 def _after_jump(
-    solvers: Solvers, alone: Finding, wary: tuple[Complexes, Bools] | None, local: bool
+    solvers: Solvers, alone: Finding, unchecked: tuple[Complexes, Bools] | None, local: bool
 ) -> Finding:
     """The scan alone: from a relaxation, unless the jump is `local` and a fit was found nearby.
 
-    One bus's jump is no reason to believe other readings that only the past can check. `wary` has
-    those, with a state that fits the rest.
+    One bus's jump is no reason to believe other readings that only the past can check. `unchecked`
+    has a state that fits the rest, and those readings.
     """
     start, static = alone.start, alone.static
     if start is None and not local:
         start, static = search(solvers.static, solvers.starts, static.scan, static, static.score)
-    if wary is None or not (wary[1] & ~static.rejected).any():
+    if unchecked is None or not (unchecked[1] & ~static.rejected).any():
         return Finding(static, static, start, restart="chi-square")
-    window, rejected = Window.alone(static.scan), static.rejected | wary[1]
-    accepted = fit_without(solvers.static, window, wary[0][None], rejected, static.limit)
+    window, rejected = Window.alone(static.scan), static.rejected | unchecked[1]
+    accepted = fit_without(solvers.static, window, unchecked[0][None], rejected, static.limit)
     return Finding(accepted, static, restart="chi-square")

@@ -14,7 +14,10 @@ from grid.arrays import Floats
 
 
 def state_may_stand(state: BadDataState, readings: Readings) -> bool:
-    """Not if a reading that only the past rejects is back, nor if other ones are stray."""
+    """Whether the bad-data state can be kept without a review.
+
+    Not if the scan has a reading that the prediction alone excluded, nor if the stray ones differ.
+    """
     if state.excluded_scans.any() and state.excluded_scans[readings.weight > 0].any():
         return False
     return np.array_equal(readings.stray(residual_limit(readings.count)), state.stray)
@@ -28,10 +31,8 @@ def passing_residuals(
     if not alike or len(sensitivities.process) != min(len(fit.process), TESTED_STEPS):
         return None
     normalised = normalised_residuals(fit.newest, readings, sensitivities.measurements)
-    size, rejected = (
-        np.abs(normalised) * ~solver.metering.trusted,
-        fit.newest.weight < readings.weight,
-    )
+    size = np.abs(normalised) * ~solver.metering.trusted
+    rejected = fit.newest.weight < readings.weight
     if (
         (size * ~rejected).max() > residual_limit(readings.count)
         or (size[rejected] <= READMISSION_LIMIT).any()

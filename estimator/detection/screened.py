@@ -19,6 +19,8 @@ from grid.scan import Scan
 
 
 class Screened:
+    """Static bad-data tests in front of a method that has none of its own."""
+
     def __init__(self, method: Estimator, metering: Metering, options: Options) -> None:
         self._method = method
         self._detector = Detector(metering, Starts(metering.case.n_bus, options), options)

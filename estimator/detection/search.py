@@ -17,8 +17,11 @@ from grid.network import conducting
 
 # Residuals beside the usual of their kind: one that a relaxation ignores, and one that wrecks it.
 _IGNORED, _GROSS = 7, 300
-_ALIKE = 2.0
-_MOST_REJECTED, _SAME_STATE = 0.25, 0.2
+_ALIKE = 2.0  # a score within this factor of the last failed search's shows the same fault
+_MOST_REJECTED = 0.25  # of the readings, in a convincing hypothesis
+_SAME_STATE = 0.2  # per-unit: states that differ by less at every bus are one minimum
+# An operating point has magnitudes within so many pu of 1, and such angles across its branches.
+_USUAL_DEVIATION, _USUAL_ANGLE = 0.3, np.pi / 4
 
 
 def search(
@@ -26,27 +29,29 @@ def search(
     starts: Starts,
     scan: Readings,
     known: Hypothesis | None = None,
-    futile: float | None = None,
+    failed_score: float | None = None,
 ) -> tuple[Start | None, Hypothesis]:
     """Each form of the relaxation by least squares, and reweighted under the robust loss.
 
     It ends when a hypothesis is convincing, or another form finds the same one. There is no start
     if the `known` hypothesis stays the best.
 
-    `futile` is the score at which the last scan's search ended unconvinced. The same fault is then
-    likely to last, so a first attempt that ends near that score is not followed by others.
+    `failed_score` is given if the last scan's search found nothing convincing. The same fault is
+    then likely to last, so a first attempt that ends near that score is not followed by others.
     """
-    used, best, at_flat = None, known, _sizes(scan, scan.network.flat)
-    wary, gross = _tempered(scan, at_flat), (at_flat > _GROSS).any()
-    attempts = ("wary", "refined", "plain") if gross else ("plain", "wary", "refined")
+    used, best, at_flat = None, known, _scaled_residuals(scan, scan.network.flat)
+    robust, gross = _downweighted(scan, at_flat), (at_flat > _GROSS).any()
+    attempts = ("robust", "refined", "plain") if gross else ("plain", "robust", "refined")
     for form in range(starts.forms):
         before = best
         for attempt in attempts:
             with suppress(NoEstimate):
                 if attempt == "refined" and best is not None:
-                    start = starts.for_scan(_tempered(scan, _sizes(scan, best.voltage)), form)
+                    start = starts.for_scan(
+                        _downweighted(scan, _scaled_residuals(scan, best.voltage)), form
+                    )
                 else:
-                    start = starts.for_scan(scan if attempt == "plain" else wary, form)
+                    start = starts.for_scan(scan if attempt == "plain" else robust, form)
                 hypothesis = _refine(solver, scan, start.voltage)
                 # Of two that fit alike but differ, the first is kept: it may know more buses.
                 slack = (
@@ -56,7 +61,10 @@ def search(
                     used, best = start, hypothesis
                 if convincing(best) or (before and _same(hypothesis, before)):
                     return used, best
-                if futile is not None and futile / _ALIKE < best.score < futile * _ALIKE:
+                if (
+                    failed_score is not None
+                    and failed_score / _ALIKE < best.score < failed_score * _ALIKE
+                ):
                     return used, best
     if best is None:
         raise NoEstimate("no start led to a fit")
@@ -64,7 +72,10 @@ def search(
 
 
 def convincing(hypothesis: Hypothesis) -> bool:
-    """A wrong minimum can pass by rejecting what contradicts it, but is no operating point."""
+    """Whether it passes the χ² test with every reading, or else is a usual operating point.
+
+    A wrong minimum can pass by rejecting the readings that contradict it.
+    """
     if not hypothesis.rejected.any() and hypothesis.passes_chi_square:
         return True
     network, v = hypothesis.scan.network, hypothesis.voltage
@@ -74,12 +85,12 @@ def convincing(hypothesis: Hypothesis) -> bool:
     return bool(
         hypothesis.rejected.sum() <= max(1, _MOST_REJECTED * hypothesis.scan.count)
         and hypothesis.limit <= residual_limit(hypothesis.scan.count)
-        and (np.abs(np.abs(v[network.live]) - 1) < 0.3).all()
-        and (np.abs(np.angle(across[on])) < np.pi / 4).all()
+        and (np.abs(np.abs(v[network.live]) - 1) < _USUAL_DEVIATION).all()
+        and (np.abs(np.angle(across[on])) < _USUAL_ANGLE).all()
     )
 
 
-def _sizes(scan: Readings, v: Complexes) -> Floats:
+def _scaled_residuals(scan: Readings, v: Complexes) -> Floats:
     """Each residual at `v` over the width of the loss, which holds most of those of its kind."""
     sizes, kind = scan.weighted_residuals(v), scan.network.model.kind
     for name in np.unique(kind[scan.weight > 0]):
@@ -88,7 +99,7 @@ def _sizes(scan: Readings, v: Complexes) -> Floats:
     return sizes
 
 
-def _tempered(scan: Readings, sizes: Floats) -> Readings:
+def _downweighted(scan: Readings, sizes: Floats) -> Readings:
     return scan.scaled((sizes < _IGNORED) / (1 + sizes**2))
 
 

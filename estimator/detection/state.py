@@ -20,8 +20,10 @@ _CRITICAL_SENSITIVITY, _UNCHECKED_SENSITIVITY = 1e-3, 0.05
 
 @dataclass(frozen=True, eq=False)
 class BadDataState:
+    """The meters and breakers that are held to be wrong. Arrays are by meter."""
+
     rejected: Bools
-    stray: Bools  # readings that show life where the topology has none
+    stray: Bools  # readings on open branches and dead buses that are not 0
     excluded_scans: Ints  # by meter: for how many scans the past alone has kept it out
     breakers: Mapping[int, TopologyError] = field(default_factory=dict)  # against their reports
     kinds: Mapping[int, AlarmKind] = field(default_factory=dict)  # by meter with an alarm
@@ -47,7 +49,7 @@ class BadDataState:
         return Topology(closed, reported.tap)
 
     def without_rejected(self, readings: Readings) -> Readings:
-        """A fault that lasts then costs no search."""
+        """The readings less those last rejected, so that a lasting fault costs no search."""
         if not self.rejected.any() or (readings.weight[~self.rejected] == 0).all():
             return readings
         return readings.scaled(~self.rejected)

@@ -16,7 +16,8 @@ from grid.case import Branches, Topology
 from grid.network import branch_admittances
 from grid.scan import Scan
 
-_TRIALS, _HOPS = 3, 3
+_TRIALS = 3  # candidate breakers that are fitted
+_HOPS = 3  # branches, over which a wrong breaker's residuals spread
 # A breaker upsets only so many readings. If most of a larger scan is far off, it is not the cause.
 _LOCAL_READINGS, _HOPELESS_LIMIT = 200, 25.0
 _MARGIN = 1.2  # rejections, which a switch must save
@@ -43,10 +44,8 @@ def identify_topology(
         return hypothesis, errors
     while len(errors) < _MOST_BREAKERS and (better := _best_switch(solver, scan, hypothesis)):
         old, new = (h.scan.network.model.topology.closed for h in (hypothesis, better))
-        branch, evidence = (
-            int(np.argmax(old != new)),
-            np.sqrt(max(hypothesis.score - better.score, 0)),
-        )
+        branch = int(np.argmax(old != new))
+        evidence = np.sqrt(max(hypothesis.score - better.score, 0))
         cleared = np.flatnonzero((hypothesis.rejected | hypothesis.stray) & ~better.rejected)
         rival = int(cleared[0]) if len(cleared) == 1 else None
         errors.append(TopologyError(branch, bool(new[branch]), float(evidence), rival))
@@ -121,15 +120,16 @@ def _identify_around(
 
 
 def _candidates(scan: Scan, hypothesis: Hypothesis) -> list[int]:
+    """The branches most likely to have a wrong breaker state, by the suspect readings nearby."""
     model, suspects = hypothesis.scan.network.model, hypothesis.rejected | hypothesis.stray
     if not suspects.any():
         return []
     branches, closed = model.case.branches, model.topology.closed
     flows = (model.branch >= 0) & np.isin(model.kind, ("p", "q", "im")) & ~np.isnan(scan.values)
-    loud = flows & (np.abs(scan.values) > READMISSION_LIMIT * model.sigma)
+    nonzero = flows & (np.abs(scan.values) > READMISSION_LIMIT * model.sigma)
     metered, carrying, stray = (
         np.bincount(model.branch[mask], minlength=len(closed))
-        for mask in (flows, loud, flows & hypothesis.stray)
+        for mask in (flows, nonzero, flows & hypothesis.stray)
     )
     distance = _distance(hypothesis, suspects)
     live = hypothesis.scan.network.live

@@ -1,10 +1,11 @@
 """The two halves of a Kalman filter in information form. Together they make the arrival cost.
 
-    measurement update   Λ ← Λ + HᵀWH           mean ← mean + Λ⁻¹·HᵀW·r
-    time update          Λ ← (F·Λ⁻¹·Fᵀ + Q)⁻¹    mean ← F·mean
+    measurement update   Λ⁺ = Λ + HᵀWH              v⁺ = v̂ + (Λ⁺)⁻¹·(HᵀW·r + Λ·(v̄ − v̂))
+    time update          Λ ← (F·(Λ⁺)⁻¹·Fᵀ + Q)⁻¹    v̄ ← F·v⁺
 
-On small grids both are exact. On large ones Λ keeps the meters' own pattern: each meter's quantity
-is remembered with a weight, which process noise wears down meter by meter.
+v̄ is the prior's mean, and H and r are taken at v̂. On small grids both updates are exact. On large
+ones Λ has the form HᵀWH, with a remembered weight w for each meter. A time update reduces that to
+w / (1 + w·d·s²), where s² is the variance that Q adds to the meter's value and d the redundancy.
 """
 
 import numpy as np
@@ -24,7 +25,7 @@ Posterior = DensePrior | SparsePrior
 def measurement_update(
     solver: WindowSolver, prior: Prior, scan: Readings, at: Complexes
 ) -> Posterior:
-    """With the meters linearised at `at`."""
+    """With the meters linearised at `at`, which is v̂."""
     window = Window(prior, [scan], [], scan.network)
     fit = window.linearise(at[None])
     factor = solver.factor(window, fit)
@@ -66,7 +67,7 @@ def time_update(
 
 
 def first_prior(solver: WindowSolver, mean: Complexes, sigma: float) -> DensePrior | None:
-    """The sparse form cannot hold it, and starts with no information."""
+    """N(mean, σ²·I). The sparse form cannot hold that, and starts with no information."""
     return DensePrior(mean, np.eye(2 * len(mean), order="F") / sigma**2) if solver.dense else None
 
 

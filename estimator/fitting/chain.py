@@ -44,6 +44,8 @@ class Chain:
 
 @dataclass(frozen=True, eq=False)
 class ChainFactor:
+    """The Uₛ and Cₛ of one window."""
+
     chain: Chain
     uppers: list[Floats]
     couplings: list[Floats]

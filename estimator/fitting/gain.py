@@ -96,10 +96,8 @@ class GainFactor:
 
     def fitted_covariance(self, terms: Terms, combination: Floats) -> Floats:
         """H·G⁻¹·Hᵀ·combination: how each fitted value varies with that combination of them."""
-        pattern, gradient = (
-            self.pattern.patterns[terms.place],
-            np.zeros(self.pattern.nodes, complex),
-        )
+        pattern = self.pattern.patterns[terms.place]
+        gradient = np.zeros(self.pattern.nodes, complex)
         kernels.add_gradient(*pattern, terms.jacobian, combination, gradient)
         covariance = np.empty(len(combination))
         kernels.multiply(*pattern, terms.jacobian, self.solve(gradient), covariance)

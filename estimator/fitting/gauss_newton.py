@@ -17,15 +17,15 @@ _NEGLIGIBLE_FALL = 1e-7  # of the cost, since a fit's residuals are those before
 # A factor serves for as long as each step is this short, and lowers the cost by at most this
 # share of what the one before did.
 _SHORT_STEP, _CONVERGENCE_RATE = 0.05, 0.1
-_UNFELT = 0.03  # of `enough`: a step so small that the residuals need not be worked out again
-_ROUNDING = 1 + 1e-12
-_CRAWL = 0.01  # a shortened step that gains less than this share of the cost
-_HELD_STEP = 0.003  # per-unit: the σ of the rows that damp an unobservable bus
+_NEGLIGIBLE_SHARE = 0.03  # of `enough`: after so small a step, residuals are not recomputed
+_ROUNDING = 1 + 1e-12  # a cost within this factor of the last has not risen
+_SLOW_GAIN = 0.01  # a shortened step that gains less than this share of the cost
+_DAMPED_STEP = 0.003  # per-unit: the σ of the rows that damp an unobservable bus
 _STALLED = 1e-4  # of the cost; with such buses, there may be no sharp minimum to converge to
 
 
 class WindowSolver:
-    """Between calls it keeps only the analysed pattern of each length of window."""
+    """Gauss-Newton on windows. Between calls it keeps only their analysed sparsity patterns."""
 
     def __init__(
         self, metering: Metering, process: Process | None, dense: bool, tolerance: float
@@ -45,19 +45,19 @@ class WindowSolver:
         factor: GainFactor | None = None,
         enough: float = 0,
     ) -> Fit:
-        """`factor` is one of a like window. It is used for as long as it converges well.
+        """`factor` is the gain matrix of a similar window, used for as long as it converges well.
 
-        It ends early after a step that lowers the cost by less than `enough` times the cost's mean
-        by row, and gives up if it only crawls.
+        With `enough`, the iteration ends after a step that lowers the cost by less than that many
+        times the mean cost of a row, or after three shortened steps that gain little.
         """
         fit = start if isinstance(start, Fit) else window.linearise(start)
         if not np.isfinite(fit.cost):
             raise NotFinite
-        last_fall, last_size, held, crawling = np.inf, 0.0, None, 0
+        last_fall, last_size, damped, slow_steps = np.inf, 0.0, None, 0
         negligible = enough / len(window.network.form)
         for _ in range(iterations):
             fresh = factor is None
-            used = factor or self.factor(window, fit, held)
+            used = factor or self.factor(window, fit, damped)
             step, fall = newton_step(used, fit)
             size = np.abs(step).max() / max(1, np.abs(fit.states).max())
             # If steps go on shrinking as they have, the next one would be within the tolerance.
@@ -66,16 +66,16 @@ class WindowSolver:
             if (
                 last
                 or size < self._tolerance
-                or 0 <= fall < max(1e-13, _UNFELT * negligible) * fit.cost
+                or 0 <= fall < max(1e-13, _NEGLIGIBLE_SHARE * negligible) * fit.cost
             ):
                 return replace(fit, states=fit.states + step, factor=used)
             better = window.linearise(moved(fit.states, step))
             if fresh and not better.cost <= fit.cost * _ROUNDING:
-                if held is None and (held := self._unobservable(window)).any():
-                    used = self.factor(window, fit, held)
+                if damped is None and (damped := self._unobservable(window)).any():
+                    used = self.factor(window, fit, damped)
                     step, negligible = newton_step(used, fit)[0], max(negligible, _STALLED)
                 better = _line_search(window, fit, used, step)
-                crawling += better.cost > (1 - _CRAWL) * fit.cost
+                slow_steps += better.cost > (1 - _SLOW_GAIN) * fit.cost
             if not better.cost <= fit.cost * _ROUNDING:
                 if fresh:
                     break
@@ -84,20 +84,20 @@ class WindowSolver:
             slow = fall > _CONVERGENCE_RATE * last_fall or size > _SHORT_STEP
             gained, factor = fit.cost - better.cost, None if slow else used
             fit, last_fall, last_size = better, fall, size
-            if (gained if fresh else fall) < negligible * fit.cost or (enough and crawling > 2):
+            if (gained if fresh else fall) < negligible * fit.cost or (enough and slow_steps > 2):
                 break
         return replace(fit, factor=used)
 
-    def factor(self, window: Window, fit: Fit, held: Bools | None = None) -> GainFactor:
-        """The steps of buses that are `held` are damped."""
+    def factor(self, window: Window, fit: Fit, damped: Bools | None = None) -> GainFactor:
+        """G at the fit's states, with extra rows that shorten the steps of `damped` buses."""
         if isinstance(window.prior, ProcessPrior):
             return self.pattern_with(window.prior.pattern).factor(fit.terms)
         pattern = self._pattern(len(fit.states))
         if isinstance(window.prior, DensePrior):
             return pattern.factor(fit.terms, window.prior.information)
         terms = [*fit.terms, self._angle_reference(window.network, fit.states)]
-        if held is not None and held.any():
-            ones, weight = np.ones(len(held), complex), held / _HELD_STEP**2
+        if damped is not None and damped.any():
+            ones, weight = np.ones(len(damped), complex), damped / _DAMPED_STEP**2
             terms += [Terms(BUSES, 0 * weight, part * ones, weight) for part in (1, 1j)]
         return pattern.factor(terms)
 

@@ -116,7 +116,7 @@ class InjectionProcess:
         return terms
 
     def variance_of(self, pattern: Pattern, jacobian: Complexes, v: Complexes) -> Floats:
-        moves, islands = self._random_moves(), self._inputs.islands
+        moves, islands = self._random_steps(), self._inputs.islands
         if (rotation := self.transition.rotation) is not None:
             reference = islands.reference[islands.label]
             moves = moves * np.exp(1j * angle_changes(self._inputs.flat, v))[reference, None]
@@ -130,10 +130,10 @@ class InjectionProcess:
         if not self._metering.has_angles:
             return 0.0
         buses = np.unique(readings.network.model.bus[readings.network.model.is_angle])
-        across = (self._random_moves()[buses] * self._inputs.flat[buses, None].conj()).imag
+        across = (self._random_steps()[buses] * self._inputs.flat[buses, None].conj()).imag
         return float(np.mean(across**2))
 
-    def _random_moves(self) -> Complexes:
+    def _random_steps(self) -> Complexes:
         """Changes of the voltages in one step, drawn once for each topology."""
         inputs = self._inputs
         if self._probes is None or self._probes[0] is not inputs:

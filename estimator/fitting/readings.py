@@ -23,9 +23,9 @@ _STRENGTH_RANGE = 1e11
 
 _CONSTRAINT = 0.01  # of the usual σ: a trusted meter below it, such as a zero injection, is exact
 
-# A phasor that is lost in its magnitude's noise, as in an unloaded line, has no angle to speak of,
-# and is as uncertain across as along. It becomes so below the first of these, in σ, and stays so up
-# to the second, since a weight that jumps to and fro upsets the filters.
+# A faint phasor, as in an unloaded line, is lost in its magnitude's noise. Its angle means nothing,
+# so it is as uncertain across as along. It becomes faint below the first of these magnitudes, in σ,
+# and stays faint up to the second, since a weight that jumps to and fro upsets the filters.
 _FAINT, _CLEAR = 1.0, 8.0
 
 NO_ISLANDS = np.zeros(0, np.int64)
@@ -88,7 +88,7 @@ class Readings:
     lasting: Floats | None = None  # the variance of held values' errors that is the same each scan
 
     def stray(self, limit: float) -> Bools:
-        """The readings that show life where the topology has none."""
+        """The readings over `limit` σ on open branches and dead buses, which should read 0."""
         return np.abs(self.idle_residuals) > limit
 
     def scaled(self, factor: Floats | Bools) -> "Readings":
@@ -114,15 +114,14 @@ class Readings:
 
     @property
     def degrees_of_freedom(self) -> int:
-        """Of its χ², when it is fitted alone."""
-        free_angles = np.count_nonzero(self.network.islands.reference >= 0) - len(
-            self.phasor_islands
-        )
+        """m − n, of its χ² when it is fitted alone."""
+        live_islands = np.count_nonzero(self.network.islands.reference >= 0)
+        free_angles = live_islands - len(self.phasor_islands)
         return self.count - int(2 * np.count_nonzero(self.network.live) - free_angles)
 
     @property
     def unknowns(self) -> int:
-        """At most so many of the state's can be read from it."""
+        """The most real unknowns of the state that it can determine."""
         return min(2 * int(np.count_nonzero(self.network.live)), self.count)
 
     @cached_property
@@ -153,12 +152,13 @@ class Metering:
         self.reference_weight = 1e-3 if self.has_angles else 1e3 * self.usual_strength
 
     def prepare(self, scan: Scan) -> Readings:
+        """The scan as weighted rows. Its topology becomes that of `network`."""
         readings = self.suppose(scan)
         self.network = readings.network
         return readings
 
     def suppose(self, scan: Scan) -> Readings:
-        """Without following its topology, which may be only a guess."""
+        """As `prepare`, but for a topology that is only a guess: `network` stays as it is."""
         network = self.network.under(scan.topology)
         model = network.model
         sigma = model.sigma if scan.sigma is None else scan.sigma
@@ -182,7 +182,7 @@ class Metering:
             weight = weight.copy()
             sigma_across = np.hypot(z[along], sigma[along]) * sigma[across]
             faint = np.abs(z[along]) < self._faint_below[whole] * sigma[along]
-            self._faint_below = self._faint_below.copy()  # which a copy of this does not share
+            self._faint_below = self._faint_below.copy()  # copies of `self` share the old one
             self._faint_below[whole] = np.where(faint, _CLEAR, _FAINT)
             weight[across] = 1 / np.maximum(sigma_across, faint * sigma[along]) ** 2
             weight = self.capped(weight, network.gain, weak)
@@ -252,7 +252,7 @@ def _phasors(meters: Sequence[Meter]) -> tuple[Ints, Ints]:
     return table[:, 0], table[:, 1]
 
 
-def present_voltage(v: Complexes, network: Network, phasor_islands: Ints) -> Complexes:
+def published_voltage(v: Complexes, network: Network, phasor_islands: Ints) -> Complexes:
     """`v` as it is published: islands without a measured angle rotated to their reference."""
     if not len(phasor_islands):
         return network.islands.align(v)

@@ -1,7 +1,9 @@
 """A window of scans, and its cost at given states v₀ … v_M:
 
-‖v₀ − mean‖²_Λ  +  Σₛ ‖zₛ − h(vₛ)‖²_W  +  Σₛ ‖process noise from vₛ to vₛ₊₁‖²_Q⁻¹
-arrival cost       measurement terms      process terms
+‖v₀ − v̄‖²_Λ  +  Σₛ ‖zₛ − h(vₛ)‖²_W  +  Σₛ ‖ξₛ‖²_Q⁻¹
+arrival cost    measurement terms      process terms
+
+v̄ is the prior's mean, and ξₛ the process noise from vₛ to vₛ₊₁.
 """
 
 from collections.abc import Callable, Sequence
@@ -22,6 +24,8 @@ _PSEUDO_MEASUREMENT_SIGMA = 0.01  # per-unit: about what an unobserved bus may m
 
 @dataclass(frozen=True, eq=False)
 class DensePrior:
+    """The exact arrival cost."""
+
     mean: Complexes
     information: Floats  # Λ, by its upper triangle
 
@@ -98,6 +102,8 @@ class Fit:
 
 @dataclass(frozen=True, eq=False)
 class Window:
+    """The scans that are fitted together, the steps between them, and the prior."""
+
     prior: Prior  # on the first state
     scans: Sequence[Readings | None]
     steps: Sequence[ProcessStep]

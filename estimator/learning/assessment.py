@@ -6,7 +6,7 @@ from math import sqrt
 from estimator.estimate import Alarm
 from estimator.fitting.readings import Readings
 from estimator.fitting.terms import Terms
-from estimator.learning.innovation import Earlier, Innovation, retuned
+from estimator.learning.innovation import Innovation, PreviousScan, retuned
 from estimator.learning.jumps import jump_statistics, without_jumps
 from estimator.learning.models import ProcessModel
 from estimator.learning.noise import ProcessNoise
@@ -14,7 +14,7 @@ from grid.arrays import Complexes, Floats
 
 _SURPRISE = 6.0  # standard deviations of the energy, without which the grid has not jumped
 _UNRELATED = 100.0  # times q²: after such a jump, the past is worth nothing
-_ROUTINE_SURPRISE = 4.0
+_ROUTINE_SURPRISE = 4.0  # standard deviations, past which even a routine scan is learned from
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +29,8 @@ class FittedScan:
 
 @dataclass(frozen=True, eq=False)
 class Assessment:
+    """The result of the innovation tests, before the filter acts on it."""
+
     scan: FittedScan
     innovation: Innovation | None = None  # None if the past cannot be used
     statistics: Floats | None = None  # by row, if any of them jumped
@@ -52,7 +54,7 @@ class Assessment:
 def assess(
     scan: FittedScan,
     found: Innovation,
-    earlier: Earlier | None,
+    earlier: PreviousScan | None,
     model: ProcessModel,
     noise: ProcessNoise,
     settled: bool,

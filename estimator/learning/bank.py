@@ -18,10 +18,10 @@ from estimator.learning.models import unit
 from estimator.learning.timing import Cadence
 from grid.arrays import Complexes, Floats, Ints
 
-# λ·q². A mode's gain is about 0.01 at r·q² = 1e-4 and 0.98 at 50, and nineteen times from pole to
-# pole fits it to a few percent. The first pole stands for λ = 0, and only holds unobservable modes.
+# λ·q². A mode's gain is about 0.01 at r·q² = 1e-4 and 0.98 at 50. Poles a factor of 19 apart fit it
+# to a few percent. The first pole stands for λ = 0, and only holds unobservable modes.
 POLES = np.array([1e-7, 3e-4, 6e-3, 0.11, 2.1, 40])
-_LINEAR_ANGLE = 0.03  # radians
+_LINEAR_ANGLE = 0.03  # radians; g is taken as linear over an angle with a smaller σ
 STATIC = np.eye(len(POLES))[0]  # the coefficients of a gain of 1: the scan alone
 INFORMATION = np.logspace(-10, 18, 113)  # the values of r at which functions of it are held
 
@@ -43,6 +43,8 @@ class Linearisation:
 
 @dataclass(frozen=True, eq=False)
 class FactorBank:
+    """One factor for each pole, all at the same linearisation."""
+
     at: Linearisation
     poles: Floats
     factors: list[GainFactor]
@@ -99,9 +101,8 @@ class FactorBank:
 
     def fit(self, functions: Floats, weight: Floats, basis: Floats | None = None) -> Floats:
         """The coefficients cᵢ of each function of r, by weighted least squares."""
-        basis = (self.basis if basis is None else basis)[self.in_range] * weight[
-            self.in_range, None
-        ]
+        basis = self.basis if basis is None else basis
+        basis = basis[self.in_range] * weight[self.in_range, None]
         wanted = (functions * weight)[..., self.in_range] @ basis
         return lapack.dposv(basis.T @ basis, wanted.T)[1].T
 

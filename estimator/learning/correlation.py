@@ -20,6 +20,8 @@ _MEMORY = 0.8  # β. A mode with the gain K shows its lag for about 1/K scans
 
 @dataclass(frozen=True, eq=False)
 class Correlation:
+    """m, and what the filter expects of its product with the next innovation."""
+
     recent: Floats | float = 0.0  # m, by row of u and in its units
     covariance: ModeErrors | None = None  # c
     variance: Floats | float = 0.0  # of m, by r

@@ -22,21 +22,22 @@ from estimator.fitting.terms import PROCESS, Terms
 from estimator.fitting.window import ProcessPrior
 from estimator.learning.assessment import Assessment, FittedScan, assess
 from estimator.learning.bank import STATIC, FactorBank
+from estimator.learning.bank_updater import BankUpdater
 from estimator.learning.correlation import Correlation
-from estimator.learning.innovation import Earlier, Innovation
+from estimator.learning.innovation import Innovation, PreviousScan
 from estimator.learning.learner import Learner
 from estimator.learning.models import ProcessModel
 from estimator.learning.modes import Gains, ModeErrors
 from estimator.learning.timing import MeterTiming
-from estimator.learning.upkeep import Upkeep
 from grid.arrays import Complexes, Floats, Ints
 from grid.transition import advance
 
-_LEAST_METER_VARIANCE = 0.01  # ρ; the guard sees to it that still better readings are followed
+_LEAST_METER_VARIANCE = 0.01  # ρ; `Shrinkage` sees that still better readings are followed
 # A scan of a large grid says much of the noise. Once the gains have settled, every third will do.
 _LARGE_BUSES, _YOUNG_SCANS, _LEARNING_STRIDE = 500, 8, 3
 _LESS_ACCURATE = 0.6  # of the usual weight
 _WIDE_GAPS, _REFILLS = 0.8, 4  # the coverage below which gaps are filled again, and how often
+_SLOW_ROUND = 0.8  # the summed coverage at which all slow meters count as read
 _COVERAGE_RATE = 0.2  # of its moving mean
 _PRIOR_MARGIN = 1.5  # on the prior's variances, which leave out the correlations between rows
 
@@ -53,19 +54,21 @@ class Correction:
 
 
 class ModalFilter:
+    """Each scan takes `predict`, `maintain`, `assess` and then `correct`."""
+
     def __init__(self, model: ProcessModel, solver: WindowSolver, timing: MeterTiming) -> None:
         self.model, self._metering, self._timing = model, solver.metering, timing
         self.learner = Learner(model)
-        self._upkeep = Upkeep(model, solver, timing, self.learner)
+        self._bank_updater = BankUpdater(model, solver, timing, self.learner)
         # The common angle's size is set from outside, and a constrained injection does not move.
         meters = solver.metering.network.model
         fixed = np.isin(np.arange(meters.case.n_bus), meters.bus[solver.metering.constraints])
-        self._telling = ~model.is_angle & ~(np.repeat(fixed, 2) & (model.name == "loads"))
+        self._informative = ~model.is_angle & ~(np.repeat(fixed, 2) & (model.name == "loads"))
         self._meter_variance, self._coverage, self._last_span = 1.0, 1.0, 0
 
     @property
     def bank(self) -> FactorBank | None:
-        return self._upkeep.bank
+        return self._bank_updater.bank
 
     def restart(self, v: Complexes, network: Network) -> None:
         """Forgets the state, but not what has been learned."""
@@ -73,7 +76,7 @@ class ModalFilter:
         self._errors = self._slow_errors = ModeErrors.of_one_scan()
         # Of P, and of what lasting gaps and the doubt about q add to it.
         self.coefficients, self.margin = STATIC, 0 * STATIC
-        self._earlier: Earlier | None = None
+        self._earlier: PreviousScan | None = None
         self.scans_remembered, self.span, self._slow_span, self._slow_coverage = 1, 0, 0, 0.0
 
     def predict(self, f: Complexes, span: int) -> None:
@@ -83,14 +86,15 @@ class ModalFilter:
         self.span, self._slow_span = self.span + span, self._slow_span + span
 
     def maintain(self, readings: Readings, phasor_islands: Ints, wander: Floats | None) -> None:
+        """Keeps the bank current. `wander` is the variance of each bus's common angle."""
         step = self.learner.step / sqrt(self._meter_variance)
-        self._upkeep.work(readings, self.voltage, phasor_islands, step, wander)
+        self._bank_updater.work(readings, self.voltage, phasor_islands, step, wander)
 
     def prepare(self, readings: Readings) -> None:
         """Makes the first bank at once, instead of over the next scans."""
         if self.bank is None and readings.count:
             step, islands = self.learner.step, readings.phasor_islands
-            self._upkeep.work(readings, self.voltage, islands, step, None, at_once=True)
+            self._bank_updater.work(readings, self.voltage, islands, step, None, at_once=True)
 
     def angle_variance(self, network: Network) -> float:
         """The mean of what one step gives the metered angles. At the last pole, A hardly counts."""
@@ -111,9 +115,9 @@ class ModalFilter:
         return bool(((readings.form[weaker] != LINEAR) | (as_stated < _LESS_ACCURATE)).any())
 
     def prior(
-        self, readings: Readings, looseness: Floats | None = None, margin: float = 1
+        self, readings: Readings, inflation: Floats | None = None, margin: float = 1
     ) -> ProcessPrior:
-        """u ~ N(u⁻, the diagonal of P⁻). `looseness` multiplies its variances, and `margin` q²."""
+        """u ~ N(u⁻, the diagonal of P⁻). `inflation` multiplies its variances, and `margin` q²."""
         inputs, network, bank = self._inputs, readings.network, self.bank
         interval = 1 if bank is None else bank.interval_of(readings)
         span = max(self._slow_span, interval) if interval > 1 else self.span
@@ -121,7 +125,7 @@ class ModalFilter:
         if bank is not None:
             variance = variance * self._timing.staleness(readings, bank.at.cadence)
             variance = variance + np.maximum(self.coefficients @ bank.input_variances, 0)
-        variance = variance * (_PRIOR_MARGIN if looseness is None else looseness)
+        variance = variance * (_PRIOR_MARGIN if inflation is None else inflation)
         strength = self.model.change(inputs, self.voltage, network)[2]
         weight = self._metering.capped(
             (strength > 0) / (variance * self.learner.sizes**2), strength
@@ -131,10 +135,10 @@ class ModalFilter:
             change, jacobian, _ = self.model.change(inputs, v, network)
             return Terms(PROCESS, -change, jacobian, weight)
 
-        return ProcessPrior(self.model.pattern, terms, tested=looseness is None)
+        return ProcessPrior(self.model.pattern, terms, tested=inflation is None)
 
     def assess(self, scan: FittedScan) -> Assessment:
-        """Changes nothing; `correct` does."""
+        """The scan's innovation and its tests. The filter changes only in `correct`."""
         bank, readings, network = self.bank, scan.readings, scan.readings.network
         v = rotated_like(scan.voltage, self.voltage, network, but=readings.phasor_islands)
         scan = replace(scan, voltage=v)
@@ -167,7 +171,7 @@ class ModalFilter:
             changes,
             learner.test_margin * self._timing.staleness(readings, bank.at.cadence),
             coverage,
-            self._telling,
+            self._informative,
             np.zeros(len(change)),
         )
         return assess(scan, found, earlier, self.model, learner.noise, learner.settled, routine)
@@ -189,7 +193,7 @@ class ModalFilter:
         self._inputs = self._inputs + (found.jumps + coefficients @ found.changes) * bank.at.sizes
         if slow:
             self._slow_coverage += found.coverage  # slow meters may come a part at a time
-            if self._slow_coverage > 0.8:
+            if self._slow_coverage > _SLOW_ROUND:
                 self._slow_errors = gains.errors.corrected(gains.gain)
                 self._slow_span, self._slow_coverage = 0, 0.0
 
@@ -201,12 +205,12 @@ class ModalFilter:
             self.margin = doubt + coefficients * (1 / self._coverage - 1)
             correlation = self._earlier.correlation if self._earlier else Correlation()
             correlation = correlation.after(gains, self._errors, sensitivity @ found.changes)
-            self._earlier = Earlier(gains, found.whitened, found.test_variance, correlation)
+            self._earlier = PreviousScan(gains, found.whitened, found.test_variance, correlation)
         self._errors, self.span, self._last_span = self._errors.corrected(gains.gain), 0, self.span
         self.scans_remembered += 1
         return Correction(assessment.scan, found, frame, coefficients, step)
 
-    def _is_routine(self, bank: FactorBank, earlier: Earlier | None) -> bool:
+    def _is_routine(self, bank: FactorBank, earlier: PreviousScan | None) -> bool:
         """Whether the last scan's gains will do, and there is no need to learn from this one."""
         young = self.scans_remembered < _YOUNG_SCANS or not self.learner.settled
         if (

@@ -18,15 +18,13 @@ from grid.arrays import Bools, Complexes, Floats
 _LEAST_SEEN = 1e-9  # q²·Ω of a row that the meters see at all
 _CLIP = 3.5**2  # on t²/Ω, so that a few jumps do not pass for a higher level of noise
 _MISFIT = 0.02  # by which the poles may overstate the meters' part of the energy
-_SPARSE, _SPARSE_REACH = (
-    0.65,
-    3.0,
-)  # below this coverage, q rises to so many times its prior at most
+_SPARSE = 0.65  # a coverage, below which a scan says little of q
+_SPARSE_REACH = 3.0  # such a scan raises q to so many times its prior at most
 _RETUNE = log(2)  # a scan whose own q² is off by more than this is filtered with that
 
 
 @dataclass(frozen=True, eq=False)
-class Earlier:
+class PreviousScan:
     """What the tests and the learning need of the scan before."""
 
     gains: Gains
@@ -37,12 +35,14 @@ class Earlier:
 
 @dataclass(frozen=True, eq=False)
 class Innovation:
+    """The bank's response to one scan's ν, with the statistics that follow from it."""
+
     gains: Gains
     steps: Complexes  # by pole, as `FactorBank.respond` gives them
     changes: Floats
     allowance: Floats | float  # by row: the tests allow for this many times the process variance
     coverage: float  # the share of the usual readings that the scan has
-    telling: Bools  # the rows that tell of q
+    informative: Bools  # the rows from which q is learned
     jumps: Floats  # by row: what was taken out of ν
 
     def step(self, coefficients: Floats) -> Complexes:
@@ -59,9 +59,8 @@ class Innovation:
         """The diagonal of Ω is ρ times the first plus q² times the second."""
         by_meters, by_process = self.gains.row_variances
         # A missed step shows at the next reading. A slow scan has all steps in its lag already.
-        return self.coverage * by_meters, by_process * (
-            self.coverage if self.gains.interval > 1 else 1
-        )
+        process_share = self.coverage if self.gains.interval > 1 else 1
+        return self.coverage * by_meters, by_process * process_share
 
     @cached_property
     def variance(self) -> Floats:
@@ -83,7 +82,7 @@ class Innovation:
     @cached_property
     def clipped(self) -> Floats:
         limit = np.sqrt(_CLIP * self.test_variance)
-        return np.maximum(np.minimum(self.whitened, limit), -limit) * (self.seen & self.telling)
+        return np.maximum(np.minimum(self.whitened, limit), -limit) * (self.seen & self.informative)
 
     @cached_property
     def energy(self) -> float:
@@ -91,21 +90,21 @@ class Innovation:
 
     @cached_property
     def expected_energy(self) -> float:
-        return float(self.variance @ self.telling)
+        return float(self.variance @ self.informative)
 
     @cached_property
     def energy_variance(self) -> float:
         squares = self.variance**2
-        return self.gains.energy_variance * float(squares @ self.telling / (squares.sum() or 1))
+        return self.gains.energy_variance * float(squares @ self.informative / (squares.sum() or 1))
 
     @property
     def reads_low(self) -> bool:
-        """In a slow scan, what the fast meters have followed does not show."""
+        """Whether the energy understates q: a slow scan lacks what fast meters have followed."""
         return self.gains.interval > 1
 
     @property
     def is_sparse(self) -> bool:
-        """Then ν is mostly the error of guessed readings, which would grow with any q it taught."""
+        """Whether ν is mostly the error of filled-in readings, which grows with the learned q."""
         return self.coverage < _SPARSE
 
     @property
@@ -118,12 +117,15 @@ class Innovation:
         return float(self.whitened @ self.changes[0] + spread + jumps)
 
 
-def learn_level(noise: ProcessNoise, found: Innovation, earlier: Earlier | None) -> ProcessNoise:
+def learn_level(
+    noise: ProcessNoise, found: Innovation, earlier: PreviousScan | None
+) -> ProcessNoise:
+    """`noise` after this scan's two estimates of q²: by its energy, and by its correlation."""
     gains, (by_meters, by_process) = found.gains, found.variance_parts
-    rho, per_q2 = gains.meter_variance, float(by_process @ found.telling)
+    rho, per_q2 = gains.meter_variance, float(by_process @ found.informative)
     if per_q2 <= 0:
         return noise
-    measured = float(found.energy - (1 - _MISFIT) * rho * (by_meters @ found.telling)) / per_q2
+    measured = float(found.energy - (1 - _MISFIT) * rho * (by_meters @ found.informative)) / per_q2
     if found.is_sparse:
         measured = min(measured, max(noise.by_energy.mean, (_SPARSE_REACH * noise.prior[0]) ** 2))
     by_energy = noise.by_energy.after(measured, found.energy_variance / per_q2**2)
@@ -139,7 +141,7 @@ def learn_level(noise: ProcessNoise, found: Innovation, earlier: Earlier | None)
 
 
 def retuned(
-    noise: ProcessNoise, found: Innovation, earlier: Earlier | None
+    noise: ProcessNoise, found: Innovation, earlier: PreviousScan | None
 ) -> tuple[Innovation, ProcessNoise]:
     """With the q that this scan calls for, if that is far from the one it was tried with."""
     for _ in range(10):

@@ -12,7 +12,7 @@ import numpy as np
 
 from estimator.detection.innovation import past_limit
 from estimator.fitting.significance import residual_limit
-from estimator.learning.innovation import Earlier, Innovation
+from estimator.learning.innovation import Innovation, PreviousScan
 from grid.arrays import Bools, Floats
 from grid.case import Branches
 
@@ -20,7 +20,7 @@ _MOST_JUMPS = 12  # rows; more are a jump of the whole grid
 
 
 def jump_statistics(
-    found: Innovation, earlier: Earlier | None, branches: Branches | None
+    found: Innovation, earlier: PreviousScan | None, branches: Branches | None
 ) -> Floats:
     """By row: the statistic if it is past the limit, and otherwise 0.
 

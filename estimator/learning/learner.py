@@ -11,7 +11,7 @@ import numpy as np
 from estimator.detection.identification import locally_largest
 from estimator.estimate import LearnedNoise
 from estimator.learning.assessment import Assessment
-from estimator.learning.innovation import Earlier, Innovation, learn_level
+from estimator.learning.innovation import Innovation, PreviousScan, learn_level
 from estimator.learning.models import ProcessModel
 from estimator.learning.noise import ProcessNoise
 from estimator.learning.sizes import RowEvidence
@@ -24,6 +24,8 @@ _ROW_CLIP = 30.0  # on t²/Ω
 
 
 class Learner:
+    """The level q and the rows' sizes, with the evidence for changing them."""
+
     def __init__(self, model: ProcessModel) -> None:
         self._model, rows = model, len(model.sizes)
         self.noise, self._scans = ProcessNoise(model.step_prior), 0
@@ -65,7 +67,7 @@ class Learner:
         self.sizes: Floats = sizes
         self._typical = float(np.median((sizes / self._model.sizes)[self._model.is_typical]))
 
-    def learn(self, assessment: Assessment, earlier: Earlier | None, span: int) -> None:
+    def learn(self, assessment: Assessment, earlier: PreviousScan | None, span: int) -> None:
         """`span` is the number of steps that the innovation covers."""
         if (found := assessment.innovation) is None or assessment.routine:
             return
@@ -99,8 +101,8 @@ class Learner:
         """The sizes that the evidence calls for."""
         if self._latest is None:
             return self.sizes
-        own_share = self._latest.gains.process_variance * self._latest.variance
-        sizes = self._evidence.resized(self._model, self.sizes, own_share)
+        row_share = self._latest.gains.process_variance * self._latest.variance
+        sizes = self._evidence.resized(self._model, self.sizes, row_share)
         shocks, self._shocks = self._shocks, 0 * self._shocks
         return np.maximum(sizes, shocks / self.step)
 

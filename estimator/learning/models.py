@@ -18,6 +18,8 @@ _LEAST_SIZE = 0.03  # of the mean injection
 
 
 class ProcessModel(Protocol):
+    """u = g(v) is a random walk. A row's size is the manual's scale sⱼ."""
+
     @property
     def name(self) -> Literal["loads", "linear"]: ...
 

@@ -25,6 +25,8 @@ _LEAST_GAIN = 0.005  # so that nothing is remembered for more than a few hundred
 
 @dataclass(frozen=True, eq=False)
 class ModeErrors:
+    """The two parts of P, by r."""
+
     noise: Floats
     lag: Floats
 

@@ -27,37 +27,39 @@ _METER_MEMORY = 0.9  # what is kept of the evidence from scan to scan
 
 
 @dataclass(frozen=True)
-class Level:
+class LevelFilter:
     """A scalar Kalman filter of q², which may come out below 0."""
 
     mean: float = 0.0
     variance: float = inf
 
-    def after(self, measured: float, variance: float) -> "Level":
+    def after(self, measured: float, variance: float) -> "LevelFilter":
         if not 0 < variance < inf:
             return self
         if self.variance == inf:
-            return Level(measured, variance)
+            return LevelFilter(measured, variance)
         prior = self.variance + (_DRIFT * self.mean) ** 2
         surprise = (max(measured, 0) - max(self.mean, 0)) ** 2
         if surprise > _SUDDEN**2 * (prior + variance):
             prior += surprise
         gain = prior / (prior + variance)
-        return Level(self.mean + gain * (measured - self.mean), gain * variance)
+        return LevelFilter(self.mean + gain * (measured - self.mean), gain * variance)
 
 
 @dataclass(frozen=True)
 class ProcessNoise:
+    """The estimate of q², from both statistics and a prior."""
+
     prior: tuple[float, float]  # of q, which is log-normal: its median, and the σ of log q
-    by_energy: Level = field(default_factory=Level)
-    by_correlation: Level = field(default_factory=Level)
+    by_energy: LevelFilter = field(default_factory=LevelFilter)
+    by_correlation: LevelFilter = field(default_factory=LevelFilter)
 
     @property
     def known(self) -> bool:
         return self.by_energy.variance < inf
 
     @cached_property
-    def _level(self) -> Level:
+    def _level(self) -> LevelFilter:
         """Both together, or the larger if they disagree."""
         energy, correlation = self.by_energy, self.by_correlation
         if correlation.variance == inf:
@@ -68,7 +70,7 @@ class ProcessNoise:
             return correlation if gap > 0 else energy
         share = energy.variance / total
         mean = energy.mean + share * (correlation.mean - energy.mean)
-        return Level(mean, share * correlation.variance)
+        return LevelFilter(mean, share * correlation.variance)
 
     @cached_property
     def variance(self) -> float:
@@ -97,8 +99,8 @@ class MeterNoise:
     def after(self, cost: float, degrees_of_freedom: int) -> "MeterNoise":
         if degrees_of_freedom <= 0:
             return self
-        freedom = _METER_MEMORY * self.degrees_of_freedom + degrees_of_freedom
-        return MeterNoise(_METER_MEMORY * self.cost + min(cost, 2 * degrees_of_freedom), freedom)
+        total = _METER_MEMORY * self.degrees_of_freedom + degrees_of_freedom
+        return MeterNoise(_METER_MEMORY * self.cost + min(cost, 2 * degrees_of_freedom), total)
 
     @property
     def variance(self) -> float:

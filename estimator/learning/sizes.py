@@ -42,8 +42,8 @@ class RowEvidence:
     def without(self, rows: Bools) -> "RowEvidence":
         return RowEvidence(*(~rows * sums for sums in vars(self).values()))
 
-    def resized(self, model: ProcessModel, sizes: Floats, own_share: Floats) -> Floats:
-        """By a step of Fisher scoring. `own_share` is q²·Ω, the part of Ω from a row's own step."""
+    def resized(self, model: ProcessModel, sizes: Floats, row_share: Floats) -> Floats:
+        """By a step of Fisher scoring. `row_share` is q²·Ω, the part of Ω from a row's own step."""
         mean = (self.ratio + 1) / (self.scans + 1)
         evidence = self.scans * (mean - 1 - np.log(mean))
         restless, still = (evidence > _SIGNIFICANT) & [mean > 1, mean < 1]
@@ -60,7 +60,7 @@ class RowEvidence:
                 (pooled * score > 2 * _SIGNIFICANT) & (np.abs(pooled) > _WORTHWHILE),
             ],
             [
-                1 + 0.5 * (mean - 1) / own_share.clip(1e-6),
+                1 + 0.5 * (mean - 1) / row_share.clip(1e-6),
                 (1 + self.score / self.information.clip(1e-12)).clip(0.1, 1),
                 (1 + pooled).clip(0.25, 25),
             ],

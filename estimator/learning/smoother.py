@@ -19,6 +19,8 @@ from grid.transition import advance
 
 @dataclass(eq=False)
 class _Earlier:
+    """One earlier scan of the window."""
+
     readings: Readings
     voltage: Complexes
     f_adjoint: Complexes  # of the step to the next state
@@ -26,6 +28,8 @@ class _Earlier:
 
 
 class Smoother:
+    """Keeps the window's states, and carries each correction back to the earlier ones."""
+
     def __init__(self, window: int) -> None:
         self._earlier: deque[_Earlier] = deque(maxlen=window)
 

@@ -13,16 +13,20 @@ _GAPS, _SLOW_GAP, _SLOW_SHARE = 3, 4, 0.05
 _FIRST_SCANS = 3  # after so many, chance losses have left few meters unread
 _AWAITED_SCANS = 8  # a meter that is not read in the first so many is no longer counted on
 _WEIGHT_MEMORY = 0.9  # a meter is expected to weigh the most that it lately has
-_UNREAD_GAP = 1e4  # that a meter's first reading ends
+_UNREAD_GAP = 1e4  # in scans: the gap assumed before a meter's first reading
 
 
 @dataclass(frozen=True, eq=False)
 class Cadence:
+    """Which meters are slow, and how often they are read."""
+
     slow: Bools
     interval: float  # of the slow meters, in scans
 
 
 class MeterTiming:
+    """Each meter's last reading, weight and gaps."""
+
     def __init__(self, sigma: Floats) -> None:
         self._scan, self._last = 0, np.full(len(sigma), -1)
         self._gaps, self._weight = np.full((_GAPS, len(sigma)), np.inf), 1 / sigma**2
@@ -75,7 +79,7 @@ class MeterTiming:
         return weight * readings.network.active / np.where(cadence.slow, cadence.interval, 1)
 
     def staleness(self, readings: Readings, cadence: Cadence) -> Floats | int:
-        """By row of u: the longest gap, in its usual ones, that a reading at its bus now ends."""
+        """By row of u: the longest gap before a new reading at its bus, over the usual gap."""
         if self._whole_scans:
             return 1
         gaps = (self._scan + 1 - self._last) / np.where(cadence.slow, cadence.interval, 1)

@@ -10,7 +10,7 @@ from estimator.detection.detector import Detector
 from estimator.error_bars import of_window, with_lasting_errors
 from estimator.estimate import ErrorBars, Estimate, LearnedBranches, LearnedNoise
 from estimator.fitting.gauss_newton import WindowSolver
-from estimator.fitting.readings import NO_ISLANDS, Readings, present_voltage
+from estimator.fitting.readings import NO_ISLANDS, Readings, published_voltage
 from estimator.fitting.window import Window
 from estimator.mhe.restarts import Outcome, Restarts
 from estimator.options import Options
@@ -23,6 +23,8 @@ _HURRIED_S = 1.0  # under a shorter deadline, what can wait is spread over later
 
 
 class Mhe(ABC):
+    """Restarts, bad-data detection, calibration and the published estimate."""
+
     def __init__(self, solver: WindowSolver, transition: Transition, options: Options) -> None:
         self._solver, self._metering, self._transition = solver, solver.metering, transition
         self._starts = Starts(solver.metering.case.n_bus, options)
@@ -33,7 +35,9 @@ class Mhe(ABC):
             self._watch = BranchWatch(self._metering, self._has_time) if options.calibrate else None
         self._branches: LearnedBranches | None = None
         self._restarts = Restarts(solver, self._starts, self._detector, options)
-        self._always = options.relax == "always" or (options.relax is None and self._starts.dense)
+        self._always_relax = options.relax == "always" or (
+            options.relax is None and self._starts.dense
+        )
         self._past: Outcome | None = None
         # Since the past was last dropped: the islands whose angle has been read, the meters that
         # have, and the buses that all those together do not determine.
@@ -44,7 +48,7 @@ class Mhe(ABC):
     def update(self, scan: Scan) -> Estimate:
         detector, watch = self._detector, self._watch
         if recalibrated := watch is not None and watch.branches is not self._branches:
-            self._follow(watch.branches)
+            self._use_branches(watch.branches)
         readings = (detector or self._metering).prepare(scan)
         past, self._past = self._past, None  # a scan that fails leaves nothing half done behind
         if past is None:
@@ -67,13 +71,13 @@ class Mhe(ABC):
         self._keep(scan, outcome, v)
         alarms = (*detector.alarms, *(watch.alarms if watch else ())) if detector else ()
         if watch is not None and used.count:
-            self._show(watch, readings, outcome)
+            self._pass_to_watch(watch, readings, outcome)
         return Estimate(
-            present_voltage(v, used.network, self._phasor_islands),
+            published_voltage(v, used.network, self._phasor_islands),
             f"sdr-mhe/relaxed-{start.form}" if start else "sdr-mhe/tracked",
             "parameters" if recalibrated and outcome.reason == "topology" else outcome.reason,
             {
-                r.step: present_voltage(state, r.network, self._phasor_islands)
+                r.step: published_voltage(state, r.network, self._phasor_islands)
                 for r, state in earlier
             },
             start.eigenvalue_ratio if start else None,
@@ -88,6 +92,7 @@ class Mhe(ABC):
         )
 
     def _widened_bars(self, outcome: Outcome) -> ErrorBars:
+        """The error bars, allowing for held values whose errors last from scan to scan."""
         bars, used = self._error_bars(outcome), outcome.window.newest
         if used.lasting is None or not used.count or self._metering.unobservable(used).any():
             return bars
@@ -97,15 +102,15 @@ class Mhe(ABC):
         )
         return with_lasting_errors(bars, alone, share)
 
-    def _follow(self, branches: LearnedBranches | None) -> None:
+    def _use_branches(self, branches: LearnedBranches | None) -> None:
         """New branch parameters are a new network, as after switching."""
         metering, self._branches = self._metering, branches
         case = metering.case if branches is None else branches.case
         metering.network = metering.network.under(metering.network.model.topology, case)
 
     @staticmethod
-    def _show(watch: BranchWatch, readings: Readings, outcome: Outcome) -> None:
-        """Not a scan in which a breaker's report has just been overruled."""
+    def _pass_to_watch(watch: BranchWatch, readings: Readings, outcome: Outcome) -> None:
+        """Unless a breaker's report has just been overruled, which changes the scan's rows."""
         used, fit = outcome.window.newest, outcome.fit
         if used.z is readings.z:
             watch.observe(readings, fit.states[-1], fit.newest.residual, used.weight == 0)

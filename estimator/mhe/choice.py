@@ -3,9 +3,9 @@
 from estimator.estimate import Estimator
 from estimator.fitting.readings import Metering
 from estimator.mhe.learning import LearningMhe
-from estimator.mhe.told import ToldMhe
+from estimator.mhe.told import GivenNoiseMhe
 from estimator.options import Options
 
 
 def make_mhe(metering: Metering, options: Options) -> Estimator:
-    return (ToldMhe if options.states_process_noise else LearningMhe)(metering, options)
+    return (GivenNoiseMhe if options.states_process_noise else LearningMhe)(metering, options)

@@ -1,4 +1,4 @@
-"""`sdr-mhe` told nothing: each scan is fitted, and a filter that learns its noise joins them."""
+"""`sdr-mhe` without a given process noise: a filter that learns the noise joins the scans' fits."""
 
 from collections.abc import Iterable
 
@@ -10,15 +10,15 @@ from estimator.fitting.gauss_newton import WindowSolver, moved
 from estimator.fitting.readings import Metering, Readings, rotated_like
 from estimator.fitting.window import Fit, Window
 from estimator.learning.assessment import Assessment, FittedScan
-from estimator.learning.contest import Contest
 from estimator.learning.covariance import of_filter
 from estimator.learning.filter import Correction
-from estimator.learning.guard import Guard
 from estimator.learning.noise import MeterNoise
+from estimator.learning.selection import ModelSelection
+from estimator.learning.shrinkage import Shrinkage
 from estimator.learning.smoother import Smoother
 from estimator.learning.timing import MeterTiming
 from estimator.mhe.base import Mhe
-from estimator.mhe.provisional import Settled
+from estimator.mhe.provisional import LastFit
 from estimator.mhe.restarts import Outcome
 from estimator.mhe.scan_fit import ScanFitter
 from estimator.options import Options
@@ -26,10 +26,10 @@ from estimator.transition import Transition
 from grid.arrays import Complexes
 from grid.scan import Scan
 
-# With more of a scan's readings rejected, a jump of the whole grid is the work of those that were
-# bad and could not be checked.
+# With a larger share of a scan's readings rejected, an apparent jump of the whole grid is put down
+# to further bad readings that could not be checked.
 _MANY_REJECTED = 0.01
-# At the start, a reading stands in for so many scans, with its σ so much larger.
+# At the start, a missing reading is replaced by one up to so many scans old, with σ times this.
 _KEPT_SCANS, _KEPT_SIGMA = 100, 1.5
 # After a switch opens, the correction can be so far from the zero injections that the step back to
 # them goes astray. One that is over twice the correction, and over this, is not taken.
@@ -37,18 +37,20 @@ _SMALL_STEP_PU = 1e-3
 
 
 class LearningMhe(Mhe):
+    """Fits each scan, tests it, and corrects the fit by the leading model's filter."""
+
     def __init__(self, metering: Metering, options: Options) -> None:
         solver = WindowSolver(metering, None, False, options.tolerance)
         super().__init__(solver, Transition(options.transition, metering.case.n_bus), options)
         bounds = self._restarts.bounds
-        self._fitter = ScanFitter(solver, self._starts, self._detector, bounds, self._always)
+        self._fitter = ScanFitter(solver, self._starts, self._detector, bounds, self._always_relax)
         self._timing = MeterTiming(self._metering.network.model.sigma)
-        self._filters = Contest(solver, self._timing, self._transition.is_identity)
-        self._meter_noise, self._guard = MeterNoise(), Guard()
+        self._filters = ModelSelection(solver, self._timing, self._transition.is_identity)
+        self._meter_noise, self._shrinkage = MeterNoise(), Shrinkage()
         self._smoother = Smoother(options.window)
         self._constraints = metering.constraints
         self._trust = 0.0  # the share of the filter's correction in the newest estimate
-        self._last_fit: tuple[Scan, Settled, LearnedBranches | None] | None = None
+        self._last_fit: tuple[Scan, LastFit, LearnedBranches | None] | None = None
 
     def provisional(self, scan: Scan) -> Estimate | None:
         """May be called while `update` is at work in another thread. None after switching."""
@@ -64,7 +66,7 @@ class LearningMhe(Mhe):
     def _keep(self, scan: Scan, outcome: Outcome, v: Complexes) -> None:
         fit, used = outcome.fit, outcome.window.newest
         if fit.factor is not None:
-            kept = Settled(used, fit.factor, fit.states[-1], v, self._phasor_islands)
+            kept = LastFit(used, fit.factor, fit.states[-1], v, self._phasor_islands)
             self._last_fit = scan, kept, self._branches
 
     def _begin(self, outcome: Outcome, scan: Readings) -> Outcome:
@@ -81,7 +83,9 @@ class LearningMhe(Mhe):
     def _advance(self, past: Outcome, readings: Readings) -> Outcome:
         last, filters = past.window.newest, self._filters
         if readings.network is last.network and self._completes_the_start(readings):
-            return self._begin(self._restarts.restart(self._gathered(readings), "start"), readings)
+            return self._begin(
+                self._restarts.restart(self._with_recent_readings(readings), "start"), readings
+            )
         f = self._transition.between(last, readings, filters.leader.angle_variance(last.network))
         rotation = self._transition.rotation
         islands = max(self._phasor_islands, readings.phasor_islands, key=len)
@@ -93,11 +97,11 @@ class LearningMhe(Mhe):
             self._smoother.add(readings, v, f)
             return Outcome(window, window.linearise(v[None]))
 
-        outcome, assessment = self._settle(past, readings)
+        outcome, assessment = self._fit_and_assess(past, readings)
         used = outcome.window.newest
         self._meter_noise = self._meter_noise_with(outcome)
         leader = filters.leader
-        correction = filters.correct(assessment, self._guard.lagging)
+        correction = filters.correct(assessment, self._shrinkage.lagging)
         if self._detector and filters.leader is not leader:  # the other model explains the scan
             self._detector.report_jump(None)
         self._timing.record(readings, used.weight > 0)
@@ -105,11 +109,11 @@ class LearningMhe(Mhe):
             self._smoother.restart(used, filters.leader.voltage)
             self._trust = 0.0
             return outcome
-        self._smoother.add(used, self._published(correction, outcome.fit), f)
+        self._smoother.add(used, self._apply(correction, outcome.fit), f)
         self._smoother.correct(correction, self._trust)
         return outcome
 
-    def _settle(self, past: Outcome, readings: Readings) -> tuple[Outcome, Assessment]:
+    def _fit_and_assess(self, past: Outcome, readings: Readings) -> tuple[Outcome, Assessment]:
         """Which readings are used, and whether the state has jumped."""
         leader, detector = self._filters.leader, self._detector
         switched = readings.network is not past.window.newest.network
@@ -145,7 +149,7 @@ class LearningMhe(Mhe):
             return False
         return bool((self._undetermined & ~self._metering.unobservable(readings, self._read)).any())
 
-    def _gathered(self, readings: Readings) -> Readings:
+    def _with_recent_readings(self, readings: Readings) -> Readings:
         """With each missing reading as it was last read, if that was lately. Angles do not keep."""
         model, sigma = readings.network.model, 1 / np.sqrt(readings.polar_weight)
         kept = np.isnan(readings.values) & (self._timing.ages() < _KEPT_SCANS) & ~model.is_angle
@@ -154,11 +158,12 @@ class LearningMhe(Mhe):
         return self._metering.suppose(Scan(readings.step, values, model.topology, sigma))
 
     def _meter_noise_with(self, outcome: Outcome) -> MeterNoise:
-        freedom = outcome.window.newest.degrees_of_freedom
-        return self._meter_noise.after(outcome.fit.newest.cost, freedom)
+        dof = outcome.window.newest.degrees_of_freedom
+        return self._meter_noise.after(outcome.fit.newest.cost, dof)
 
-    def _published(self, correction: Correction, fit: Fit) -> Complexes:
-        self._trust, fitted = self._guard.trust(correction), correction.scan.voltage
+    def _apply(self, correction: Correction, fit: Fit) -> Complexes:
+        """ṽ + α·δ, or ṽ where that would break a constraint. Sets `_trust` to the α used."""
+        self._trust, fitted = self._shrinkage.update(correction), correction.scan.voltage
         v = (
             self._filters.leader.voltage
             if self._trust == 1

@@ -2,9 +2,9 @@
 
     v = v₀ + G⁻¹·HᵀW·r,    r = z − h(v₀).
 
-v₀ is the last estimate, turned as the angle readings have turned since. The rows and weights are
-those of the last fit, so what it did without stays out. A residual far beyond the others counts no
-more than a large one.
+v₀ is the last estimate, rotated as far as the angle readings have since. The rows and weights are
+those of the last fit, so the readings that it left out stay out. Residuals are clipped, so that a
+gross error has a bounded effect.
 """
 
 from dataclasses import dataclass, replace
@@ -14,14 +14,14 @@ import numpy as np
 from estimator.detection.residuals import robust_deviation
 from estimator.fitting.gain import GainFactor
 from estimator.fitting.gauss_newton import moved
-from estimator.fitting.readings import Metering, Network, Readings, present_voltage, rotated_like
+from estimator.fitting.readings import Metering, Network, Readings, published_voltage, rotated_like
 from grid.arrays import Bools, Complexes, Floats, Ints
 
 _LARGE_RESIDUAL = 10.0  # in σ, or in the residuals' own spread if that is wider
 
 
 @dataclass(frozen=True, eq=False)
-class Settled:
+class LastFit:
     """What is kept of the latest scan that has had its whole fit."""
 
     used: Readings
@@ -34,9 +34,9 @@ class Settled:
         """None if the step does not bring the estimate nearer to the readings."""
         network = self.used.network
         v = rotated_like(self.voltage, self.fitted, network, but=self.phasor_islands)
-        turn = _turn(network, values, self.used.weight > 0, v)
-        turned_back = values - turn[network.model.bus] * network.model.is_angle
-        terms = metering.restated(self.used, turned_back).terms(v)
+        rotation = _island_rotation(network, values, self.used.weight > 0, v)
+        rotated_back = values - rotation[network.model.bus] * network.model.is_angle
+        terms = metering.restated(self.used, rotated_back).terms(v)
         sizes = np.abs(terms.residual) * np.sqrt(terms.weight)
         limit = _LARGE_RESIDUAL * max(robust_deviation(sizes[terms.weight > 0]), 1)
         terms = replace(terms, weight=terms.weight * limit / np.maximum(sizes, limit))
@@ -44,14 +44,16 @@ class Settled:
         step = self.factor.solve(pattern.gradient([terms]))
         if not pattern.after_step(terms, step).cost <= terms.cost:
             return None
-        return present_voltage(moved(v, step) * np.exp(1j * turn), network, self.phasor_islands)
+        return published_voltage(
+            moved(v, step) * np.exp(1j * rotation), network, self.phasor_islands
+        )
 
 
-def _turn(network: Network, values: Floats, used: Bools, v: Complexes) -> Floats:
+def _island_rotation(network: Network, values: Floats, used: Bools, v: Complexes) -> Floats:
     """By bus: the mean rotation of its island's voltage angle readings against `v`."""
     angles, label = network.voltage_angles, network.islands.label
     read = angles[used[angles] & ~np.isnan(values[angles])]
     buses = network.model.bus[read]
-    turns = np.exp(1j * values[read]) * v[buses].conj()
-    sums = (np.bincount(label[buses], part, len(v)) for part in (turns.imag, turns.real))
+    phasors = np.exp(1j * values[read]) * v[buses].conj()
+    sums = (np.bincount(label[buses], part, len(v)) for part in (phasors.imag, phasors.real))
     return np.arctan2(*sums)[label]

@@ -20,7 +20,7 @@ _BOUND_STIFFNESS = 1e6  # times the weight of a voltage reading
 
 
 class Outcome(NamedTuple):
-    """How a scan was settled."""
+    """The accepted fit of a scan, and how it came about."""
 
     window: Window
     fit: Fit
@@ -30,13 +30,15 @@ class Outcome(NamedTuple):
 
     @property
     def chi_square(self) -> tuple[float, int]:
-        """Of the newest readings. With a past, the fit need not use any of them up."""
+        """The newest scan's cost and degrees of freedom: m − n alone, and m with a past."""
         readings, alone = self.window.newest, self.window.prior is None and not self.window.steps
         cost = self.fit.newest.cost if readings.count else 0.0
         return cost, readings.degrees_of_freedom if alone else readings.count
 
 
 class Restarts:
+    """Fits the first scan, and any scan at which the past is dropped."""
+
     def __init__(
         self, solver: WindowSolver, starts: Starts, detector: Detector | None, options: Options
     ) -> None:
@@ -64,7 +66,7 @@ class Restarts:
         if self._detector:
             return self.adopt(replace(self._detector.alone(readings, None), restart=reason), reason)
         start, fit = self._starts.best(self._solver, readings)
-        return self._afresh(Outcome(Window.alone(readings), fit, start, reason), None)
+        return self._without_past(Outcome(Window.alone(readings), fit, start, reason), None)
 
     def reconsider(self, window: Window, fit: Fit, cost_before: float, reason: str) -> Outcome:
         """Without detection: the past is dropped if it adds more cost than noise explains."""
@@ -73,22 +75,21 @@ class Restarts:
         start, static = self._starts.best(self._solver, readings, nearby.cost)
         if passes_chi_square(fit.cost - cost_before - static.cost, readings.unknowns):
             return Outcome(window, fit, None, reason)
-        return self._afresh(Outcome(alone, static, start, reason), fit.states[-1])
+        return self._without_past(Outcome(alone, static, start, reason), fit.states[-1])
 
     def adopt(self, finding: Finding, reason: str) -> Outcome:
+        """Fits the hypothesis that the detector has accepted, to the full tolerance."""
         accepted = finding.accepted
         fit = self._solver.minimise(accepted.window, accepted.fit)
         outcome = Outcome(accepted.window, fit, finding.start, finding.restart or reason)
-        return self._afresh(outcome, finding.tracked) if finding.restart else outcome
+        return self._without_past(outcome, finding.tracked) if finding.restart else outcome
 
-    def _afresh(self, alone: Outcome, tracked: Complexes | None) -> Outcome:
+    def _without_past(self, alone: Outcome, tracked: Complexes | None) -> Outcome:
         """What the scan's own fit leaves unobservable is taken from `tracked`."""
         window, fit, readings = alone.window, alone.fit, alone.window.newest
         if tracked is not None:
-            v, unknown = (
-                fit.states[0],
-                self._solver.metering.unobservable(readings) & (tracked != 0),
-            )
+            v = fit.states[0]
+            unknown = self._solver.metering.unobservable(readings) & (tracked != 0)
             if unknown.any():
                 tracked = rotated_like(
                     tracked, v * ~unknown, readings.network, readings.phasor_islands

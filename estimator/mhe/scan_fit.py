@@ -22,14 +22,16 @@ from grid.arrays import Complexes
 
 _ENOUGH = 0.3  # for Gauss-Newton: what is left after such a step is far below the noise
 _ENOUGH_A_BUS = 0.003  # with a prior; the noise in the state itself adds about 1 a bus to the cost
-# A prior that is in doubt starts with its variances so much larger. Each row that is strained by
-# more than 3σ gives way, and the fit is repeated a few times at most.
-_LOOSE, _STRAIN, _LOOSENINGS = 4.0, 9.0, 8
+# A prior that is in doubt starts with its variances so much larger. If a residual of it is over 3σ,
+# each variance is inflated by its squared residual, and the fit is repeated a few times at most.
+_FIRST_INFLATION, _LARGE_SQUARE, _INFLATIONS = 4.0, 9.0, 8
 _GAPPED_SCANS = 8  # for so long, a past that began with gaps may be poor in places
 
 
 @dataclass(frozen=True)
 class ScanFitter:
+    """`track` is the quick way, and `examine` the thorough one for when that fails."""
+
     solver: WindowSolver
     starts: Starts
     detector: Detector | None
@@ -52,11 +54,11 @@ class ScanFitter:
             return None
         outcome = None
         if lacking and not informed:
-            outcome = Outcome(*self._loosely(leader, used, leader.voltage, used.count))
+            outcome = Outcome(*self._fit_with_weak_prior(leader, used, leader.voltage, used.count))
         elif self.always_relax:
             outcome = self._from_relaxation(window, leader.voltage)
         if outcome is None:
-            kept = past.fit.factor if _alike(past.window, window) else None
+            kept = past.fit.factor if _can_share_factor(past.window, window) else None
             enough = max(_ENOUGH, _ENOUGH_A_BUS * len(leader.voltage) * lacking)
             outcome = Outcome(window, self.solver.minimise(window, predicted, 50, kept, enough))
         if not passes_chi_square(*outcome.chi_square) or (
@@ -75,8 +77,8 @@ class ScanFitter:
             nearby = self.solver.minimise(window, predicted[None], iterations=15)
             start, fit = self.starts.best(self.solver, readings, nearby.cost)
             if fit.cost > nearby.cost + 1:
-                return self._completed(leader, Outcome(window, nearby, None, reason))
-            return self._completed(leader, Outcome(window, fit, start, reason))
+                return self._final_fit(leader, Outcome(window, nearby, None, reason))
+            return self._final_fit(leader, Outcome(window, fit, start, reason))
         if informed:
             learner = leader.learner
             window = self._window(readings, leader.prior(readings, margin=learner.test_margin))
@@ -91,7 +93,7 @@ class ScanFitter:
         window, reason = finding.accepted.window, "topology" if finding.topology_errors else reason
         outcome = Outcome(window, finding.accepted.fit, finding.start, reason)
         if window.prior is None or not leader.lacks(window.newest):
-            return self._completed(leader, outcome)
+            return self._final_fit(leader, outcome)
         return outcome._replace(fit=self.solver.minimise(window, outcome.fit))
 
     def _window(self, readings: Readings, prior: ProcessPrior | None = None) -> Window:
@@ -107,7 +109,7 @@ class ScanFitter:
                 return outcome
         return None
 
-    def _completed(self, leader: ModalFilter, outcome: Outcome) -> Outcome:
+    def _final_fit(self, leader: ModalFilter, outcome: Outcome) -> Outcome:
         """A whole scan fitted alone, or one with gaps under a prior that is in doubt."""
         readings, fit = outcome.window.newest, outcome.fit
         if not leader.lacks(readings):
@@ -116,31 +118,33 @@ class ScanFitter:
         start = rotated_like(
             fit.states[0], leader.voltage, readings.network, readings.phasor_islands
         )
-        window, fit = self._loosely(leader, readings, start, int(fit.cost) + readings.unknowns)
+        window, fit = self._fit_with_weak_prior(
+            leader, readings, start, int(fit.cost) + readings.unknowns
+        )
         return outcome._replace(window=window, fit=fit)
 
-    def _loosely(
+    def _fit_with_weak_prior(
         self, leader: ModalFilter, readings: Readings, start: Complexes, usual_cost: int
     ) -> tuple[Window, Fit]:
-        """The fit with a prior that gives way wherever the readings pull against it."""
-        looseness, v, last_cost = np.full(2 * len(start), _LOOSE), leader.voltage, np.inf
-        for _ in range(_LOOSENINGS):
-            window = self._window(readings, leader.prior(readings, looseness))
+        """The fit with a prior whose variances grow wherever the readings contradict it."""
+        inflation, v, last_cost = np.full(2 * len(start), _FIRST_INFLATION), leader.voltage, np.inf
+        for _ in range(_INFLATIONS):
+            window = self._window(readings, leader.prior(readings, inflation))
             nearer = min(
                 (window.linearise(guess[None]) for guess in (v, start)), key=lambda f: f.cost
             )
             fit = self.solver.minimise(window, nearer, 15, enough=_ENOUGH)
             v, cost, prior = fit.states[0], fit.newest.cost, fit.others[-1]
-            if (strain := prior.weighted_residual * prior.residual).max() >= _STRAIN:
-                looseness *= np.maximum(strain, 1)
+            if (squares := prior.weighted_residual * prior.residual).max() >= _LARGE_SQUARE:
+                inflation *= np.maximum(squares, 1)
             elif passes_chi_square(cost, usual_cost) or cost > 0.9 * last_cost:
                 break
             else:
-                looseness, last_cost = 10 * looseness, cost
+                inflation, last_cost = 10 * inflation, cost
         return window, fit
 
 
-def _alike(old: Window, new: Window) -> bool:
+def _can_share_factor(old: Window, new: Window) -> bool:
     """Whether a factor of the one is worth trying on the other."""
     if old.prior is None and new.prior is None:
         return old.newest.is_whole and old.network is new.network

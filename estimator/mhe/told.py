@@ -31,7 +31,9 @@ from grid.transition import advance, products_of
 _LIKE_WEIGHTS = 0.1  # within this share of the last window's, its factor is worth trying
 
 
-class ToldMhe(Mhe):
+class GivenNoiseMhe(Mhe):
+    """Slides the window by one scan, and minimises its cost."""
+
     def __init__(self, metering: Metering, options: Options) -> None:
         self._length = options.window + 1
         self._process = process = make_process(metering, options)
@@ -46,11 +48,8 @@ class ToldMhe(Mhe):
         return zip(_scans(outcome.window), outcome.fit.states, strict=True)
 
     def _error_bars(self, outcome: Outcome) -> ErrorBars:
-        window, states, variance = (
-            outcome.window,
-            outcome.fit.states,
-            self._transition.angle_variance,
-        )
+        window, states = outcome.window, outcome.fit.states
+        variance = self._transition.angle_variance
         return of_window(self._solver, window, states, self._phasor_islands, variance)
 
     def _advance(self, past: Outcome, readings: Readings) -> Outcome:
@@ -76,17 +75,16 @@ class ToldMhe(Mhe):
         """The window with a new scan, its cost at the prediction, and whether it was switched."""
         window, states = past.window, past.fit.states
         if past.restarted or self._unobservable.any():
-            self._unobservable = (
-                self._unobservable | past.restarted
-            ) & self._metering.unobservable(window.newest)
+            so_far = self._unobservable | past.restarted
+            self._unobservable = so_far & self._metering.unobservable(window.newest)
         step = self._process.step(window.newest, readings)
         window = replace(window, scans=[*window.scans, readings], steps=[*window.steps, step])
         states = np.vstack([states, advance(step.f, states[-1])])
         if len(states) > self._length:
             window, states = self._slide(window, states), states[1:]
         # Noise could otherwise pull unobservable buses far along the window, at no cost.
-        held = states[0] * self._unobservable if self._unobservable.any() else None
-        window = replace(window, pseudo_measurements=held)
+        pseudo = states[0] * self._unobservable if self._unobservable.any() else None
+        window = replace(window, pseudo_measurements=pseudo)
         return window, window.linearise(states), step.switched
 
     def _slide(self, window: Window, states: Complexes) -> Window:
@@ -102,9 +100,8 @@ class ToldMhe(Mhe):
 
     def _kept_factor(self, last: Fit, predicted: Fit) -> GainFactor | None:
         """A sparse window starts with the last one's factor if its weights are much the same."""
-        if self._solver.dense or [t.place for t in last.terms] != [
-            t.place for t in predicted.terms
-        ]:
+        same_rows = [t.place for t in last.terms] == [t.place for t in predicted.terms]
+        if self._solver.dense or not same_rows:
             return None
         alike = all(
             (np.abs(new.weight - old.weight) <= _LIKE_WEIGHTS * old.weight).all()
@@ -113,7 +110,7 @@ class ToldMhe(Mhe):
         return last.factor if alike and last.process else None
 
     def _track(self, window: Window, predicted: Fit, factor: GainFactor | None) -> Outcome:
-        if self._always:
+        if self._always_relax:
             with suppress(NoEstimate):
                 start, fit = self._from_relaxation(window, predicted.states)
                 if passes_chi_square(fit.cost - predicted.cost_before_newest, window.newest.count):

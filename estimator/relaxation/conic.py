@@ -68,14 +68,16 @@ def _float_places(entries: Entries) -> Ints:
 
 
 class _Program:
+    """One cvxpy problem, for the rows' entries that `keys` lists."""
+
     def __init__(self, size: int, rows: int, has_prior: bool, keys: Ints) -> None:
         self.keys, (row, place) = keys, np.divmod(keys, 2 * size**2)
         self._v = cp.Variable((size, size), hermitian=True)
         floats = cp.hstack([cp.vec(part(self._v), order="C") for part in (cp.real, cp.imag)])
-        self._coefficients, self._target = cp.Parameter(len(keys)), cp.Parameter(rows)
+        self._coefficients, self._z = cp.Parameter(len(keys)), cp.Parameter(rows)
         self._root_mu, self._prior = cp.Parameter(nonneg=True), cp.Parameter(2 * size**2)
         total = sparse.csr_array((np.ones(len(row)), (row, np.arange(len(row)))), (rows, len(row)))
-        cost = cp.sum_squares(self._target - total @ cp.multiply(self._coefficients, floats[place]))
+        cost = cp.sum_squares(self._z - total @ cp.multiply(self._coefficients, floats[place]))
         if has_prior:
             cost += cp.sum_squares(self._root_mu * floats - self._prior)
         self._problem = cp.Problem(cp.Minimize(cost), [self._v >> 0])
@@ -96,7 +98,7 @@ class _Program:
             np.sqrt(mu),
             np.median(np.abs(coefficients[coefficients != 0])) if coefficients.any() else 1,
         )
-        self._coefficients.value, self._target.value = coefficients / scale, z / scale
+        self._coefficients.value, self._z.value = coefficients / scale, z / scale
         self._root_mu.value = np.sqrt(mu) / scale
         self._prior.value = np.concatenate([prior.real, prior.imag]).ravel() * self._root_mu.value
         try:

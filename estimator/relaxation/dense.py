@@ -13,6 +13,8 @@ _DRAWS = 200
 
 
 class Solver(Protocol):
+    """Solves min μ‖V − prior‖² + Σ w (z − A·V)² over V ⪰ 0, to the relative `gap`."""
+
     def solve(self, problem: Lifted, mu: float, prior: Complexes, gap: float = ...) -> Relaxed: ...
 
 

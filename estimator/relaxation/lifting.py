@@ -51,6 +51,8 @@ class Entries:
 
 @dataclass(frozen=True, eq=False)
 class Lifted:
+    """The cost Σ w (z − A·V)², where a row of A·V is Tr(H^ℓ V), with H^ℓ = ½(bᴴa + aᴴb)."""
+
     n_bus: int
     size: int  # one more where it is bordered
     pattern: Pattern
@@ -67,11 +69,8 @@ class Lifted:
         forth, back = self.a[first] * self.b[second].conj(), self.a[second] * self.b[first].conj()
         used = (forth != 0) | (back != 0)
         first, second, forth, back = first[used], second[used], forth[used], back[used]
-        row, i, j = (
-            self.pattern.rows[first],
-            self.pattern.columns[first],
-            self.pattern.columns[second],
-        )
+        row = self.pattern.rows[first]
+        i, j = self.pattern.columns[first], self.pattern.columns[second]
         off = i != j
         keys, slot = np.unique(i[off] * self.size + j[off], return_inverse=True)
         entries = Entries(self.size, keys // self.size, keys % self.size)

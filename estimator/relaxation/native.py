@@ -15,6 +15,8 @@ from grid.arrays import Complexes
 
 @dataclass(frozen=True, eq=False)
 class Relaxed:
+    """A relaxation's solution V."""
+
     matrix: Complexes
     objective: float
     lower_bound: float | None

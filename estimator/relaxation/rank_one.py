@@ -32,9 +32,9 @@ def fit_rank_one(problem: Lifted, v: Complexes) -> tuple[Complexes, float]:
     residual, damping, gain = weighted_residual(v), _FIRST_DAMPING, None
     for _ in range(_TRIALS):
         if gain is None:
-            slopes = (b @ v)[row] * problem.a.conj() + (a @ v)[row] * problem.b.conj()
+            derivatives = (b @ v)[row] * problem.a.conj() + (a @ v)[row] * problem.b.conj()
             jacobian = sparse.csr_array(
-                ((root[row] * slopes).view(float), *interleaved), (len(root), 2 * len(v))
+                ((root[row] * derivatives).view(float), *interleaved), (len(root), 2 * len(v))
             )
             gain = (jacobian.T @ jacobian).toarray()
         if not len(seen := gain.diagonal()[gain.diagonal() > 0]):

@@ -20,18 +20,19 @@ def spectral(problem: Lifted, network: Network) -> Complexes:
     grid without load, and count for little.
     """
     entries, operator = problem.operator
-    weight, weak = _tempered(problem.weight, operator.power(2).sum(axis=1), 1e5)
-    leaning = 1e-5 * weak
-    gain = operator.T @ sparse.diags_array(weight) @ operator + leaning * sparse.eye_array(
-        len(entries)
-    )
+    weight, weak = _compressed(problem.weight, operator.power(2).sum(axis=1), 1e5)
+    prior_weight = 1e-5 * weak
+    identity = sparse.eye_array(len(entries))
+    gain = operator.T @ sparse.diags_array(weight) @ operator + prior_weight * identity
     factors = qdldl.Solver(sparse.csc_matrix(gain))
     flat = problem.bordered(network.flat)
     unloaded = ROOT2 * flat[entries.i] * flat[entries.j].conj()
-    lean = factors.solve(leaning * np.concatenate([np.abs(flat), unloaded.real, unloaded.imag]))
+    lean = factors.solve(
+        prior_weight * np.concatenate([np.abs(flat), unloaded.real, unloaded.imag])
+    )
     x = factors.solve(operator.T @ (weight * problem.z)) + lean
     probe = np.random.default_rng(0).standard_normal(len(entries))
-    loose = np.abs(entries.upper(factors.solve(leaning * probe))) > 0.01
+    loose = np.abs(entries.upper(factors.solve(prior_weight * probe))) > 0.01
     links = np.exp(1j * np.angle(entries.upper(x))) * np.where(loose, 1e-4, 1)
     anchor = np.zeros(problem.size)
     anchor[network.islands.reference[network.islands.reference >= 0]] = 1
@@ -58,10 +59,8 @@ def low_rank(
         left, singular, _ = np.linalg.svd(x, full_matrices=False)
         ratios.append(float(singular[1] / singular[0]) ** 2)
         kept = (left * singular)[:, :-1]
-        x = (
-            kept
-            * (np.linalg.norm(x, axis=1) / np.linalg.norm(kept, axis=1).clip(min=1e-12))[:, None]
-        )
+        stretch = np.linalg.norm(x, axis=1) / np.linalg.norm(kept, axis=1).clip(min=1e-12)
+        x = kept * stretch[:, None]  # which keeps V's diagonal
     return problem.voltage(x[:, 0]), ratios[0]
 
 
@@ -69,7 +68,7 @@ def _fit_columns(problem: Lifted, x: Complexes, iterations: int) -> Complexes:
     """Levenberg-Marquardt."""
     (indptr, columns), rank = problem.pattern, x.shape[1]
     gain = np.bincount(problem.pattern.rows, np.abs(problem.b) ** 2)
-    weight, _ = _tempered(problem.weight, gain, 1e2)
+    weight, _ = _compressed(problem.weight, gain, 1e2)
     wide = Pattern(rank * indptr, (rank * columns[:, None] + np.arange(rank)).ravel())
     pattern = GainPattern(rank * problem.size, {METERS: wide})
     form, rotation = np.zeros(len(weight), np.int64), np.ones(len(weight), complex)
@@ -99,7 +98,7 @@ def _fit_columns(problem: Lifted, x: Complexes, iterations: int) -> Complexes:
     return x
 
 
-def _tempered(weight: Floats, gain: Floats, spread: float) -> tuple[Floats, float]:
+def _compressed(weight: Floats, gain: Floats, spread: float) -> tuple[Floats, float]:
     """Weights under which no row is more than `spread` times a weak one, and that one's strength.
 
     A start needs the right basin, not the best weights, and this keeps its matrices well scaled.

@@ -24,6 +24,8 @@ _WINDOW_MU, _SCAN_MU = 0.1, 1e-3
 
 @dataclass(frozen=True, eq=False)
 class Start:
+    """A relaxation's state, and the form that gave it."""
+
     voltage: Complexes
     form: str
     eigenvalue_ratio: float | None = None
@@ -31,10 +33,13 @@ class Start:
 
 
 class Starts:
+    """Solves the forms of the relaxation that suit a grid's size."""
+
     def __init__(self, n_bus: int, options: Options) -> None:
         self.dense = n_bus <= _DENSE_BUSES
         self._solver = make_solver(options.solver if self.dense else "native")
         self._rng = np.random.default_rng(options.seed)
+        # Of each low-rank form: its rank, and the most iterations for each column that it drops.
         self._low_ranks = ((4, 150), (6, 300)) if n_bus <= 500 else ((3, 60),)
         self.forms = 1 + len(self._low_ranks)
 

@@ -27,12 +27,12 @@ class Bench:
         self.estimator = make_estimator(method, self.case, self.meters, **options)
         self.names = [meter.name for meter in self.meters]
 
-    def scan(self, true=None, reported=None, **lies):
-        """Each lie is a function of the honest reading. Returns the alarms."""
+    def scan(self, true=None, reported=None, **errors):
+        """Each gross error is a function of the healthy reading. Returns the alarms."""
         self.step += 1
         values = read(self.case, self.meters, self.v, rng=self.rng, topology=true).values
-        for name, lie in lies.items():
-            values[self.names.index(name)] = lie(values[self.names.index(name)])
+        for name, error in errors.items():
+            values[self.names.index(name)] = error(values[self.names.index(name)])
         self.estimate = self.estimator.update(Scan(self.step, values, reported))
         self.error = np.abs(self.estimate.voltage - self.v).max()
         return {(alarm.kind, alarm.target) for alarm in self.estimate.alarms}
@@ -94,8 +94,10 @@ def test_five_percent_of_readings(covariance):
     bench, right, named_, bad_ = Bench("case118", covariance=covariance), 0, 0, 0
     for _ in range(8):
         bad = bench.rng.choice(bench.names, 36, replace=False)
-        lies = {name: bench.rng.choice([biased, lambda z: z - 0.2]) for name in bad}
-        rejected = {target for kind, target in bench.scan(**lies) if kind in ("meter", "critical")}
+        errors = {name: bench.rng.choice([biased, lambda z: z - 0.2]) for name in bad}
+        rejected = {
+            target for kind, target in bench.scan(**errors) if kind in ("meter", "critical")
+        }
         right, named_, bad_ = right + len(rejected & set(bad)), named_ + len(rejected), bad_ + 36
     assert min(right / named_, right / bad_) > 0.95
 
@@ -173,14 +175,14 @@ def test_no_voltage_at_an_idle_bus_is_a_bad_meter_before_it_is_a_dead_bus():
 
 
 def test_a_critical_meter_is_held_out_with_notice_and_then_believed():
-    bench, lie = Bench("case14", flows_only).settle(), {"p_branch14_from": biased}
+    bench, error = Bench("case14", flows_only).settle(), {"p_branch14_from": biased}
     for _ in range(2):
-        assert bench.scan(**lie) == {("critical", "p_branch14_from")}
+        assert bench.scan(**error) == {("critical", "p_branch14_from")}
         assert np.flatnonzero(bench.estimate.unobserved).tolist() == [7]
         assert bench.error < 0.02
         assert bench.scan(p_branch14_from=lambda _: np.nan) == set()
-    assert bench.scan(**lie) == {("innovation", "bus8")}
-    assert bench.scan(**lie) == set()
+    assert bench.scan(**error) == {("innovation", "bus8")}
+    assert bench.scan(**error) == set()
 
 
 def test_of_two_meters_that_only_check_each_other_both_are_named():
@@ -238,10 +240,10 @@ def test_a_jump_of_a_region_is_found_more_often_than_bus_by_bus(monkeypatch):
 
 
 def test_the_fallback_keeps_a_rejected_meter_out(monkeypatch):
-    bench, lie = Bench("case14").settle(), {"p_bus4": lambda z: 1000 * z}
-    bench.scan(**lie)
+    bench, error = Bench("case14").settle(), {"p_bus4": lambda z: 1000 * z}
+    bench.scan(**error)
     monkeypatch.setattr("estimator.mhe.base.Mhe.update", lambda *_: 1 / 0)
-    assert bench.scan(**lie) == {("meter", "p_bus4")}
+    assert bench.scan(**error) == {("meter", "p_bus4")}
     assert (bench.estimate.path, bench.error < 0.02) == ("ekf", True)
 
 
@@ -265,7 +267,9 @@ def test_lav_reaches_the_optimum_of_a_linear_program():
 @pytest.mark.parametrize("bad_data", [True, False])
 @pytest.mark.parametrize("covariance", ["dense", "sparse"])
 @pytest.mark.parametrize("event", ['action="trip", branch=38', 'action="load", bus=90, factor=1.5'])
-def test_unseen_buses_stay_put_after_a_restart_between_scada_scans(event, covariance, bad_data):
+def test_unobservable_buses_stay_put_after_a_restart_between_scada_scans(
+    event, covariance, bad_data
+):
     setup = load_setup("hybrid-pmu", [f"events=[{{step=3, {event}}}]"])
     plant, plan = Plant(setup), setup.plan
     options = plan.estimators[0].assumptions | {"covariance": covariance, "bad_data": bad_data}

@@ -304,16 +304,13 @@ def test_the_first_error_bars_are_those_of_the_gain_matrix(method, phasors, opti
         method, case, meters, prior=v, prior_sigma=0.03 if method == "ukf" else 50.0, **options
     )
     estimate = pickle.loads(pickle.dumps(estimator.update(read(case, meters, v))))
-    by_polar = np.column_stack([np.diag(v / np.abs(v)), np.diag(1j * v)])[
-        :, : None if phasors else 28
-    ]
+    by_polar = np.column_stack([np.diag(v / np.abs(v)), np.diag(1j * v)])
     h = model.jacobian(v) @ np.vstack([by_polar.real, by_polar.imag]) / 0.01
     free = np.arange(28) != (-1 if phasors else 14)
     wanted = np.zeros(28)
     wanted[free] = np.sqrt(np.linalg.inv(h[:, free].T @ h[:, free]).diagonal())
-    within = (
-        0.5 if method == "ukf" else 0.06
-    )  # its sigma points see the curvature; a phasor's angle has σ·|v|
+    # The UKF's sigma points see the curvature, and a phasor's angle has σ·|v|.
+    within = 0.5 if method == "ukf" else 0.06
     np.testing.assert_allclose([*estimate.sigma_vm, *estimate.sigma_va], wanted, rtol=within)
 
 

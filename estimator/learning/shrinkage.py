@@ -12,10 +12,12 @@ from estimator.learning.filter import Correction
 
 _MEMORY = 0.75  # what is kept of both sums from scan to scan
 _MARGIN = 1.5  # on T, as a few modes make up most of ‖δ‖²; anything below 2 still gains
-_LAGGING = 0.3
+_LAGGING = 0.3  # an α below which the filter counts as lagging
 
 
-class Guard:
+class Shrinkage:
+    """Keeps moving sums of T and of ‖δ‖²."""
+
     def __init__(self) -> None:
         self._expected = self._found = 0.0
         self._exact = False
@@ -24,16 +26,14 @@ class Guard:
     def lagging(self) -> bool:
         return _MARGIN * self._expected < _LAGGING * self._found and not self._exact
 
-    def trust(self, correction: Correction) -> float:
-        """α."""
+    def update(self, correction: Correction) -> float:
+        """Adds a scan to the sums, and returns α."""
         gains, scan = correction.innovation.gains, correction.scan
         at, v, rho = gains.bank.at, scan.voltage, scan.meter_variance
         if at.network is not scan.readings.network:  # its corrections do not fit this topology
             return 0.0
-        relative, islands = (
-            correction.step * (v.conj() / (v.real**2 + v.imag**2 + 1e-30)),
-            at.network.islands,
-        )
+        relative = correction.step * (v.conj() / (v.real**2 + v.imag**2 + 1e-30))
+        islands = at.network.islands
         common = relative.imag[islands.reference]
         common[at.phasor_islands] = 0
         relative.imag -= common[islands.label] * islands.live

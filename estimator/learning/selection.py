@@ -16,14 +16,16 @@ from estimator.learning.timing import MeterTiming
 # In −2 log-likelihood: the lead that the linear model needs, and the deficit that ends a trial.
 _LEAD, _DEFICIT = 30.0, 150.0
 _MEMORY = 0.9  # what is kept of a lead from scan to scan
-_TRIAL_SCANS, _FIRST_REST_SCANS, _LONGEST_REST_SCANS = 20, 60, 500
+_TRIAL_SCANS, _FIRST_PAUSE_SCANS, _LONGEST_PAUSE_SCANS = 20, 60, 500
 _TROUBLE_SCANS = 15  # a scan that the leader cannot explain brings the next trial so much nearer
 # The leader's prior fills a scan's gaps. With more of them, the scan says little of the rival.
 _FAIR_COVERAGE = 0.7
 _GAPPED_SCANS = 4  # the first so many with gaps may rest on buses that were poorly seen
 
 
-class Contest:
+class ModelSelection:
+    """The leader is the filter in use. The rival runs beside it while it is on trial."""
+
     def __init__(self, solver: WindowSolver, timing: MeterTiming, open_choice: bool) -> None:
         """Without an `open_choice`, F has been given, and with it the linear model."""
         case = solver.metering.case
@@ -32,7 +34,7 @@ class Contest:
         if open_choice:
             self.leader, self._rival = ModalFilter(LoadsModel(case), solver, timing), self.leader
         self._on_trial, self._lead = open_choice, 0.0
-        self._scans, self._rest_scans, self._retrial = 0, _FIRST_REST_SCANS, False
+        self._scans, self._pause_scans, self._retrial = 0, _FIRST_PAUSE_SCANS, False
 
     @property
     def running(self) -> list[ModalFilter]:
@@ -46,9 +48,9 @@ class Contest:
             return correction
         if not self._on_trial:
             self._scans += _TROUBLE_SCANS if assessment.jumped or lagging else 1
-            if self._scans >= self._rest_scans:
+            if self._scans >= self._pause_scans:
                 self._on_trial, self._scans, self._lead = True, 0, 0.0
-                self._rest_scans = min(2 * self._rest_scans, _LONGEST_REST_SCANS)
+                self._pause_scans = min(2 * self._pause_scans, _LONGEST_PAUSE_SCANS)
                 self._retrial = True
                 rival.restart(scan.voltage, scan.readings.network)
             return correction
@@ -62,13 +64,13 @@ class Contest:
             lead = _linear_lead(of_rival, assessment, leader.scans_remembered)
         elif (lead := _linear_lead(assessment, of_rival, rival.scans_remembered)) is not None:
             lead = -lead + _LEAD * lagging
-        if lead is not None and self._rival_wins(rival, lead):
+        if lead is not None and self._score_trial(rival, lead):
             self.leader, self._rival, self._lead = rival, leader, -self._lead
             return other
         return correction
 
-    def _rival_wins(self, rival: ModalFilter, lead: float) -> bool:
-        """Adds one scan's `lead` of the rival, and ends the trial if that is hopeless."""
+    def _score_trial(self, rival: ModalFilter, lead: float) -> bool:
+        """Adds one scan's `lead` of the rival. Returns whether it wins. Ends a hopeless trial."""
         self._lead, self._scans = _MEMORY * self._lead + lead, self._scans + 1
         is_linear = rival.model.name == "linear"
         if self._lead > _LEAD * is_linear:

@@ -18,7 +18,7 @@ from grid.arrays import Complexes, Floats, Ints
 _BUSES_PER_SCAN = 2500  # poles times buses: a few milliseconds of work
 _HEADROOM = 100  # beyond the usual range of weights: at the last pole, weak meters count for little
 _EARLY_SCANS = 10  # in which gains are near 1/k whatever q is, and its estimate is rough
-_FRAMES_A_LOOK = 6  # at how far the grid has moved, which between PMU frames is little
+_FRAMES_PER_CHECK = 6  # of how far the grid has moved, which between PMU frames is little
 _LESS_ACCURATE = 0.1  # the share of the meters that may lose half their weight
 _MOVED = 0.03  # per-unit or radians, of a magnitude or across a branch
 _LEAST_STEP, _LARGEST_STEP = 0.2, 8  # q against the one that the poles were placed for
@@ -27,7 +27,9 @@ _LEAST_STEP, _LARGEST_STEP = 0.2, 8  # q against the one that the poles were pla
 _RESIZE_SCANS, _LEAST_MULTIPLE, _LARGEST_MULTIPLE = 4, 2, 15
 
 
-class Upkeep:
+class BankUpdater:
+    """Builds a new bank when the sizes change or the linearisation is outdated."""
+
     def __init__(
         self, model: ProcessModel, solver: WindowSolver, timing: MeterTiming, learner: Learner
     ) -> None:
@@ -51,10 +53,10 @@ class Upkeep:
         """Once a scan. `step` is q/√ρ, and `wander` the variance of each bus's common angle."""
         building, self._building, self._scans = self._building, None, self._scans + 1
         if building is None:
-            sizes = self._sizes(wander)
+            sizes = self._take_sizes(wander)
             if sizes is self._learner.sizes and not self._is_outdated(readings, v, step):
                 return
-            building = build(self._linearisation(readings, v, phasor_islands, step, sizes))
+            building = build(self._linearise(readings, v, phasor_islands, step, sizes))
         try:
             for _ in range(len(POLES) if at_once else self._poles_per_scan):
                 next(building)
@@ -63,8 +65,8 @@ class Upkeep:
             self.bank = end.value
             self._learner.adopt(end.value.at.sizes)
 
-    def _sizes(self, wander: Floats | None) -> Floats:
-        """The learner's very array, unless other sizes are called for."""
+    def _take_sizes(self, wander: Floats | None) -> Floats:
+        """The sizes for a new bank. If they are unchanged, it is the learner's array itself."""
         learner, multiple = self._learner, min(_LEAST_MULTIPLE + self._scans / 8, _LARGEST_MULTIPLE)
         sizes, rest = learner.sizes, max(_RESIZE_SCANS, (self._scans_per_bank - 1) * multiple)
         if self._scans - self._resized_at >= rest or learner.has_shocks:
@@ -83,7 +85,7 @@ class Upkeep:
         least = _LEAST_STEP if self._scans > _EARLY_SCANS else 0
         if not (least < step / at.step < _LARGEST_STEP and self.bank.covers(readings)):
             return True
-        frames = _FRAMES_A_LOOK if at.cadence.interval >= 2 * _FRAMES_A_LOOK else 1
+        frames = _FRAMES_PER_CHECK if at.cadence.interval >= 2 * _FRAMES_PER_CHECK else 1
         if self._scans % max(self._scans_per_bank, frames):
             return False
         expected = self._timing.mean_weight(readings, at.cadence)
@@ -94,11 +96,11 @@ class Upkeep:
         moved = max(
             np.abs(np.abs(ratio) - 1).max(), across[at.network.model.topology.closed].max(initial=0)
         )
-        return moved > _MOVED or abs(
-            log(self._timing.cadence().interval / at.cadence.interval)
-        ) > log(2)
+        if moved > _MOVED:
+            return True
+        return abs(log(self._timing.cadence().interval / at.cadence.interval)) > log(2)
 
-    def _linearisation(
+    def _linearise(
         self, readings: Readings, v: Complexes, phasor_islands: Ints, step: float, sizes: Floats
     ) -> Linearisation:
         network, cadence, model = readings.network, self._timing.cadence(), self._model
