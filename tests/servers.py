@@ -46,17 +46,14 @@ class Postgres:
 @contextmanager
 def postgres_server():
     initdb = shutil.which("initdb") or max(Path("/usr/lib/postgresql").glob("*/bin/initdb"))
-    owner = (
-        {"user": "postgres", "group": "postgres"} if os.geteuid() == 0 else {}
-    )  # it refuses root
+    is_root = os.geteuid() == 0  # as which PostgreSQL refuses to run
+    owner = {"user": "postgres", "group": "postgres"} if is_root else {}
     with tempfile.TemporaryDirectory(dir="/tmp") as folder:  # where its own user can reach
         Path(folder, "password").write_text(PASSWORD)
         if owner:
             shutil.chown(folder, **owner)
-        inside, server = (
-            {"cwd": folder, "stdout": subprocess.DEVNULL, **owner},
-            Postgres(free_port()),
-        )
+        inside = {"cwd": folder, "stdout": subprocess.DEVNULL, **owner}
+        server = Postgres(free_port())
         options = "-U bench -A scram-sha-256 --pwfile password -E UTF8 --no-locale --no-sync"
         subprocess.run([initdb, "data", *options.split()], check=True, **inside)
         options = f"-D data -h 127.0.0.1 -p {server.port} -k {folder} -F"

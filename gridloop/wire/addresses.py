@@ -7,6 +7,8 @@ LOOPBACK, DEFAULT_PORT = "127.0.0.1", 5020
 
 @dataclass(frozen=True)
 class Addresses:
+    """Where an estimator finds its simulator, and where it serves its estimates."""
+
     host: str  # of the simulator
     port: int
     wait_s: float  # for it to appear, or to come back

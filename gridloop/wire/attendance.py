@@ -5,10 +5,12 @@ from collections.abc import Callable
 
 from store.rows import Rows
 
-_SILENT_S = 15.0
+_SILENT_S = 15.0  # after which a client counts as gone
 
 
 class Attendance:
+    """Tracks the clients that are polling, for the table `clients`."""
+
     def __init__(self) -> None:
         self._heard_s: dict[tuple[str, str], float] = {}  # by host and protocol
         self._polling: set[tuple[str, str]] = set()

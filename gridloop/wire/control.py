@@ -16,7 +16,9 @@ _HANDOVER_S = 1.0  # for the end of a connection to show, which a long poll puts
 
 
 class ControlDevice(modbus.Device):
-    """In lockstep, the first connection to join or acknowledge sets the pace until it closes.
+    """The run's status, handshake and orders as registers.
+
+    In lockstep, the first connection to join or acknowledge sets the pace until it closes.
 
     `obey` gets an order and its client, and returns the answer.
     """
@@ -56,7 +58,7 @@ class ControlDevice(modbus.Device):
         else:
             raise modbus.BadAddress
 
-    def part_from(self, client: str) -> None:
+    def on_disconnect(self, client: str) -> None:
         self._answers.pop(client, None)
         if client == self._holder:
             self._holder = None

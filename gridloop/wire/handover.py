@@ -10,6 +10,8 @@ from simulator.sample import Sample
 
 
 class Handover:
+    """Turns the plant's samples into receptions."""
+
     def __init__(self, plan: Plan) -> None:
         self._wiring = Wiring(plan)
 

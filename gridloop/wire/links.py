@@ -8,41 +8,43 @@ from simulator.sample import Sample
 
 
 @dataclass(frozen=True)
-class Passage:
-    """How one step's messages fare."""
+class LinkEffect:
+    """What happens to one device's messages at one step."""
 
     lost: bool = False
-    deaf: bool = False  # it takes no commands either
+    ignores_commands: bool = False
     hangs_up: bool = False
     frozen: bool = False  # it repeats what it last sent
     delay_s: float = 0.0
 
     @classmethod
-    def shared(cls, passages: Sequence["Passage"]) -> "Passage":
+    def shared(cls, effects: Sequence["LinkEffect"]) -> "LinkEffect":
         """Of devices that send together. Their link itself fails only when all of them do."""
         return cls(
-            all(passage.lost for passage in passages),
-            all(passage.deaf for passage in passages),
-            all(passage.hangs_up for passage in passages),
-            all(passage.frozen for passage in passages),
-            max(passage.delay_s for passage in passages),
+            all(effect.lost for effect in effects),
+            all(effect.ignores_commands for effect in effects),
+            all(effect.hangs_up for effect in effects),
+            all(effect.frozen for effect in effects),
+            max(effect.delay_s for effect in effects),
         )
 
 
-HEALTHY = Passage()
+HEALTHY = LinkEffect()
 
 
 class Links:
+    """Finds the effect of a sample's link faults, in real time or in lockstep."""
+
     def __init__(self, plan: Plan, realtime: bool) -> None:
         self.realtime, self._timeout_s = realtime, plan.poll_timeout_s(plan.timing.period_s)
 
-    def passage(self, sample: Sample, device: str) -> Passage:
+    def effect(self, sample: Sample, device: str) -> LinkEffect:
         """In lockstep no time passes: what would be too late is lost, and nothing else happens."""
         if (link := sample.links.get(device)) is None:
             return HEALTHY
         restarting, frozen = "restart" in link.faults, "frozen" in link.faults
-        deaf = restarting or "outage" in link.faults
-        lost = deaf or "loss" in link.faults
+        ignores_commands = restarting or "outage" in link.faults
+        lost = ignores_commands or "loss" in link.faults
         if self.realtime:
-            return Passage(lost, deaf, restarting, frozen, link.delay_s)
-        return Passage(lost or link.delay_s > self._timeout_s, frozen=frozen)
+            return LinkEffect(lost, ignores_commands, restarting, frozen, link.delay_s)
+        return LinkEffect(lost or link.delay_s > self._timeout_s, frozen=frozen)

@@ -13,13 +13,13 @@ logger = logging.getLogger(__name__)
 
 def listed_socket(port: int, bound: socket.socket) -> socket.socket | None:
     """A master that was set up from a list expects the list's `port`, so that is opened too."""
-    host, own_port = bound.getsockname()[:2]
-    if port in (0, own_port):
+    host, bound_port = bound.getsockname()[:2]
+    if port in (0, bound_port):
         return None
     try:
         return bind_ports(host, port, ["tcp"])[0]
     except PortError as error:
-        logger.warning("%s; the list's units for it are on port %d alone", error, own_port)
+        logger.warning("%s; the list's units for it are on port %d alone", error, bound_port)
         return None
 
 

@@ -31,11 +31,16 @@ def expected_signals(plan: Plan) -> Floats:
 
 @dataclass(frozen=True)
 class Expectation:
+    """What a meter would read at the case's power flow."""
+
     meter: Meter
     value: float  # per-unit
 
     def misfit(self, value: float) -> float:
-        """Up to 1 is plausible. So is any angle, and anything if there is no power flow."""
+        """|z − z₀| / (c |z₀| + 5σ), where c is the share by which that kind of meter may differ.
+
+        Up to 1 is plausible. So is any angle, and anything if there is no power flow.
+        """
         if math.isnan(value):
             return math.inf
         if self.meter.kind in ANGLE_KINDS or math.isnan(self.value):
@@ -44,8 +49,8 @@ class Expectation:
         return abs(value - self.value) / (share * abs(self.value) + _SIGMAS * self.meter.sigma)
 
     @property
-    def tells(self) -> bool:
-        """Near zero, any garbage that is small enough would fit."""
+    def is_far_from_zero(self) -> bool:
+        """If it is not, any misreading that is small enough fits, and a fit proves nothing."""
         return self.misfit(0.0) > 1
 
     def rescalings(self, value: float) -> Iterator[tuple[str, float]]:
@@ -54,11 +59,10 @@ class Expectation:
         if self.meter.kind == "vm":
             yield "√3 times the scale (it reads phase to neutral)", math.sqrt(3) * value
             yield "the scale over √3", value / math.sqrt(3)
-        if math.isfinite(value) and value and self.tells:
+        if math.isfinite(value) and value and self.is_far_from_zero:
             power = round(math.log10(abs(self.value)) - math.log10(abs(value)))
             if 0 < abs(power) <= 6:
-                same_sign = value * self.value > 0
-                words = f"{10.0**power:.7g} times the scale" + " and the opposite sign" * (
-                    not same_sign
-                )
+                words = f"{10.0**power:.7g} times the scale"
+                if not value * self.value > 0:
+                    words += " and the opposite sign"
                 yield words, math.copysign(value, self.value) * 10.0**power

@@ -10,9 +10,11 @@ from scenarios.plan import Plan
 QUALITIES = "not due", "good", "invalid", "stale", "missing", "held"  # in the order of their codes
 NOT_DUE, GOOD, INVALID, HELD = 0, 1, 2, 5
 
+_FLOAT32_ROUNDING = 2e-7  # relative; a tap that differs by less has not moved
+
 
 class Reception:
-    """Indexed by signal, as in `gridloop.wire.signals`."""
+    """One step's values and their qualities, by signal as in `gridloop.wire.signals`."""
 
     def __init__(self, plan: Plan, step: int) -> None:
         self.step, self._plan, self._meters = step, plan, len(plan.meters)
@@ -26,7 +28,7 @@ class Reception:
         self._quality[signals] = np.where(good, GOOD, INVALID)
 
     def hold(self, signals: Ints) -> None:
-        """Those that have been taken, but are known only to lie within their deadbands."""
+        """Marks good values as held: they are known only to lie within their deadbands."""
         self._quality[signals] = np.where(
             self._quality[signals] == GOOD, HELD, self._quality[signals]
         )
@@ -37,14 +39,14 @@ class Reception:
         self.take(magnitudes, size)
         self.take(magnitudes + 1, np.where(np.isfinite(size), np.angle(values), np.nan))
 
-    def lack(self, device: str, signals: Ints, quality: str) -> None:
+    def mark_gap(self, device: str, signals: Ints, quality: str) -> None:
         self._values[signals] = np.nan
         self._quality[signals], self.gaps[device] = QUALITIES.index(quality), quality
 
-    def miss_the_rest(self, device: str, signals: Ints) -> None:
+    def mark_rest_missing(self, device: str, signals: Ints) -> None:
         """Those of its signals of which nothing has been said are missing."""
         if not (quality := self._quality[signals]).all():
-            self.lack(device, signals[quality == NOT_DUE], "missing")
+            self.mark_gap(device, signals[quality == NOT_DUE], "missing")
 
     @property
     def quality(self) -> Ints:
@@ -54,8 +56,7 @@ class Reception:
     def scan(self, known: Topology) -> Scan:
         """A breaker or tap that was not heard from stays as it was `known`."""
         closed, tap = self._values[self._meters :].reshape(2, -1)
-        # A tap that only float32 has changed has not moved.
-        moved = np.abs(tap - known.tap) > 2e-7 * known.tap
+        moved = np.abs(tap - known.tap) > _FLOAT32_ROUNDING * known.tap
         now = Topology(
             np.where(np.isnan(closed), known.closed, closed > 0.5), np.where(moved, tap, known.tap)
         )

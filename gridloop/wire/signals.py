@@ -35,6 +35,8 @@ POINT_COLUMNS = (
 
 @dataclass(frozen=True)
 class Point:
+    """A signal as an RTU reports it: number in `unit` × `scale` = per-unit value."""
+
     name: str
     signal: int
     unit: str
@@ -43,6 +45,8 @@ class Point:
 
 @dataclass(frozen=True)
 class Setpoint:
+    """A value that a client may set: a tap's ratio, or a generator's power or voltage."""
+
     action: str
     index: int  # of the branch or generator
 

@@ -6,7 +6,7 @@ from typing import Any
 
 
 async def within(timeout_s: float | None, jobs: Iterable[Coroutine[Any, Any, object]]) -> bool:
-    """Gives up on those that take too long, and says if none did. A failure ends them all."""
+    """Whether all finished in time. Late ones are cancelled, and a failure ends them all."""
     if not (tasks := [asyncio.create_task(job) for job in jobs]):
         return True
     try:

@@ -88,8 +88,8 @@ class ScanPace:
             and tick.step + self._plan.scan_every <= tick.status.step
         )
 
-    def is_due(self, tick: Tick) -> bool:
-        """True once for each scan."""
+    def claim_scan(self, tick: Tick) -> bool:
+        """True for the first newest step of each scan, which then counts as made."""
         scan = tick.step // self._plan.scan_every
         if due := tick.step >= tick.status.step and scan > self._last_scan:
             self._last_scan = scan

@@ -14,9 +14,11 @@ _FIRST_CALM_S, _LONGEST_CALM_S = 2.0, 600.0
 
 
 class Trouble(NamedTuple):
+    """One thing that is wrong with a device, or with one of its points."""
+
     words: str
     point: str = ""  # none if it keeps the whole device from being read
-    kind: str = ""  # where the words hold a figure that changes
+    kind: str = ""  # identifies it, if the words hold a figure that changes
 
     @property
     def key(self) -> tuple[str, str]:
@@ -31,6 +33,8 @@ class _Record:
 
 
 class Troubles:
+    """Logs each trouble once when it begins, and once when it ends."""
+
     def __init__(self) -> None:
         self._records: dict[str, dict[tuple[str, str], _Record]] = defaultdict(dict)
 

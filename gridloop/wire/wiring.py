@@ -24,7 +24,7 @@ TRANSPORTS: dict[str, type[Transport]] = {
 
 
 class Wiring:
-    """Both sides derive the same one from the plan."""
+    """A plan's transports and their ports. Both sides derive the same one."""
 
     def __init__(self, plan: Plan) -> None:
         self.plan = plan

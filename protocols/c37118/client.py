@@ -28,8 +28,8 @@ class Inbox(asyncio.DatagramProtocol):
 
     def __init__(self, sock: socket.socket) -> None:
         self._socket = sock
-        self.takers: dict[int, Callable[[Frame], None]] = {}  # by IDCODE
-        self.stranger: int | None = None  # the latest IDCODE that nobody takes
+        self.handlers: dict[int, Callable[[Frame], None]] = {}  # by IDCODE
+        self.unknown_idcode: int | None = None  # the latest IDCODE that nobody takes
 
     async def __aenter__(self) -> "Inbox":
         loop = asyncio.get_running_loop()
@@ -41,14 +41,17 @@ class Inbox(asyncio.DatagramProtocol):
 
     def datagram_received(self, data: bytes, address: Any) -> None:
         for frame in Splitter().feed(data, final=True):
-            if take := self.takers.get(frame.idcode):
+            if take := self.handlers.get(frame.idcode):
                 take(frame)
             else:
-                self.stranger = frame.idcode
+                self.unknown_idcode = frame.idcode
 
 
 class PmuClient:
-    """`silence_s` is how long a stream may pause before it counts as lost; None for any time."""
+    """Receives one stream's data.
+
+    `silence_s` is how long a stream may pause before it counts as lost; None for any time.
+    """
 
     def __init__(
         self,
@@ -95,9 +98,9 @@ class PmuClient:
             return self._failure
         if session.has_frames:
             return "it has gone silent" if self._is_silent else "it has sent no configuration yet"
-        stranger = self._inbox.stranger if self._inbox else session.stranger
-        if stranger is not None:
-            return f"its frames have the IDCODE {stranger}, not {self._idcode}"
+        unknown_idcode = self._inbox.unknown_idcode if self._inbox else session.unknown_idcode
+        if unknown_idcode is not None:
+            return f"its frames have the IDCODE {unknown_idcode}, not {self._idcode}"
         if self._address is None:
             return "no frame has come; is it set to send to this address?"
         return f"it does not answer; is its IDCODE {self._idcode}?"
@@ -112,7 +115,7 @@ class PmuClient:
         reader = StreamReader(gap_s if self._address else _SPONTANEOUS_GAP_S)
         session = _Session(self._idcode, datagrams, reader, self._on_data, self._take_configuration)
         if self._inbox is not None:
-            self._inbox.takers[self._idcode] = session.take
+            self._inbox.handlers[self._idcode] = session.take
         return session
 
     async def _keep_connected(self) -> None:
@@ -159,6 +162,8 @@ class PmuClient:
 
 
 class _Session(asyncio.Protocol, asyncio.DatagramProtocol):
+    """One connection to a PMU, from its request for the configuration until it ends."""
+
     def __init__(
         self,
         idcode: int,
@@ -174,7 +179,7 @@ class _Session(asyncio.Protocol, asyncio.DatagramProtocol):
         self.ended: asyncio.Future[Exception | None] = asyncio.get_running_loop().create_future()
         self.heard, self._asked = time.monotonic(), -math.inf
         self.has_frames = self._turn_on = False
-        self.stranger: int | None = None
+        self.unknown_idcode: int | None = None
 
     def connection_made(self, transport: Any) -> None:
         self._transport = transport
@@ -200,7 +205,7 @@ class _Session(asyncio.Protocol, asyncio.DatagramProtocol):
             if frame.idcode == self._idcode:
                 self.take(frame)
             else:
-                self.stranger = frame.idcode
+                self.unknown_idcode = frame.idcode
 
     def take(self, frame: Frame) -> None:
         self.heard, self.has_frames = time.monotonic(), True
@@ -216,7 +221,7 @@ class _Session(asyncio.Protocol, asyncio.DatagramProtocol):
 
     def ask_if_needed(self) -> None:
         reader = self.reader
-        if reader.has_unasked_doubt or (
+        if reader.needs_new_request or (
             reader.needs_configuration and time.monotonic() >= self._asked + _ASK_AGAIN_S
         ):
             self._ask()

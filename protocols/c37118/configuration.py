@@ -17,6 +17,8 @@ _LAST_FRAGMENT, _MAX_JOINED = 0xFFFF, 16_000_000
 
 @dataclass(frozen=True)
 class Channel:
+    """One phasor of a station."""
+
     name: str
     is_current: bool
     scale: float = 1.0  # volts or amperes for each count; 1 for floats unless CFG-3 says otherwise
@@ -25,6 +27,8 @@ class Channel:
 
 @dataclass(frozen=True)
 class Station:
+    """One PMU's block of a stream. `format` is its FORMAT word."""
+
     name: str
     idcode: int
     format: int
@@ -36,6 +40,8 @@ class Station:
 
 @dataclass(frozen=True)
 class Configuration:
+    """A stream's stations, time base and rate."""
+
     idcode: int
     time_base: int
     stations: tuple[Station, ...]
@@ -66,13 +72,15 @@ class Configuration:
 
 
 class ConfigurationReader:
+    """Decodes configuration frames, and joins the fragments of a CFG-3."""
+
     def __init__(self) -> None:
         self._fragments: list[bytes] = []
 
     def read(self, frame: Frame) -> Configuration | None:
         """None while fragments are still to come."""
-        body, third = frame.body, frame.kind == Kind.CFG3
-        if third:
+        body, is_cfg3 = frame.body, frame.kind == Kind.CFG3
+        if is_cfg3:
             index, body = int.from_bytes(body[:2]), body[2:]
             earlier, self._fragments = self._fragments if index > 1 else [], []
             expected = index in (0, len(earlier) + 1) or (index == _LAST_FRAGMENT and earlier)
@@ -84,43 +92,43 @@ class ConfigurationReader:
             body = b"".join([*earlier, body])
         fields = _Fields(body)
         time_base, count = fields.take("IH")
-        stations = tuple(_decode_station(fields, third) for _ in range(count))
+        stations = tuple(_decode_station(fields, is_cfg3) for _ in range(count))
         (data_rate,) = fields.take("h")
         if fields.position != len(body) or not time_base & 0xFFFFFF:
             raise FrameError("a configuration has bytes left over, or no time base")
         return Configuration(frame.idcode, time_base & 0xFFFFFF, stations, data_rate)
 
 
-def _encode_station(station: Station, third: bool) -> bytes:
+def _encode_station(station: Station, is_cfg3: bool) -> bytes:
     def name(text: str) -> bytes:
-        data = text.encode()[: 255 if third else 16]
-        return bytes([len(data)]) + data if third else data.ljust(16)
+        data = text.encode()[: 255 if is_cfg3 else 16]
+        return bytes([len(data)]) + data if is_cfg3 else data.ljust(16)
 
-    data = name(station.name) + station.idcode.to_bytes(2) + bytes(16 * third)
+    data = name(station.name) + station.idcode.to_bytes(2) + bytes(16 * is_cfg3)
     data += struct.pack(">4H", station.format, len(station.phasors), 0, 0)
     data += b"".join(name(channel.name) for channel in station.phasors)
     for channel in station.phasors:
-        if third:  # component 1 is the positive sequence
+        if is_cfg3:  # component 1 is the positive sequence
             kind = channel.is_current << 3 | 1
             data += struct.pack(">HBBff", 0, kind, 0, channel.scale, channel.angle_offset)
         else:
             data += (channel.is_current << 24 | round(channel.scale / COUNT)).to_bytes(4)
-    if third:  # no place on the globe, class M, no window or delay
+    if is_cfg3:  # no place on the globe, class M, no window or delay
         data += struct.pack(">3fcii", math.inf, math.inf, math.inf, b"M", 0, 0)
     return data + struct.pack(">HH", station.nominal_hz == 50, 0)
 
 
-def _decode_station(fields: "_Fields", third: bool) -> Station:
+def _decode_station(fields: "_Fields", is_cfg3: bool) -> Station:
     def name() -> str:
-        (data,) = fields.take(f"{fields.take('B')[0] if third else 16}s")
+        (data,) = fields.take(f"{fields.take('B')[0] if is_cfg3 else 16}s")
         return data.decode(errors="replace").replace("\0", " ").strip()
 
     title = name()
-    idcode, format, phasors, analogs, digitals = fields.take("H16x4H" if third else "5H")
+    idcode, format, phasors, analogs, digitals = fields.take("H16x4H" if is_cfg3 else "5H")
     names = [name() for _ in range(phasors + analogs + 16 * digitals)]
     channels = []
     for label in names[:phasors]:
-        if third:
+        if is_cfg3:
             kind, scale, offset = fields.take("2xBxff")
             if not math.isfinite(scale + offset):
                 raise FrameError("a phasor's scale is not a number")
@@ -129,7 +137,7 @@ def _decode_station(fields: "_Fields", third: bool) -> Station:
             (unit,) = fields.take("I")
             scale = 1.0 if format & FLOAT_PHASORS else (unit & 0xFFFFFF) * COUNT
             channels.append(Channel(label, unit >> 24 == 1, scale))
-    skipped = 8 * analogs + 4 * digitals + 21 if third else 4 * (analogs + digitals)
+    skipped = 8 * analogs + 4 * digitals + 21 if is_cfg3 else 4 * (analogs + digitals)
     (nominal,) = fields.take(f"{skipped}xH2x")
     return Station(
         title, idcode, format, tuple(channels), 50 if nominal & 1 else 60, analogs, digitals
@@ -137,6 +145,8 @@ def _decode_station(fields: "_Fields", third: bool) -> Station:
 
 
 class _Fields:
+    """Takes big-endian fields from the front of some bytes."""
+
     def __init__(self, data: bytes) -> None:
         self._data, self.position = data, 0
 

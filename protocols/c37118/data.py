@@ -27,7 +27,7 @@ _SORTED_BY_ARRIVAL, _UNLOCKED = 0x1000, 0x0030
 _WORST_FRAME_CODE, _WORST_STAT_CODE = 5, 3
 ABSENT = complex(math.nan, math.nan)
 _ABSENT_COUNT = -0x8000
-_TURN = cmath.rect(1, 2 * math.pi / 3)
+_A = cmath.rect(1, 2 * math.pi / 3)  # the operator a of symmetrical components
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,22 +46,24 @@ class Reading:
     @property
     def time_fault(self) -> str:
         """Why its stamp cannot be trusted. An unlocked clock counts if it bounds its error."""
-        own_code = self.stat >> 6 & 7
+        stat_code = self.stat >> 6 & 7
         if self.stat & SYNC_LOST:
             return "its clock has lost sync"
         if self.stat & _SORTED_BY_ARRIVAL:
             return "its frames are sorted by arrival, not by time"
         if self.time_quality == 0xF:
             return "its clock has failed"
-        if self.time_quality > _WORST_FRAME_CODE or own_code > _WORST_STAT_CODE:
+        if self.time_quality > _WORST_FRAME_CODE or stat_code > _WORST_STAT_CODE:
             return "its clock may be off by more than 10 µs"
-        if self.stat & _UNLOCKED and not (self.time_quality or own_code):
+        if self.stat & _UNLOCKED and not (self.time_quality or stat_code):
             return "its clock has been unlocked for over 10 s"
         return ""
 
 
 @dataclass(frozen=True, eq=False)
 class Data:
+    """One decoded data frame."""
+
     configuration: Configuration
     time_us: int
     stat: NDArray[np.int64]  # by station
@@ -70,7 +72,7 @@ class Data:
     time_quality: int = 0
 
     @property
-    def is_flawless(self) -> bool:
+    def has_no_flags(self) -> bool:
         return not (self.time_quality or self.stat.any())
 
     @cached_property
@@ -82,7 +84,7 @@ class Data:
 
 
 def positive_sequence(a: complex, b: complex, c: complex) -> complex:
-    return (a + _TURN * b + _TURN**2 * c) / 3
+    return (a + _A * b + _A**2 * c) / 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,6 +106,8 @@ class _Places:
 
 
 class DataCodec:
+    """Encodes and decodes the data frames of one configuration."""
+
     def __init__(self, configuration: Configuration) -> None:
         self.configuration, stations = configuration, configuration.stations
         stats, phasors, frequencies, word = [], [], [], 0
@@ -132,7 +136,7 @@ class DataCodec:
         frequency_hz: ArrayLike,
         rocof_hz_s: ArrayLike = 0.0,
     ) -> Frame:
-        """As `Data` has them. An integer frequency or ROCOF past its range stays at its end."""
+        """The arguments are as in `Data`. An integer frequency or ROCOF is clipped to its range."""
         body, counts = np.zeros(self._words, ">u2"), np.divide(phasors, self._scale)
         body[self._stats], hz = stat, np.asarray(frequency_hz, float)
         for group in self._phasors:
@@ -174,7 +178,7 @@ class DataCodec:
 
 
 def _parts(phasors: NDArray[np.complex128], format: int) -> NDArray[np.generic]:
-    """Two for each. One that its format cannot hold is absent, never wrapped or clipped."""
+    """Two numbers for each phasor. One that does not fit is absent, never wrapped or clipped."""
     size = np.abs(phasors)
     x, y = (size, np.angle(phasors)) if format & POLAR else (phasors.real, phasors.imag)
     if format & FLOAT_PHASORS:

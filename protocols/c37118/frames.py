@@ -39,7 +39,7 @@ class Frame:
 
 
 class Splitter:
-    """Takes bytes however they are cut. After damage it finds the next sound frame."""
+    """Cuts a byte stream into frames. After damage it finds the next one with a good checksum."""
 
     def __init__(self, max_size: int = MAX_SIZE) -> None:
         self._buffer, self._max_size = b"", max_size

@@ -18,18 +18,19 @@ from protocols.c37118.frames import Frame, Kind
 from protocols.errors import FrameError
 
 _HELD_FRAMES = 4000  # a minute's, at 60 a second
-_REORDERING_US = 5_000_000
+_REORDERING_US = 5_000_000  # a frame from up to so long before an edge has been overtaken
 
 
 class StreamReader:
-    """For one IDCODE. A gap of `unseen_change_s` could hide both edges, and counts as one."""
+    """Reads one IDCODE. A gap of `unseen_change_s` could hide both edges, and counts as one."""
 
     def __init__(self, unseen_change_s: float = math.inf) -> None:
         self._unseen_change_s, self._fragments = unseen_change_s, ConfigurationReader()
         self._codec: DataCodec | None = None
         self._held: deque[Frame] = deque()
         self._changing: bool | None = None
-        self._just_changed = self._in_doubt = self._misfit = False
+        self._just_changed = self._wrong_size = False
+        self._unconfirmed = False  # from an edge of bit 10 until the next configuration
         self._latest_us = self._edge_us = 0
         self._requests = self._outdated_requests = 0
         self._dropped = 0
@@ -42,11 +43,12 @@ class StreamReader:
 
     @property
     def needs_configuration(self) -> bool:
-        return self._codec is None or self._in_doubt or self._misfit
+        return self._codec is None or self._unconfirmed or self._wrong_size
 
     @property
-    def has_unasked_doubt(self) -> bool:
-        return self._in_doubt and self._requests == self._outdated_requests
+    def needs_new_request(self) -> bool:
+        """Whether an edge has come since the last request for the configuration."""
+        return self._unconfirmed and self._requests == self._outdated_requests
 
     @property
     def unreadable(self) -> int:
@@ -85,30 +87,33 @@ class StreamReader:
             changing != self._changing or time_us - self._latest_us > 1e6 * gap_s
         ):
             self._edge_us = time_us
-            if not self._just_changed or self._in_doubt:
+            if not self._just_changed or self._unconfirmed:
                 self._drop_held()
-                self._in_doubt, self._outdated_requests = True, self._requests
+                self._unconfirmed, self._outdated_requests = True, self._requests
         self._changing, self._latest_us, self._just_changed = changing, time_us, False
-        self._misfit = data is None
-        if self._in_doubt and len(self._held) < _HELD_FRAMES:
+        self._wrong_size = data is None
+        if self._unconfirmed and len(self._held) < _HELD_FRAMES:
             self._held.append(frame)
-        elif self._in_doubt or data is None or (changing and self._is_premature(frame, data)):
+        elif self._unconfirmed or data is None:
+            self._dropped += 1
+        elif changing and (by_old := self._by_replaced_configuration(frame, data)):
+            self._delivered = by_old  # to compare the next frame with
             self._dropped += 1
         else:
             self._delivered, self._replaced = data, None
             return [data]
         return []
 
-    def _is_premature(self, frame: Frame, data: Data) -> bool:
+    def _by_replaced_configuration(self, frame: Frame, data: Data) -> Data | None:
+        """The frame as the old configuration reads it, if that is at least twice as smooth."""
         if self._replaced is None or self._delivered is None:
-            return False
+            return None
         try:
             by_old = self._replaced.decode(frame)
         except FrameError:
-            return False
-        if premature := _change(self._delivered, by_old) < _change(self._delivered, data) / 2:
-            self._delivered = by_old
-        return premature
+            return None
+        smoother = _change(self._delivered, by_old) < _change(self._delivered, data) / 2
+        return by_old if smoother else None
 
     def _configure(self, found: Configuration) -> list[Data]:
         if self._codec is None or found != self._codec.configuration:
@@ -116,12 +121,10 @@ class StreamReader:
             if self._changing:
                 self._drop_held()
         if self._outdated_requests:
-            self._outdated_requests, self._requests = (
-                self._outdated_requests - 1,
-                self._requests - 1,
-            )
+            self._outdated_requests -= 1
+            self._requests -= 1
             return []
-        self._in_doubt, self._misfit, self._requests, released = False, False, 0, []
+        self._unconfirmed, self._wrong_size, self._requests, released = False, False, 0, []
         while self._held:
             try:
                 released.append(self._codec.decode(self._held.popleft()))
@@ -135,7 +138,7 @@ class StreamReader:
 
 
 def _change(before: Data, after: Data) -> float:
-    """The largest relative change of a channel, apart from the turn that they all share."""
+    """The largest relative change of a channel, apart from the rotation that they all share."""
     old, new = (
         {
             (station.name, channel.name): phasor
@@ -146,8 +149,8 @@ def _change(before: Data, after: Data) -> float:
         for data in (before, after)
     )
     ratios = [new[name] / old[name] for name in old.keys() & new.keys()]
-    turn = cmath.rect(1, cmath.phase(sum(ratio / abs(ratio) for ratio in ratios)))
-    return max((abs(ratio - turn) for ratio in ratios), default=0.0)
+    rotation = cmath.rect(1, cmath.phase(sum(ratio / abs(ratio) for ratio in ratios)))
+    return max((abs(ratio - rotation) for ratio in ratios), default=0.0)
 
 
 class CaptureReader:

@@ -13,8 +13,8 @@ from protocols.c37118.configuration import Configuration
 from protocols.c37118.frames import Command, Frame, Kind, Splitter
 from protocols.ports import OnClient
 
-_COMMAND_BYTES = 256
-_STALLED_BYTES = 1_000_000
+_COMMAND_BYTES = 256  # the longest command frame that is read
+_STALLED_BYTES = 1_000_000  # unsent, after which a client is dropped
 _UDP_CLIENTS = 64
 _CONFIGURATION_EVERY_S = 1.0
 _CONFIGURATIONS = {Command.CFG1: Kind.CFG1, Command.CFG2: Kind.CFG2, Command.CFG3: Kind.CFG3}
@@ -23,7 +23,10 @@ Send = Callable[[bytes], None]
 
 
 class PmuServer:
-    """With `replay`, a client that turns data on gets the latest frame at once."""
+    """Serves one stream, and obeys its clients' commands.
+
+    With `replay`, a client that turns data on gets the latest frame at once.
+    """
 
     def __init__(
         self,
@@ -84,7 +87,7 @@ class PmuServer:
                 send(part.encode())
 
 
-class Spontaneous:
+class SpontaneousSender:
     """Sends a stream to one UDP address unasked, with its CFG-2 first and then every second."""
 
     def __init__(self, host: str, port: int, configuration: Configuration) -> None:

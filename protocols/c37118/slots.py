@@ -3,8 +3,8 @@
 from protocols.c37118.data import Data
 
 _LARGEST_MISALIGNMENT_S = 0.02
-_ROUNDING_S = 2e-6
-_MISSED_FRAMES = 3
+_ROUNDING_S = 2e-6  # stamps and the origin are whole microseconds
+_MISSED_FRAMES = 3  # beyond a slot's worth, before a stream counts as off the grid of slots
 
 
 class Slots:

@@ -6,7 +6,7 @@ from protocols.telecontrol.values import Values, joined
 
 
 class EventQueue:
-    """Of one table. When it is full, the oldest ones go."""
+    """The event buffer of one table. When it is full, the oldest events are dropped."""
 
     def __init__(self, format: str, capacity: int) -> None:
         self.format, self._capacity = format, capacity

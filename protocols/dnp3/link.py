@@ -87,7 +87,7 @@ class Frame:
 
 
 class Splitter:
-    """What is damaged is passed over, up to the next frame."""
+    """Cuts a byte stream into frames. What is damaged is passed over, up to the next frame."""
 
     def __init__(self) -> None:
         self._buffer = b""
@@ -104,23 +104,25 @@ class Splitter:
             if (end := body + len(data) + len(crcs)) > len(buffer):
                 break
             octets = np.frombuffer(buffer[body:end] + b"\0", np.uint8)
-            sound = (octets[crcs] == _block_crcs(octets, blocks)).all()
-            frames += [Frame(fields[0], fields[1], fields[2], octets[data].tobytes())] * bool(sound)
-            at = end if sound else body
+            intact = (octets[crcs] == _block_crcs(octets, blocks)).all()
+            frames += [Frame(fields[0], fields[1], fields[2], octets[data].tobytes())] * bool(
+                intact
+            )
+            at = end if intact else body
         self._buffer = buffer[found if found >= 0 else max(at, len(buffer) - 1) :]
         return frames
 
 
 class Link(Connection):
-    """It sends unconfirmed frames, as is usual over TCP, and takes both kinds."""
+    """Fragments over one connection. It sends unconfirmed frames, and takes both kinds."""
 
     def __init__(self, chunk: int, is_master: bool) -> None:
         super().__init__(chunk)
         self._direction, self._splitter = _FROM_MASTER * is_master, Splitter()
         self._longest = _LONGEST_RESPONSE if is_master else _LONGEST_REQUEST
-        # Each by our address and the peer's.
+        # Each by the local address and the peer's.
         self._partial: dict[tuple[int, int], tuple[int, bytes]] = {}  # with the last one's number
-        self._segments: dict[tuple[int, int], int] = {}  # that have been sent
+        self._segments: dict[tuple[int, int], int] = {}  # the next one's number, for sending
         self._last_confirmed: dict[tuple[int, int], Frame] = {}
 
     def hears(self, address: int) -> bool:
@@ -143,7 +145,7 @@ class Link(Connection):
     def feed(self, data: bytes) -> None:
         for frame in self._splitter.feed(data):
             ours = frame.control & _FROM_MASTER != self._direction and self.hears(frame.destination)
-            if ours and frame.control & _PRIMARY and not self.cause:
+            if ours and frame.control & _PRIMARY and not self.close_reason:
                 self._take(frame)
         for known in (self._partial, self._segments, self._last_confirmed):
             while len(known) > _MOST_PEERS:
@@ -158,7 +160,7 @@ class Link(Connection):
             )
             answer = self._direction | (Secondary.ACK if acknowledged else other)
             self.write(Frame(answer, frame.source, frame.destination).encode())
-            repeated = self._last_confirmed.get(key) == frame  # whose count bit has not turned
+            repeated = self._last_confirmed.get(key) == frame  # with the same frame count bit
             self._last_confirmed[key] = frame
         if function in (Primary.DATA, Primary.CONFIRMED_DATA) and frame.data and not repeated:
             self._reassemble(key, frame.data)

@@ -25,7 +25,8 @@ from protocols.telecontrol.master import Cause, Master
 from protocols.telecontrol.station import ControlKind
 from protocols.telecontrol.values import NO_TIME
 
-_CHUNK, _TURN_S = 16_384, 1.0
+_CHUNK = 16_384  # bytes of one read from the socket
+_TURN_S = 1.0  # of silence, after which a unit no longer holds up the others
 _EVENTS = b"".join(every_point(CLASSES, variation) for variation in (2, 3, 4))
 _COUNTER = every_point(*objects.GROUPS["counter"][0])
 _CLEAR_RESTART = bytes([application.INDICATIONS, 1, 0, *[application.RESTART_INDEX] * 2, 0])
@@ -39,6 +40,8 @@ _MORE_EVENTS, _MOST_POLLS = Iin.CLASS_1 | Iin.CLASS_2 | Iin.CLASS_3, 10
 
 @dataclass
 class _Pending:
+    """A request whose response is not yet complete."""
+
     number: int  # of the next fragment
     done: asyncio.Future[tuple[Iin, bytes]]
     indications: Iin = field(default=Iin(0))
@@ -46,17 +49,19 @@ class _Pending:
 
 
 class _Client(Link):
+    """The master's end of a connection."""
+
     def __init__(self, master: "Dnp3Master", address: int) -> None:
         super().__init__(_CHUNK, is_master=True)
         self._master, self._address = master, address
-        self._pending: dict[int, _Pending] = {}  # by unit, as for the next
+        self._pending: dict[int, _Pending] = {}  # by unit, as are the next two
         self._numbers: dict[int, int] = {}
         self._last_unsolicited: dict[int, bytes] = {}
 
     async def ask(self, unit: int, function: Function, data: bytes) -> tuple[Iin, bytes]:
         """The indications of all the response's fragments, and the objects of its last."""
-        if self.cause:
-            raise LinkDown(self.cause)
+        if self.close_reason:
+            raise LinkDown(self.close_reason)
         number = self._numbers[unit] = (self._numbers.get(unit, -1) + 1) % 16
         pending = self._pending[unit] = _Pending(number, asyncio.get_running_loop().create_future())
         self.send(self._address, unit, bytes([FIRST | FINAL | number, function]) + data)
@@ -65,7 +70,7 @@ class _Client(Link):
     def closed(self) -> None:
         for pending in self._pending.values():
             if not pending.done.done():
-                pending.done.set_exception(LinkDown(self.cause))
+                pending.done.set_exception(LinkDown(self.close_reason))
 
     def hears(self, address: int) -> bool:
         return address == self._address
@@ -79,7 +84,7 @@ class _Client(Link):
                 self._last_unsolicited[unit] = fragment
                 self._take_objects(unit, fragment[4:])
                 if indications & (Iin.RESTART | Iin.OVERFLOW):
-                    self._master.on_doubt(unit)
+                    self._master.require_interrogation(unit)
         elif fragment[1] != Function.RESPONSE or not self._take_response(
             unit, control, indications, fragment[4:]
         ):
@@ -114,14 +119,14 @@ class _Client(Link):
                     common_ms = int.from_bytes(block.objects[-1].tobytes(), "little")
         except FrameError as error:  # what it has after that place is lost
             self._master.trouble = str(error)
-            self._master.on_doubt(unit)
+            self._master.require_interrogation(unit)
 
 
 class Dnp3Master(Master[_Client]):
-    """Many outstations send integers unless they are asked for floats.
+    """The master of the DNP3 outstations at one address.
 
-    So a unit's analog inputs are read in the `floats` format, by unit, where it has one. With
-    `unsolicited`, each interrogation ends by enabling such responses.
+    Many send integers unless they are asked for floats, so `floats` gives the format to ask each
+    unit for. The units in `unsolicited` have such responses enabled after each interrogation.
     """
 
     def __init__(
@@ -157,7 +162,7 @@ class Dnp3Master(Master[_Client]):
             for _ in range(_MOST_POLLS):
                 indications = await self._read_events(unit, request)
                 if indications & (Iin.RESTART | Iin.OVERFLOW):
-                    self.on_doubt(unit)
+                    self.require_interrogation(unit)
                 if not indications & _MORE_EVENTS:
                     return
 

@@ -44,6 +44,8 @@ _SENT_FLAGS = _ONLINE ^ bit_table(
 
 @dataclass(frozen=True)
 class Variation:
+    """How one object of a group and variation is laid out."""
+
     format: str
     number: str = ""  # as NumPy writes it; none where the flags hold the state
     flags: bool = True

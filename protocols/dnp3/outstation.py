@@ -33,6 +33,8 @@ _UNANSWERED = Function.DIRECT_OPERATE_NO_ACK, 8, 10, 12, 33  # freezes and authe
 
 
 class Session(Link):
+    """The outstations' end of a connection. It hands each request to its unit."""
+
     def __init__(self, stations: Mapping[int, Station]) -> None:
         super().__init__(_CHUNK, is_master=False)
         self._associations = {
@@ -60,7 +62,10 @@ class Session(Link):
 
 
 class _Association:
-    """One response at a time awaits its confirmation. Its events are kept until that has come."""
+    """The state between one outstation and one master.
+
+    One response at a time awaits its confirmation. Its events are kept until that has come.
+    """
 
     def __init__(self, link: Link, unit: int, station: Station) -> None:
         self._link, self._unit, self.station, self._master = link, unit, station, 0
@@ -69,17 +74,17 @@ class _Association:
             for table in station.static
         ]
         self._unsolicited_classes, self._unsolicited_number = set[int](), 0
-        self._sending: ReadResponse | None = None  # that is being sent
+        self._sending: ReadResponse | None = None  # awaiting its confirmation
         self._awaited = 0  # the control octet of its confirmation
         self._timer: asyncio.TimerHandle | None = None
         self._deferred: bytes | None = None  # a read that came during an unsolicited response
         self._selected: tuple[bytes, int, float] | None = None  # objects, number, and until when
-        self._last: tuple[bytes, bytes] = b"", b""  # request but a read, and its response
+        self._last: tuple[bytes, bytes] = b"", b""  # the last non-read, and its response
 
     def report(self, station: Station, report: Report) -> None:
         for queue, changes in zip(self._queues, report.changes, strict=True):
             queue.add(changes)
-        self._go_on()
+        self._send_unsolicited()
 
     def take(self, master: int, request: bytes) -> None:
         function, number = request[1], request[0] & 15
@@ -104,7 +109,7 @@ class _Association:
                 self._last = request, self._fragment(FIRST | FINAL | number, errors, objects)
             if function not in _UNANSWERED:
                 self._link.send(self._unit, master, self._last[1])
-        self._go_on()
+        self._send_unsolicited()
 
     def stop_waiting(self) -> None:
         if self._timer is not None:
@@ -146,10 +151,10 @@ class _Association:
         self.stop_waiting()
         if (request := self._deferred) is not None:
             self.take(self._master, request)
-        self._go_on()
+        self._send_unsolicited()
 
-    def _go_on(self) -> None:
-        """With an unsolicited response, if one is due."""
+    def _send_unsolicited(self) -> None:
+        """If events of the enabled classes are waiting, and no other response is under way."""
         station = self.station
         if self._sending or not self._unsolicited_classes or station.silent or station.unavailable:
             return
@@ -188,10 +193,10 @@ class _Association:
                 return b"", self._write(data)
             if function in (Function.ENABLE_UNSOLICITED, Function.DISABLE_UNSOLICITED):
                 return b"", self._set_unsolicited(function == Function.ENABLE_UNSOLICITED, data)
-        except FrameError as error:
-            return b"", Iin.OBJECT_UNKNOWN if isinstance(
-                error, UnknownObject
-            ) else Iin.PARAMETER_ERROR
+        except UnknownObject:
+            return b"", Iin.OBJECT_UNKNOWN
+        except FrameError:
+            return b"", Iin.PARAMETER_ERROR
         if function in (Function.DELAY_MEASURE, Function.RECORD_CURRENT_TIME):
             return _NO_DELAY * (function == Function.DELAY_MEASURE), Iin(0)
         return b"", Iin.NO_FUNCTION

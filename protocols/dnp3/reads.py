@@ -21,7 +21,10 @@ def class_of(format: str) -> int:
 
 
 class ReadResponse:
-    """Events come before present values, so that a master ends up with the newest."""
+    """The response to one read.
+
+    Events come before present values, so that a master ends up with the newest.
+    """
 
     def __init__(self, static: Sequence[Values], queues: Sequence[EventQueue]) -> None:
         self._static, self._queues = static, queues

@@ -13,6 +13,8 @@ _SHORT_RUNS = 3  # points; with shorter ones on average, an index for each takes
 
 
 class Response:
+    """The objects of each fragment of a response."""
+
     def __init__(self) -> None:
         self.fragments = [b""]
 

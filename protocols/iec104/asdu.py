@@ -82,6 +82,8 @@ _OBJECTS = {
 
 @dataclass(frozen=True, slots=True)
 class Asdu:
+    """An application service data unit: its header, and its objects still as bytes."""
+
     type: int
     cause: int
     unit: int  # the common address
@@ -181,6 +183,8 @@ def _with_addresses(asdu: Asdu, size: int) -> bytes:
 
 @dataclass(frozen=True)
 class Command:
+    """A decoded control."""
+
     kind: ControlKind
     value: float | None  # None for a state that the standard does not permit
     select: bool

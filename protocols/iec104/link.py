@@ -28,7 +28,7 @@ class U(IntEnum):
 
 @dataclass(frozen=True)
 class Windows:
-    """The standard's defaults."""
+    """A link's windows and timeouts, with the standard's defaults."""
 
     k: int = 12  # I frames that may be unacknowledged
     w: int = 8  # received ones after which an acknowledgement is due
@@ -37,6 +37,8 @@ class Windows:
 
 
 class Splitter:
+    """Cuts a byte stream into APDUs."""
+
     def __init__(self) -> None:
         self._buffer = b""
 
@@ -55,6 +57,8 @@ class Splitter:
 
 
 class Link(Connection):
+    """ASDUs over one connection, for either end."""
+
     def __init__(self, chunk: int, windows: Windows) -> None:
         super().__init__(chunk)
         self._windows, self._splitter = windows, Splitter()
@@ -92,7 +96,8 @@ class Link(Connection):
 
     def send_function(self, function: U) -> None:
         if function in (U.STARTDT_ACT, U.STOPDT_ACT, U.TESTFR_ACT):
-            self._asked.setdefault((function & 0xFC) << 1 | 3, time.monotonic())
+            confirmation = (function & 0xFC) << 1 | 3  # its bit is the next one up
+            self._asked.setdefault(confirmation, time.monotonic())
         self.write(_CONTROL.pack(START, 4, function, 0))
 
     def feed(self, data: bytes) -> None:

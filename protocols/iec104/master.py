@@ -21,6 +21,8 @@ _REFUSALS: dict[int, str] = {
 
 
 class _Client(Link):
+    """The master's end of a connection. It matches replies with their requests."""
+
     def __init__(self, master: "Iec104Master", windows: Windows) -> None:
         super().__init__(_CHUNK, windows)
         self._master = master
@@ -28,8 +30,8 @@ class _Client(Link):
         self._awaited: dict[Hashable, list[tuple[int, asyncio.Future[None]]]] = {}
 
     async def ask(self, key: Hashable, ending: int, send: Callable[[], None]) -> None:
-        if self.cause:
-            raise LinkDown(self.cause)
+        if self.close_reason:
+            raise LinkDown(self.close_reason)
         entry = ending, asyncio.get_running_loop().create_future()
         self._awaited.setdefault(key, []).append(entry)
         try:
@@ -52,7 +54,7 @@ class _Client(Link):
     def closed(self) -> None:
         super().closed()
         for key in self._awaited:
-            self._settle(key, 0, LinkDown(self.cause))
+            self._settle(key, 0, LinkDown(self.close_reason))
 
     def on_function(self, function: U) -> None:
         self.started |= function == U.STARTDT_CON
@@ -68,7 +70,7 @@ class _Client(Link):
                 if not negative:
                     self._master.on_values(unit, codec.decode_values(group), _cause_of(cause))
             elif group[0].type == Type.END_OF_INITIALISATION:
-                self._master.on_doubt(unit)
+                self._master.require_interrogation(unit)
             elif negative or cause in _REFUSALS:
                 words = _REFUSALS.get(cause, "it has refused")
                 self._settle(_key(group[0]), cause, Refused(words))
@@ -95,6 +97,8 @@ def _cause_of(cause: int) -> Cause:
 
 
 class Iec104Master(Master[_Client]):
+    """The master of the IEC 104 stations at one address."""
+
     def __init__(self, host: str, port: int, windows: Windows) -> None:
         super().__init__(host, port)
         self._windows = windows

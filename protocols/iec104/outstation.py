@@ -26,7 +26,10 @@ _LENGTHS = {
 
 
 class Session(Link):
-    """With `only_cyclic`, analog values go out as cyclic ones alone, and never as changes."""
+    """The stations' end of a connection.
+
+    With `only_cyclic`, analog values go out as cyclic ones alone, and never as changes.
+    """
 
     def __init__(
         self, stations: Mapping[int, Station], windows: Windows, only_cyclic: bool
@@ -58,13 +61,8 @@ class Session(Link):
             for unit, station in self._stations.items():
                 if station.restarted:
                     station.restarted = False
-                    self.send(
-                        [
-                            Asdu.of(
-                                Type.END_OF_INITIALISATION, Cot.INITIALISED, unit, 0, b"\0"
-                            ).encode()
-                        ]
-                    )
+                    notice = Asdu.of(Type.END_OF_INITIALISATION, Cot.INITIALISED, unit, 0, b"\0")
+                    self.send([notice.encode()])
         elif function == U.STOPDT_ACT:
             self.started, self._stopping = False, True
             self.waiting.clear()
@@ -77,7 +75,7 @@ class Session(Link):
             self.send_function(U.STOPDT_CON)
 
     def _report(self, station: Station, report: Report) -> None:
-        """A master that is still behind with earlier values does without mere repetitions."""
+        """With `only_cyclic`, a master that has a backlog is not sent this scan's analog values."""
         if not self.started:
             return
         unit, asdus = self._units[station], []
@@ -165,10 +163,8 @@ class Session(Link):
         """One with the test bit is only checked. Any command ends an earlier selection."""
         if (control := station.controls.get((command.kind, request.address))) is None:
             return [request.mirrored(Cot.UNKNOWN_OBJECT_ADDRESS, True)]
-        pending = self._selected is not None and self._selected[0][:2] == (
-            request.unit,
-            request.address,
-        )
+        target = request.unit, request.address
+        pending = self._selected is not None and self._selected[0][:2] == target
         selected = self._take_selection(request, command)
         allowed = command.select or selected or not (station.needs_select or pending)
         carried_out = not (command.select or request.test)

@@ -25,7 +25,7 @@ def encode(times_ms: Integers) -> np.ndarray:
 
 
 def decode(tags: np.ndarray) -> Integers:
-    """`NO_TIME` for one that is marked as invalid, or is no date."""
+    """`NO_TIME` for one that is marked as invalid, or has an impossible month, hour or minute."""
     masks = {"ms": 0xFFFF, "minute": 63, "hour": 31, "day": 31, "month": 15, "year": 127}
     ms, minute, hour, day, month, year = (tags[k].astype(np.int64) & m for k, m in masks.items())
     first = (

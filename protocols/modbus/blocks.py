@@ -25,6 +25,8 @@ GOOD, INVALID = 0, 1
 
 @dataclass(frozen=True)
 class Stamp:
+    """The step that a block belongs to."""
+
     step: int
     time_us: int  # since 1970, UTC
 
@@ -36,6 +38,8 @@ class Stamp:
 
 @dataclass(frozen=True)
 class Block:
+    """Where one block starts, and which of a device's points it holds."""
+
     address: int
     points: slice
 

@@ -20,7 +20,7 @@ from protocols.ports import reason_of
 FIRST_BACKOFF_S, LONGEST_BACKOFF_S = 0.05, 2.0
 LINE_HELD_S = 3.0  # how long a gateway may go on waiting for a unit on its serial line
 _KEPT_REPLIES = 1024  # unread; more than a unit's addresses make blocks
-_WRITE = 16
+_WRITE = 16  # the function that writes several registers
 _ANY_UNIT = (0, 255)  # a device that is alone at its address need not echo the unit
 _EXCEPTIONS = {
     1: "illegal function",
@@ -39,11 +39,11 @@ class Unreachable(LinkDown):
 
 
 class ModbusLink:
-    """Callers set their own time limits, by cancelling."""
+    """A client that reconnects as needed. Callers set their time limits by cancelling."""
 
     def __init__(self, host: str, port: int, rtu_framing: bool = False) -> None:
         self.host, self.port, self.rtu_framing = host, port, rtu_framing
-        self.connecting = False  # and so it stays if the attempt is given up on
+        self.connecting = False  # stays true after an attempt that failed or was cancelled
         self._connection: _Connection | None = None
         self._backoff_s, self._next_attempt, self._transaction = FIRST_BACKOFF_S, 0.0, 0
         self._owed: dict[int, float] = {}  # by unit: until when its late reply may come
@@ -103,6 +103,7 @@ class ModbusLink:
     async def exchange(self, unit: int, pdu: bytes) -> bytes:
         """The reply after its function code."""
         connection = await self.connect()
+        self.discard_late_replies()
         if self.awaits_late_reply(unit):
             await self._await_late_reply(connection, unit)
         self._transaction = self._transaction % 0xFFFF + 1
@@ -143,9 +144,12 @@ class ModbusLink:
         self._backoff_s, self._next_attempt = FIRST_BACKOFF_S, 0.0
         return connection
 
-    def awaits_late_reply(self, unit: int) -> bool:
+    def discard_late_replies(self) -> None:
+        """The units whose late replies have come may be asked again."""
         for reply in self._connection.take_replies() if self._connection and self._owed else ():
             self._owed.pop(reply.unit, None)
+
+    def awaits_late_reply(self, unit: int) -> bool:
         return time.monotonic() < self._owed.get(unit, 0)
 
     def retry_now(self) -> None:
@@ -184,6 +188,8 @@ def _write(address: int, data: bytes) -> bytes:
 
 
 class _Connection(asyncio.Protocol):
+    """A socket, and the replies that have come over it and are still unread."""
+
     def __init__(self, framing: TcpFraming) -> None:
         self._framing, self._replies = framing, list[Message]()
         self._news: asyncio.Future[None] | None = None
@@ -209,7 +215,7 @@ class _Connection(asyncio.Protocol):
         self._wake()
 
     def send(self, transaction: int, unit: int, *pdus: bytes) -> None:
-        """What came unasked before it is no reply to it."""
+        """Unread replies are dropped first, since they cannot answer these requests."""
         self._replies.clear()
         numbered = enumerate(pdus, transaction)
         self._transport.write(b"".join(self._framing.encode(k, unit, pdu) for k, pdu in numbered))

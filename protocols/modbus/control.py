@@ -26,6 +26,8 @@ class State(IntEnum):
 
 @dataclass(frozen=True)
 class Status:
+    """The input registers of the simulator's unit."""
+
     state: int
     realtime: bool
     step: int  # the newest that is served; -1 before the first

@@ -17,6 +17,8 @@ class Message(NamedTuple):
 
 
 class TcpFraming:
+    """Messages under the MBAP header."""
+
     def __init__(self, shortest_pdu: int = 2) -> None:
         self._buffer, self._shortest = b"", shortest_pdu
 

@@ -1,8 +1,8 @@
 """Polls the units that share one connection, so that a failing one costs the others least.
 
 Behind a gateway there is one serial line, and the gateway keeps it while it waits for a dead unit.
-So units that have failed are asked last, and a silence that follows another's is held against
-nobody.
+So units that have failed are asked last, and a healthy unit that is silent while the line may still
+be held does not count as failed.
 """
 
 import asyncio
@@ -18,7 +18,7 @@ from protocols.modbus.numbers import Field
 from protocols.modbus.reads import UNIT_EXCEPTIONS, Reads, Value
 
 SILENT, NO_TIME = "no answer", "there is no time left for it in the poll"
-_BUSY = 5, 6
+_BUSY = 5, 6  # the exception codes for acknowledge and busy
 _PAUSES_S = (0.0, 0.01, 0.02, 0.04, 0.08)  # before each further try of a request
 _DEAD_AFTER = 2  # failed polls in a row
 _FAIR = 1.3  # times a unit's usual time, after which its silence counts against it
@@ -29,7 +29,7 @@ _LONE_REST_S, _REST_S, _COSTLY_REST_S = (0.25, 2.0), (1.0, 10.0), (15.0, 60.0)
 
 
 class Unit:
-    """After a poll it has its `values`, and the `trouble` that kept any from it."""
+    """One unit id. After a poll it has its `values`, and a `trouble` if it could not be read."""
 
     def __init__(self, number: int, reads: Reads) -> None:
         self.number, self.reads = number, reads
@@ -44,7 +44,7 @@ class Unit:
 
 
 class Gateway:
-    """After a poll, `trouble` says why no connection could be made."""
+    """The units behind one connection. After a poll, `trouble` says why it could not be made."""
 
     def __init__(self, link: ModbusLink, units: Sequence[Unit]) -> None:
         self.link, self.units, self.trouble = link, units, ""
@@ -60,21 +60,20 @@ class Gateway:
         for position, unit in enumerate(waiting):
             left_s, usual_s = deadline - time.monotonic(), self._usual_s(unit)
             fair_s = 2 * usual_s + _SLACK_S
+            self.link.discard_late_replies()
             if self.link.awaits_late_reply(unit.number) and len(self.units) > 1:
                 continue
             if not unit.failures:
                 if position and left_s <= usual_s:
                     unit.trouble = NO_TIME
                     continue
-                patience_s = min(
-                    max(self._spare_s(waiting[position + 1 :], left_s), fair_s), left_s
-                )
+                limit_s = min(max(self._spare_s(waiting[position + 1 :], left_s), fair_s), left_s)
             elif overran or (self._line_is_held and self._has_healthy_unit):
                 continue
             else:  # one may overrun, or a poll that is always full would never let it recover
-                patience_s, overran = max(left_s, min(fair_s, timeout_s)), fair_s > left_s
+                limit_s, overran = max(left_s, min(fair_s, timeout_s)), fair_s > left_s
             try:
-                await self._visit(unit, patience_s, fair=patience_s >= _FAIR * usual_s)
+                await self._poll_unit(unit, limit_s, fair=limit_s >= _FAIR * usual_s)
             except Unreachable as error:
                 self.trouble = str(error)
                 return
@@ -96,7 +95,7 @@ class Gateway:
         )
 
     def _spare_s(self, later: list[Unit], left_s: float) -> float:
-        """What the healthy ones among the later units do not need; half, until that is known."""
+        """The time that the later healthy units will not need; half, until any has been timed."""
         healthy = [unit for unit in later if not unit.failures]
         if healthy and not any(unit.durations_s for unit in self.units):
             return left_s / 2
@@ -110,11 +109,11 @@ class Gateway:
     def _has_healthy_unit(self) -> bool:
         return any(not unit.failures for unit in self.units)
 
-    async def _visit(self, unit: Unit, patience_s: float, fair: bool) -> None:
-        """`fair` says whether that is time enough to hold a silence against it."""
+    async def _poll_unit(self, unit: Unit, limit_s: float, fair: bool) -> None:
+        """`fair` says whether `limit_s` is long enough for a timeout to count as its failure."""
         unit.asked_at, unit.trouble = time.monotonic(), ""
         try:
-            async with asyncio.timeout(patience_s):
+            async with asyncio.timeout(limit_s):
                 await unit.reads.fetch(partial(self._ask, unit), unit.values)
         except TimeoutError:
             self._after_silence(unit, fair)
@@ -122,8 +121,10 @@ class Gateway:
             raise
         except (LinkDown, Refused) as error:
             self.trouble, unit.trouble = "", str(error)
-            if not self._is_excused(unit):  # a gateway may turn us away while it waits
-                self._blame(unit)
+            if self._waits_behind_holder(unit):  # a gateway may turn us away while it waits
+                self._rest_holder()
+            else:
+                self._count_failure(unit)
         else:
             unit.durations_s.append(time.monotonic() - unit.asked_at)
 
@@ -143,15 +144,15 @@ class Gateway:
                 elif error.code in UNIT_EXCEPTIONS:
                     raise
                 elif attempt:
-                    self._hear(unit)
+                    self._note_reply(unit)
                     raise
             else:
                 break
             await asyncio.sleep(_PAUSES_S[min(attempt, len(_PAUSES_S) - 1)])
-        self._hear(unit)
+        self._note_reply(unit)
         return data
 
-    def _hear(self, unit: Unit) -> None:
+    def _note_reply(self, unit: Unit) -> None:
         if not self._has_healthy_unit:  # the gateway itself is back
             for other in self.units:
                 other.failures = min(other.failures, 1)
@@ -163,29 +164,32 @@ class Gateway:
     def _after_silence(self, unit: Unit, fair: bool) -> None:
         if self.link.connecting:
             for other in self.units:
-                self._blame(other)
+                self._count_failure(other)
             raise Unreachable(f"cannot connect: {SILENT}")
         self.trouble = ""
         if unit.trouble:  # it was busy, and so is alive
             return
         unit.trouble = SILENT if fair or unit.failures else NO_TIME
-        if not self._is_excused(unit):
+        if self._waits_behind_holder(unit):
+            self._rest_holder()
+        else:
             self._holder, self._held_until = unit, unit.asked_at + LINE_HELD_S
             if unit.trouble == SILENT:
-                self._blame(unit)
+                self._count_failure(unit)
             else:
                 unit.asked_at = 0.0  # so that it is first in the next poll
 
-    def _is_excused(self, unit: Unit) -> bool:
-        """Whether another unit has the line. That one's tries are then known to cost readings."""
-        holder = self._holder
-        if holder is None or holder is unit or unit.failures or not self._line_is_held:
-            return False
-        if holder.failures >= _DEAD_AFTER:
-            holder.rest(max(holder.rest_s, _COSTLY_REST_S[0]))
-        return True
+    def _waits_behind_holder(self, unit: Unit) -> bool:
+        """Whether a healthy unit may have failed only because a silent one has the line."""
+        return self._holder not in (None, unit) and not unit.failures and self._line_is_held
 
-    def _blame(self, unit: Unit) -> None:
+    def _rest_holder(self) -> None:
+        """A dead unit whose tries cost the others their readings is tried more seldom."""
+        holder = self._holder
+        if holder is not None and holder.failures >= _DEAD_AFTER:
+            holder.rest(max(holder.rest_s, _COSTLY_REST_S[0]))
+
+    def _count_failure(self, unit: Unit) -> None:
         unit.failures += unit.heard_at < unit.asked_at or self.link.connecting
         if unit.failures >= _DEAD_AFTER:
             limits = _COSTLY_REST_S if unit.rest_s >= _COSTLY_REST_S[0] else _REST_S

@@ -18,7 +18,7 @@ _FIRST_REST_S, _LONGEST_REST_S = 0.25, 10.0  # between tries of a refused field
 
 
 class Value(NamedTuple):
-    """NaN comes with its cause."""
+    """A field's bytes and its number. A NaN comes with its cause."""
 
     data: bytes
     number: float
@@ -27,6 +27,8 @@ class Value(NamedTuple):
 
 @dataclass(eq=False)
 class _Read:
+    """One request, the fields that it fetches, and how it has fared."""
+
     fields: list[Field]
     span: range
     refusal: str = ""
@@ -41,9 +43,10 @@ class _Read:
 
 
 class Reads:
-    """A refused read is halved until the fields at fault stand alone. Those are tried seldom.
+    """The requests for one unit's fields.
 
-    So is one that has never been answered, since some devices refuse by silence.
+    A refused read is halved until the fields at fault stand alone, and those are then seldom tried.
+    A read that has never been answered is treated alike, since some devices refuse by silence.
     """
 
     def __init__(self, fields: Iterable[Field], most_registers: int) -> None:
@@ -53,11 +56,11 @@ class Reads:
 
     async def fetch(self, ask: Ask, values: dict[Field, Value]) -> None:
         """Fills `values` as it goes, so what came before an interruption is kept."""
-        doubtful = [read for read in self._reads if read.refusal or read.silences]
-        for read in filter(lambda read: read.refusal, doubtful):
+        failing = [read for read in self._reads if read.refusal or read.silences]
+        for read in filter(lambda read: read.refusal, failing):
             values |= dict.fromkeys(read.fields, Value(b"", math.nan, read.refusal))
-        await self._fetch([read for read in self._reads if read not in doubtful], ask, values)
-        due = [read for read in doubtful if time.monotonic() >= read.rests_until]
+        await self._fetch([read for read in self._reads if read not in failing], ask, values)
+        due = [read for read in failing if time.monotonic() >= read.rests_until]
         await self._fetch(list(due), ask, values)
         if any(not (read.refusal or read.silences) for read in due):
             # It may have refused everything for a while.

@@ -56,7 +56,7 @@ class Busy(Refusal):
     code = ExcCodes.DEVICE_BUSY
 
 
-class Unreachable(Refusal):
+class NoResponse(Refusal):
     code = ExcCodes.GATEWAY_NO_RESPONSE
 
 
@@ -79,7 +79,7 @@ class Device:
     async def write(self, table: int, address: int, values: list[int], client: str) -> None:
         raise Refusal
 
-    def part_from(self, client: str) -> None:
+    def on_disconnect(self, client: str) -> None:
         """That client's connection has closed."""
 
 
@@ -146,12 +146,12 @@ class ModbusServer:
             flush()
             writer.close()
             for device in self._devices.values():
-                device.part_from(client)
+                device.on_disconnect(client)
 
     async def _answer(self, unit: int, pdu: bytes, client: str) -> bytes:
         try:
             if (device := self._devices.get(unit)) is None:
-                raise Unreachable
+                raise NoResponse
             if _TABLES.get(function := pdu[0]) not in device.tables:
                 raise Refusal
             if function in (HOLDING, INPUT):  # nearly all requests, so they are spared the classes

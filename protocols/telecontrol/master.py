@@ -13,7 +13,8 @@ from protocols.telecontrol.station import ControlKind
 from protocols.telecontrol.tcp import Connection
 from protocols.telecontrol.values import Values
 
-_CONNECT_S, _MUTE_TIMEOUTS = 10.0, 2.5
+_CONNECT_S = 10.0  # IEC 104's t0
+_MUTE_TIMEOUTS = 2.5  # so that the third request in a row without a byte closes the connection
 
 Link = TypeVar("Link", bound=Connection)
 
@@ -25,14 +26,16 @@ class Cause(Enum):
 
 
 class Listener(Protocol):
+    """Gets the values of one outstation."""
+
     def take(self, values: Values, cause: Cause) -> None: ...
 
-    def doubt(self) -> None:
-        """Changes may have been missed."""
+    def require_interrogation(self) -> None:
+        """Changes may have been missed, so its values are unknown until the next interrogation."""
 
 
 class Master(ABC, Generic[Link]):
-    """Of the outstations at one address, each known by its unit. Its user sets the timeouts."""
+    """The master of the outstations at one address, by unit. Its caller sets the timeouts."""
 
     def __init__(self, host: str, port: int) -> None:
         self.host, self.port = host, port
@@ -41,7 +44,7 @@ class Master(ABC, Generic[Link]):
         self._link: Link | None = None
         self._connecting = asyncio.Lock()
 
-    def tell(self, listeners: Mapping[int, Listener]) -> None:
+    def set_listeners(self, listeners: Mapping[int, Listener]) -> None:
         """By unit."""
         self._listeners = listeners
 
@@ -49,13 +52,13 @@ class Master(ABC, Generic[Link]):
         if unit in self._listeners:
             self._listeners[unit].take(values, cause)
 
-    def on_doubt(self, unit: int | None) -> None:
-        """With None, of all."""
+    def require_interrogation(self, unit: int | None) -> None:
+        """Tells that unit's listener, or with None all of them."""
         for listener_unit, listener in self._listeners.items():
             if unit in (listener_unit, None):
-                listener.doubt()
+                listener.require_interrogation()
 
-    async def patiently(
+    async def with_timeout(
         self, request: Callable[[], Awaitable[None]], silent_s: float, longest_s: float
     ) -> None:
         """Raises `TimeoutError` once nothing has come for `silent_s`, or after `longest_s`.
@@ -77,19 +80,19 @@ class Master(ABC, Generic[Link]):
 
     async def link(self) -> Link:
         async with self._connecting:
-            if self._link is None or self._link.cause:
+            if self._link is None or self._link.close_reason:
                 try:
                     async with asyncio.timeout(_CONNECT_S):
                         connect = asyncio.get_running_loop().create_connection
                         _, self._link = await connect(self._new_link, self.host, self.port)
                 except (OSError, UnicodeError) as error:
                     raise LinkDown(f"cannot connect: {reason_of(error)}") from None
-                self._link.on_close = lambda: self.on_doubt(None)
+                self._link.on_close = lambda: self.require_interrogation(None)
             return self._link
 
-    def close(self, cause: str = "the master has closed it") -> None:
+    def close(self, reason: str = "the master has closed it") -> None:
         if self._link is not None:
-            self._link.close(cause)
+            self._link.close(reason)
 
     @abstractmethod
     def _new_link(self) -> Link: ...

@@ -21,7 +21,7 @@ class Table:
 
 @dataclass(frozen=True, eq=False)
 class Report:
-    """Of one scan. Each list has one entry for each table."""
+    """What one scan reports. Each list has one entry for each table."""
 
     static: list[Values]
     changes: list[Values]
@@ -29,6 +29,8 @@ class Report:
 
 
 class Reporter:
+    """Keeps each point's last reported value, and finds the changes of each scan."""
+
     def __init__(self, tables: Sequence[Table]) -> None:
         self._tables = tables
         self.static = [
@@ -44,10 +46,8 @@ class Reporter:
             moved = np.abs(new.numbers - old.numbers) > table.deadbands
             moved |= new.quality != old.quality
             if not moved.all() and not (cyclic and table.format in ANALOG_FORMATS):
-                new.numbers[~moved], new.times_ms[~moved] = (
-                    old.numbers[~moved],
-                    old.times_ms[~moved],
-                )
+                new.numbers[~moved] = old.numbers[~moved]
+                new.times_ms[~moved] = old.times_ms[~moved]
             static.append(new)
             changes.append(new if moved.all() else new[moved])
         self.static = static

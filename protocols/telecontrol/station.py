@@ -24,6 +24,8 @@ Control = Callable[[float, str, bool], Outcome]
 
 @dataclass(eq=False)
 class Station:
+    """What the sessions of all of one outstation's masters share."""
+
     static: list[Values]
     controls: Mapping[tuple[ControlKind, int], Control] = field(default_factory=dict)
     needs_select: bool = False

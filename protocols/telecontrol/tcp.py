@@ -15,12 +15,16 @@ _UNSENT_BYTES, _MOST_DELAYED = 4_000_000, 1000
 
 
 class Connection(asyncio.BufferedProtocol):
-    """It reads `chunk` bytes at a time, so that a flood from one peer leaves the others a turn."""
+    """Either end of a TCP connection.
+
+    It reads `chunk` bytes at a time, so that a flood from one peer leaves the others a turn.
+    """
 
     def __init__(self, chunk: int) -> None:
         self._chunk = memoryview(bytearray(chunk))
         self._delayed: deque[Callable[[], None]] = deque()
-        self.peer, self.cause = "", ""  # the second says why it has ended
+        self.peer = ""
+        self.close_reason = ""  # empty while it is open
         self.heard_s = time.monotonic()
         self.on_open: Callable[[], None] = lambda: None
         self.on_close: Callable[[], None] = lambda: None
@@ -37,7 +41,7 @@ class Connection(asyncio.BufferedProtocol):
         pass
 
     def write(self, data: bytes) -> None:
-        if self.cause:
+        if self.close_reason:
             return
         self._transport.write(data)
         if self._transport.get_write_buffer_size() > _UNSENT_BYTES:
@@ -52,12 +56,12 @@ class Connection(asyncio.BufferedProtocol):
             asyncio.get_running_loop().call_later(delay_s, self._do_oldest)
 
     def _do_oldest(self) -> None:
-        if not self.cause:
+        if not self.close_reason:
             self._delayed.popleft()()
 
-    def close(self, cause: str) -> None:
-        if not self.cause:
-            self.cause = cause
+    def close(self, reason: str) -> None:
+        if not self.close_reason:
+            self.close_reason = reason
             self._transport.abort()
             self.closed()
             self.on_close()
@@ -85,9 +89,10 @@ class Connection(asyncio.BufferedProtocol):
 
 
 class Server:
-    """While it is `down`, a new connection is closed at once.
+    """A port that gives each client a session.
 
-    So is one past `MOST_CLIENTS`, unless another has long been silent and makes room for it.
+    While it is down, a new connection is closed at once. So is one past `MOST_CLIENTS`, unless
+    another has been silent for `IDLE_S` and makes room for it.
     """
 
     def __init__(

@@ -37,7 +37,7 @@ class Quality(IntFlag):
 
 @dataclass(frozen=True, eq=False)
 class Values:
-    """Of one format, in the order in which they happened."""
+    """Points' values of one format, as columns, in the order in which they happened."""
 
     format: str
     addresses: Integers

@@ -9,7 +9,7 @@ import pytest
 
 from grid.errors import InputError
 from gridloop.commands.options import load
-from gridloop.wire.modbus.laid_out import Image, ListedMap
+from gridloop.wire.modbus.laid_out import ListedMap, RegisterImage
 from gridloop.wire.wiring import Wiring
 from tests.commands import free_port, mbpoll, table, wait_for
 from tests.equipment import Gateway, words
@@ -220,7 +220,7 @@ def test_an_invalid_reading_does_not_move_a_shared_scale_factor(shell):
     shell.write("s.toml", 'case = "case14"\nrtus.points = "map.csv"')
     plan = load(str(shell.folder / "s.toml"), None).plan
     (rtu,) = (rtu for rtu in plan.rtus if rtu.listed)
-    image = Image(ListedMap(plan, rtu, 0))
+    image = RegisterImage(ListedMap(plan, rtu, 0))
     for signals in ([1.06, 1.045], [1.06, math.nan], [math.nan, math.nan], [math.inf, 1.045]):
         image.show(np.array(signals))
         wanted = [value if math.isfinite(value) else math.nan for value in signals]

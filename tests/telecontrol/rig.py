@@ -65,7 +65,7 @@ class Heard:
     """A master's listener."""
 
     def __init__(self):
-        self.by_format, self.batches, self.doubts = defaultdict(dict), [], 0
+        self.by_format, self.batches, self.interrogations_due = defaultdict(dict), [], 0
 
     def take(self, values, cause):
         self.batches.append((values, cause))
@@ -73,8 +73,8 @@ class Heard:
             zip(values.addresses.tolist(), values.numbers.tolist(), strict=True)
         )
 
-    def doubt(self):
-        self.doubts += 1
+    def require_interrogation(self):
+        self.interrogations_due += 1
 
 
 class Rig:
@@ -123,7 +123,7 @@ class Rig:
         master = (
             Dnp3Master(*address, 1, **more) if is_dnp3 else Iec104Master(*address, self.windows)
         )
-        master.tell({7: (heard := Heard())})
+        master.set_listeners({7: (heard := Heard())})
         with closing(master):
             yield master, heard
 

@@ -153,7 +153,7 @@ def test_an_unconfirmed_unsolicited_response_is_sent_again(monkeypatch):
     asyncio.run(converse())
 
 
-def test_overflow_and_restart_make_the_master_doubt():
+def test_overflow_and_restart_call_for_an_interrogation():
     async def converse():
         async with Rig("dnp3", float32=[0]).serving() as rig, rig.master() as (master, heard):
             await master.interrogate(7)
@@ -165,12 +165,12 @@ def test_overflow_and_restart_make_the_master_doubt():
             assert np.concatenate([values.numbers for values in changes]).tolist() == [
                 *range(101, 1101)
             ]
-            assert changes[0].times_ms[0] == NOON_MS and heard.doubts == 1
+            assert changes[0].times_ms[0] == NOON_MS and heard.interrogations_due == 1
             await master.catch_up(7, counter=False)
-            assert heard.doubts == 1
+            assert heard.interrogations_due == 1
             rig.station.restarted = True
             await master.catch_up(7, counter=False)
-            assert heard.doubts == 2
+            assert heard.interrogations_due == 2
             with pytest.raises(Refused, match="out of range"):
                 await master.operate(7, "setpoint", 3, 101)
 

@@ -160,7 +160,7 @@ def test_sequence_numbers_wrap_in_both_directions():
             for count in (15_000, 30_000, 33_000):
                 link.send([read] * (count - sum(len(values) for values, _ in heard.batches)))
                 await until(lambda: sum(len(values) for values, _ in heard.batches) == count)  # noqa: B023
-            assert not link.cause and link._sent == 33_000 - 32_768
+            assert not link.close_reason and link._sent == 33_000 - 32_768
 
     asyncio.run(converse())
 

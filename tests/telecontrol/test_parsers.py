@@ -28,7 +28,7 @@ class Wire:
 
     def feed(self, data):
         for at in range(0, len(data), 256):
-            if (part := data[at : at + 256]) and not self.connection.cause:
+            if (part := data[at : at + 256]) and not self.connection.close_reason:
                 self.connection.get_buffer(0)[: len(part)] = part
                 self.connection.buffer_updated(len(part))
 

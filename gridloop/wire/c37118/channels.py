@@ -10,7 +10,7 @@ from scenarios.plan import OutsideChannel, OutsideStream, Plan
 
 Places = list[tuple[int, int]]  # of one phasor or three phases: the station, and the channel in it
 
-_LARGEST_DEVIATION_HZ = 5.0
+_LARGEST_DEVIATION_HZ = 5.0  # beyond it, a reported frequency is taken to be wrong
 
 
 def locate(plan: Plan, channel: OutsideChannel, configuration: Configuration) -> Places:
@@ -29,7 +29,7 @@ def read_phasor(
 ) -> tuple[complex, str]:
     """In volts or amperes, with the cause if it is of no use.
 
-    A frame that is stamped `offset_s` after its step has turned by 2π·(f − f₀)·offset since.
+    A frame that is stamped `offset_s` after its step is rotated back by 2π·(f − f₀)·offset.
     """
     readings = [data.readings[station] for station, _ in places]
     phases = [reading.phasors[index] for reading, (_, index) in zip(readings, places, strict=True)]

@@ -13,7 +13,10 @@ _MARGIN, _SLACK_S = 1.5, 0.05
 
 
 class Lag:
-    """Unless it is set: half a period, or 1.5 times the longest recent delay and 50 ms."""
+    """The longest wait. Unless it is set, it is max(period / 2, 1.5 d + 50 ms).
+
+    d is the longest recent delay of a frame.
+    """
 
     def __init__(self, period_s: float, set_s: float | None) -> None:
         self.is_set, self._least_s = set_s is not None, set_s or min(period_s / 2, 5.0)

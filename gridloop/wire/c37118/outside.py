@@ -65,6 +65,8 @@ def clock_fault(stream: OutsideStream, delay_s: float) -> str:
 
 
 class _Stream:
+    """One outside stream's recent delays, and where its listed channels lie in its frames."""
+
     def __init__(self, plan: Plan, listed: OutsideStream) -> None:
         self._plan, self.listed = plan, listed
         self.delays_s: deque[float] = deque(maxlen=8)
@@ -74,7 +76,7 @@ class _Stream:
 
     @property
     def delay_s(self) -> float:
-        """The least of late, since this process may have been slow to read the others."""
+        """The shortest recent one, since this process may have been slow to read a frame."""
         return min(self.delays_s, default=0.0)
 
     def places(self, configuration: Configuration) -> list[Places | str]:
@@ -90,6 +92,8 @@ class _Stream:
 
 
 class OutsideReceiver(Receiver):
+    """Collects the outside PMUs' frames, and warns of what is wrong with them."""
+
     may_be_held_up = runs_behind = True
 
     def __init__(self, plan: Plan, period_s: float) -> None:
@@ -124,7 +128,7 @@ class OutsideReceiver(Receiver):
                 troubles += [Trouble(clock, "its time", "clock")] * bool(clock)
             elif self.slots[index].is_due(tick.step):
                 meters = np.array([channel.meter for channel in listed.channels])
-                reception.lack(listed.device, np.concatenate([meters, meters + 1]), "missing")
+                reception.mark_gap(listed.device, np.concatenate([meters, meters + 1]), "missing")
                 troubles = [self._why_missing(index, clock)]
             else:
                 continue
@@ -140,7 +144,9 @@ class OutsideReceiver(Receiver):
             else:
                 (value, cause), quality = read_phasor(listed, places, data, offset_s), "invalid"
             if cause:
-                reception.lack(listed.device, np.array([channel.meter, channel.meter + 1]), quality)
+                reception.mark_gap(
+                    listed.device, np.array([channel.meter, channel.meter + 1]), quality
+                )
                 troubles.append(Trouble(cause, channel.label))
             else:
                 taken[channel.meter] = value * channel.scale

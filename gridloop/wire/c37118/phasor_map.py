@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from gridloop.wire.links import HEALTHY, Links, Passage
+from gridloop.wire.links import HEALTHY, LinkEffect, Links
 from gridloop.wire.reception import Reception
 from protocols.c37118 import configuration as cfg
 from protocols.c37118.data import DO_NOT_USE, SYNC_LOST, Data, DataCodec
@@ -18,9 +18,8 @@ _RANGE = {"vm": 2.0, "im": 8.0}  # of an integer channel, in rated values
 
 def stream_configuration(plan: Plan, stream: Stream) -> cfg.Configuration:
     rule, floats = stream.rule, stream.rule.format == "float"
-    format = (cfg.FLOAT_PHASORS | cfg.FLOAT_FREQUENCY) * floats | cfg.POLAR * (
-        rule.notation == "polar"
-    )
+    format = (cfg.FLOAT_PHASORS | cfg.FLOAT_FREQUENCY) * floats
+    format |= cfg.POLAR * (rule.notation == "polar")
 
     def channel(phasor: Phasor) -> cfg.Channel:
         meter = plan.meters[phasor.meter]
@@ -51,17 +50,14 @@ class StreamMap:
     def receive(self, reception: Reception, data: Data | None) -> None:
         if data is not None:
             reception.take_phasors(self.meters, data.phasors * self.scale)
-        if data is None or not data.is_flawless:
+        if data is None or not data.has_no_flags:
             for station, pmu in enumerate(self.stream.pmus):
-                if (
-                    reading := data.readings[station] if data else None
-                ) is None or not reading.valid:
-                    first, absent = (
-                        pmu.phasors[0].meter,
-                        reading is None or reading.stat & DO_NOT_USE,
-                    )
+                reading = data.readings[station] if data else None
+                if reading is None or not reading.valid:
+                    absent = reading is None or reading.stat & DO_NOT_USE
+                    first = pmu.phasors[0].meter
                     signals = np.arange(first, first + 2 * len(pmu.phasors))
-                    reception.lack(pmu.name, signals, "missing" if absent else "invalid")
+                    reception.mark_gap(pmu.name, signals, "missing" if absent else "invalid")
 
 
 class Transmitter:
@@ -74,26 +70,26 @@ class Transmitter:
         self._hz = np.full(len(stream.pmus), float(stream.rule.nominal_hz))
         self._buses = [plan.case.bus_index(pmu.bus) for pmu in stream.pmus]
 
-    def passage(self, sample: Sample) -> Passage:
+    def link_effect(self, sample: Sample) -> LinkEffect:
         if not sample.links:
             return HEALTHY
-        return Passage.shared([self._links.passage(sample, name) for name in self._stations])
+        return LinkEffect.shared([self._links.effect(sample, name) for name in self._stations])
 
     def frame(self, sample: Sample, time_us: int) -> Frame:
-        stat, turn = np.zeros(len(self._hz), np.int64), np.zeros(len(self._hz))
+        stat, rotation = np.zeros(len(self._hz), np.int64), np.zeros(len(self._hz))
         hz, rocof = self._hz, 0 * self._hz
-        if (true := sample.frequencies) is not None:  # a dead bus has the nominal one
-            hz = hz + np.nan_to_num(true.offset_hz[self._buses])
-            rocof = np.nan_to_num(true.rocof_hz_s[self._buses])
+        if (frequencies := sample.frequencies) is not None:  # a dead bus has the nominal one
+            hz = hz + np.nan_to_num(frequencies.offset_hz[self._buses])
+            rocof = np.nan_to_num(frequencies.rocof_hz_s[self._buses])
         for name in self._stations.keys() & sample.links.keys():
             station, link = self._stations[name], sample.links[name]
-            if (passage := self._links.passage(sample, name)).lost or passage.frozen:
-                stat[station], turn[station] = DO_NOT_USE, np.nan
+            if (effect := self._links.effect(sample, name)).lost or effect.frozen:
+                stat[station], rotation[station] = DO_NOT_USE, np.nan
             else:  # a clock that runs ahead samples the wave early
                 stat[station] = SYNC_LOST * ("sync-loss" in link.faults)
-                turn[station] = 2 * math.pi * hz[station] * link.offset_s
+                rotation[station] = 2 * math.pi * hz[station] * link.offset_s
         meters, readings = self.map.meters, sample.readings
         with np.errstate(invalid="ignore"):
-            angle = readings[meters + 1] - turn[self.map.station]
+            angle = readings[meters + 1] - rotation[self.map.station]
             phasors = readings[meters] / self.map.scale * np.exp(1j * angle)
             return self.codec.encode(time_us, stat, phasors, hz, rocof)

@@ -19,12 +19,12 @@ from scenarios.plan import OutsideChannel, OutsideStream, Plan
 
 # A stream that takes no commands sends its configuration once a minute.
 _WAIT_S, _CONFIGURATION_WAIT_S = 4.0, 65.0
-_TURNS = {180: "the opposite sign", 120: "another phase", -120: "another phase"}
+_MISTAKES_BY_DEG = {180: "the opposite sign", 120: "another phase", -120: "another phase"}
 _NEAR_DEG = 25.0
 
 
 async def probe_streams(plan: Plan, expected: Floats) -> list[Probed]:
-    """Angles are turned, so that the first voltage has that of the power flow."""
+    """Angles are rotated, so that the first voltage has that of the power flow."""
     streams, frames, delays_s = plan.outside_streams, dict[int, list[Data]](), dict[int, float]()
 
     def on_data(index: int, data: Data) -> None:
@@ -55,13 +55,13 @@ async def probe_streams(plan: Plan, expected: Floats) -> list[Probed]:
                 )
             except InputError as error:
                 found.append((stream, channel, ABSENT, error.cause))
-    turns = (
+    rotations = (
         expected[channel.meter + 1] - cmath.phase(value)
         for _, channel, value, _ in found
         if plan.meters[channel.meter].kind == "vm" and cmath.isfinite(value)
     )
-    turn = next(turns, math.nan)
-    return [row for reading in found for row in _rows(plan, *reading, turn, expected)]
+    rotation = next(rotations, math.nan)
+    return [row for reading in found for row in _rows(plan, *reading, rotation, expected)]
 
 
 def _wait_s(stream: OutsideStream, client: PmuClient) -> float:
@@ -74,14 +74,17 @@ def _rows(
     channel: OutsideChannel,
     value: complex,
     cause: str,
-    turn: float,
+    rotation: float,
     expected: Floats,
 ) -> Iterator[Probed]:
     magnitude, angle = plan.meters[channel.meter : channel.meter + 2]
-    size, expectation = abs(value) * channel.scale, Expectation(magnitude, expected[channel.meter])
-    if math.isfinite(size) and expectation.misfit(size) > 1:
-        ratio = f"{size / expectation.value:.3g} times it" if expectation.tells else ""
-        line_to_line = magnitude.kind == "vm" and expectation.misfit(size / math.sqrt(3)) <= 1
+    value_pu = abs(value) * channel.scale
+    expectation = Expectation(magnitude, expected[channel.meter])
+    if math.isfinite(value_pu) and expectation.misfit(value_pu) > 1:
+        ratio = ""
+        if expectation.is_far_from_zero:
+            ratio = f"{value_pu / expectation.value:.3g} times it"
+        line_to_line = magnitude.kind == "vm" and expectation.misfit(value_pu / math.sqrt(3)) <= 1
         hint = "is it line to line?" if line_to_line else "is it in primary volts or amperes?"
         cause = "; ".join(filter(None, (cause, f"{FAR_OFF}, {ratio}".rstrip(", "), hint)))
     unit, known = "V" if magnitude.kind == "vm" else "A", cmath.isfinite(value)
@@ -89,15 +92,15 @@ def _rows(
     raw = f"{abs(value):.7g}" * known
     yield Probed(stream.device, magnitude.name, channel.label, raw, *sizes, unit, cause)
 
-    turned = cmath.phase(value) + (0 if math.isnan(turn) else turn)
+    rotated = cmath.phase(value) + (0 if math.isnan(rotation) else rotation)
     angles = (
-        math.degrees(math.remainder(turned, math.tau)),
+        math.degrees(math.remainder(rotated, math.tau)),
         math.degrees(expected[channel.meter + 1]),
     )
     hints = [
         f"{FAR_OFF}; it would fit with {words}"
-        for degrees, words in _TURNS.items()
-        if known and math.isfinite(turn) and expectation.tells
+        for degrees, words in _MISTAKES_BY_DEG.items()
+        if known and math.isfinite(rotation) and expectation.is_far_from_zero
         if abs(math.remainder(angles[0] - angles[1] - degrees, 360)) < _NEAR_DEG
     ]
     raw = f"{math.degrees(cmath.phase(value)):.3f}" * known

@@ -25,7 +25,10 @@ _FEWEST_SLOTS, _MOST_SLOTS = 256, 20_000
 
 
 class Receiver(Collector):
-    """Frames are kept by their stamps, so a step can be finished after later ones have begun."""
+    """Collects the frames of some streams.
+
+    Frames are kept by their stamps, so a step can be finished after later ones have begun.
+    """
 
     may_be_held_up = False  # whether to wait longer than the lag when a stream pauses
 
@@ -127,6 +130,8 @@ class Receiver(Collector):
 
 
 class SimulatedReceiver(Receiver):
+    """Collects the frames of the simulator's PMUs."""
+
     def __init__(self, plan: Plan, host: str, port: int, status: Status) -> None:
         super().__init__(plan, status.period_s, len(plan.streams))
         self._maps = list(map(StreamMap, plan.streams))

@@ -13,10 +13,10 @@ from gridloop.wire.c37118.outside import OutsideReceiver
 from gridloop.wire.c37118.phasor_map import Transmitter, stream_configuration
 from gridloop.wire.c37118.probing import probe_streams
 from gridloop.wire.c37118.receiving import SimulatedReceiver
-from gridloop.wire.links import Passage
+from gridloop.wire.links import LinkEffect
 from gridloop.wire.reception import Reception
 from gridloop.wire.transport import Collector, Emulator, Probed, Row, Stage, Transport
-from protocols.c37118.server import PmuServer, Spontaneous
+from protocols.c37118.server import PmuServer, SpontaneousSender
 from protocols.modbus.control import Status
 from protocols.ports import reason_of
 from scenarios.frame_rates import data_rate
@@ -32,6 +32,8 @@ _HEADER = (
 
 
 class C37118(Transport):
+    """Each emulated stream has a port."""
+
     title = "C37.118"
 
     @property
@@ -51,15 +53,13 @@ class C37118(Transport):
         for sock, stream in zip(sockets, self.plan.streams, strict=True):
             transmitter = Transmitter(self.plan, stream, realtime)
             header = f"gridloop emulated PMU stream {stream.number}"
-            configuration, on_client = (
-                transmitter.codec.configuration,
-                stage.attendance.of(self.title),
-            )
+            configuration = transmitter.codec.configuration
+            on_client = stage.attendance.of(self.title)
             server = PmuServer(sock, configuration, header, not realtime, on_client)
             streams.append((transmitter, await stage.servers.enter_async_context(server)))
             for host, port in stream.send_to:
                 try:
-                    sender = Spontaneous(host, port, transmitter.codec.configuration)
+                    sender = SpontaneousSender(host, port, configuration)
                 except (OSError, UnicodeError) as error:
                     cause = f"cannot send to {host}: {reason_of(error)}"
                     raise InputError(cause, self.plan.name, "pmus.send_to") from None
@@ -90,17 +90,20 @@ class C37118(Transport):
     def rows(self, port: int) -> Iterator[Row]:
         yield _HEADER
         plan = self.plan
-        for own_port, stream in enumerate(plan.streams, port):
+        for stream_port, stream in enumerate(plan.streams, port):
             stations = stream_configuration(plan, stream).stations
             for pmu, station in zip(stream.pmus, stations, strict=True):
                 for phasor, channel in zip(pmu.phasors, station.phasors, strict=True):
                     names = [meter.name for meter in plan.meters[phasor.meter : phasor.meter + 2]]
-                    place = stream.rule.transport, own_port, stream.number, station.name
+                    place = stream.rule.transport, stream_port, stream.number, station.name
                     yield *place, channel.name, *names, phasor.scale
 
 
 class _Pmus(Emulator):
-    """Lockstep cannot wait out a silence, so there every frame is sent, with its PMUs absent."""
+    """The emulated streams.
+
+    Lockstep cannot wait out a silence, so there every frame is sent, with its PMUs absent.
+    """
 
     def __init__(self, streams: list[tuple[Transmitter, PmuServer]], realtime: bool) -> None:
         self._streams, self._realtime = streams, realtime
@@ -113,20 +116,20 @@ class _Pmus(Emulator):
     def _publish(self, sample: Sample, frames: list[bytes]) -> None:
         for (transmitter, server), frame in zip(self._streams, frames, strict=True):
             if self._realtime:
-                self._transmit(server, frame, transmitter.passage(sample))
+                self._transmit(server, frame, transmitter.link_effect(sample))
             else:
                 server.send(frame)
 
-    def _transmit(self, server: PmuServer, frame: bytes, passage: Passage) -> None:
-        server.reachable = not passage.deaf
-        if passage.hangs_up:
+    def _transmit(self, server: PmuServer, frame: bytes, effect: LinkEffect) -> None:
+        server.reachable = not effect.ignores_commands
+        if effect.hangs_up:
             server.drop_clients()
-        if passage.frozen:
+        if effect.frozen:
             frame = self._last_frames.get(server, frame)
         self._last_frames[server] = frame
-        if passage.lost:
+        if effect.lost:
             return
-        if passage.delay_s:
-            asyncio.get_running_loop().call_later(passage.delay_s, server.send, frame)
+        if effect.delay_s:
+            asyncio.get_running_loop().call_later(effect.delay_s, server.send, frame)
         else:
             server.send(frame)

@@ -17,6 +17,8 @@ _HEADROOM = 4  # of a new scale factor, so that it seldom changes
 
 
 class ListedMap:
+    """The port, unit and points of an RTU from a user's list."""
+
     def __init__(self, plan: Plan, rtu: Rtu, port_offset: int) -> None:
         self.rtu, self.port_offset, self.unit = rtu, port_offset, rtu.listed[0].unit
         self.points = [Listed(plan, point) for point in rtu.listed]
@@ -24,8 +26,8 @@ class ListedMap:
         self.fields = [point.field for point in self.points]
 
 
-class Image:
-    """What its tables hold. Each runs from its first listed address to its last, with 0 between."""
+class RegisterImage:
+    """An RTU's tables. Each runs from its first listed address to its last, with 0 between."""
 
     def __init__(self, layout: ListedMap) -> None:
         self._layout, self._overflowed = layout, set[str]()

@@ -8,6 +8,8 @@ from scenarios.plan import ListedPoint, Plan
 
 
 class Listed:
+    """One row of a point list. Its per-unit value is number × scale + offset."""
+
     def __init__(self, plan: Plan, point: ListedPoint) -> None:
         source, self.point = point.source, point
         self.signal = signal_of(plan, source)

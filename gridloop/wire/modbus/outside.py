@@ -20,7 +20,7 @@ from scenarios.plan import OutsideServer, Plan, Timing
 _FIRST_POLL_S = 1.5
 
 
-class Meter(Unit):
+class ListedUnit(Unit):
     """A unit with its listed points."""
 
     def __init__(self, server: OutsideServer, points: list[Listed]) -> None:
@@ -30,18 +30,18 @@ class Meter(Unit):
         self.signals = np.array([point.signal for point in points])
 
 
-def meters_at(plan: Plan, server: OutsideServer) -> list[Meter]:
+def meters_at(plan: Plan, server: OutsideServer) -> list[ListedUnit]:
     by_unit: dict[int, list[Listed]] = defaultdict(list)
     for point in server.points:
         by_unit[point.unit].append(Listed(plan, point))
-    return [Meter(server, points) for points in by_unit.values()]
+    return [ListedUnit(server, points) for points in by_unit.values()]
 
 
 def link_to(server: OutsideServer) -> ModbusLink:
     return ModbusLink(server.host, server.port, server.rtu_framing)
 
 
-def explain_silence(server: OutsideServer, meters: Iterable[Meter], timeout_s: float) -> str:
+def explain_silence(server: OutsideServer, meters: Iterable[ListedUnit], timeout_s: float) -> str:
     """A device that gets the wrong framing says nothing at all."""
     other = "tcp" if server.rtu_framing else "rtu"
     hint = f'; is the unit right, or does it need framing = "{other}"?'
@@ -49,11 +49,13 @@ def explain_silence(server: OutsideServer, meters: Iterable[Meter], timeout_s: f
 
 
 class OutsidePoller(Collector):
+    """Polls the outside meters at each scan, and warns of what is wrong with them."""
+
     def __init__(self, plan: Plan, timing: Timing) -> None:
         self._pace = ScanPace(plan, timing)
         self._scan_s = timing.period_s * plan.scan_every if timing.realtime else math.inf
         self._timeout_s = self._pace.timeout_s
-        self._gateways: list[tuple[OutsideServer, Gateway, list[Meter]]] = []
+        self._gateways: list[tuple[OutsideServer, Gateway, list[ListedUnit]]] = []
         for server in plan.outside_servers:
             meters = meters_at(plan, server)
             for first in range(min(server.connections, len(meters))):
@@ -70,8 +72,8 @@ class OutsidePoller(Collector):
     async def poll(self, tick: Tick, reception: Reception) -> None:
         if self._pace.is_missed(tick):
             for meter in (meter for *_, meters in self._gateways for meter in meters):
-                reception.lack(meter.name, meter.signals, "missing")
-        elif self._pace.is_due(tick):
+                reception.mark_gap(meter.name, meter.signals, "missing")
+        elif self._pace.claim_scan(tick):
             await self._poll_all(self._timeout_s)
             self._hand_over(reception)
 
@@ -112,7 +114,7 @@ def refusal_hint(listed: Listed, cause: str) -> str:
     return '; does the list need addressing = "modicon"?' * ("exception" in cause and is_reference)
 
 
-def _take(meter: Meter, reception: Reception) -> list[Trouble]:
+def _take(meter: ListedUnit, reception: Reception) -> list[Trouble]:
     values, answered = np.full(len(meter.points), math.nan), np.zeros(len(meter.points), bool)
     troubles = []
     for position, point in enumerate(meter.points):
@@ -124,7 +126,7 @@ def _take(meter: Meter, reception: Reception) -> list[Trouble]:
                 troubles.append(Trouble(cause + refusal_hint(point, cause), point.label))
     reception.take(meter.signals, values)
     if np.isnan(values[answered]).any():
-        reception.lack(meter.name, meter.signals[answered & np.isnan(values)], "invalid")
+        reception.mark_gap(meter.name, meter.signals[answered & np.isnan(values)], "invalid")
     if not answered.all():
-        reception.lack(meter.name, meter.signals[~answered], "missing")
+        reception.mark_gap(meter.name, meter.signals[~answered], "missing")
     return troubles

@@ -23,14 +23,8 @@ def modbus_rows(
     for rtu in listed:
         for point, field in zip(rtu.points, rtu.fields, strict=True):
             yield (
-                *(
-                    rtu.unit,
-                    field.function,
-                    field.address,
-                    as_text(point.name),
-                    point.scale,
-                    point.offset,
-                ),
+                *(rtu.unit, field.function, field.address),
+                *(as_text(point.name), point.scale, point.offset),
                 *(port + rtu.port_offset, field.format, "", value_unit(plan, point.signal), "", ""),
                 *(field.order, field.bit if field.format == "bit" else "", field.scale_address),
             )
@@ -38,21 +32,21 @@ def modbus_rows(
 
 def _stamped_rows(plan: Plan, rtus: Sequence[RtuMap], port: int) -> Iterator[Row]:
     for rtu in rtus:
-        unit, own_port = rtu.unit, port + rtu.port_offset
+        unit, rtu_port = rtu.unit, port + rtu.port_offset
         for block in rtu.blocks:
             for index, point in enumerate(rtu.points[block.points], block.points.start):
                 yield (
                     *(unit, INPUT, block.value_address(index), as_text(point.name), point.scale, 0),
-                    *(own_port, "float32", point.unit, value_unit(plan, point.signal)),
+                    *(rtu_port, "float32", point.unit, value_unit(plan, point.signal)),
                     *(block.address, block.quality_address(index)),
                 )
         for address, branch in enumerate(rtu.rtu.breaker_controls):
             name = f"set_breaker_branch{branch + 1}"
-            yield unit, COILS, address, name, 1.0, 0, own_port, "bit", "", "pu", "", ""
+            yield unit, COILS, address, name, 1.0, 0, rtu_port, "bit", "", "pu", "", ""
         for index, setpoint in enumerate(rtu.setpoints):
             scale, register_unit = setpoint.scale_and_unit(plan)
             place = unit, HOLDING, 2 * index, f"set_{setpoint.name}"
-            yield *place, scale, 0, own_port, "float32", register_unit, "pu", "", ""
+            yield *place, scale, 0, rtu_port, "float32", register_unit, "pu", "", ""
 
 
 def estimate_rows(plan: Plan, port: int) -> Iterator[Row]:

@@ -20,7 +20,7 @@ from scenarios.plan import Plan
 
 
 class RtuPoller(Collector):
-    """Each RTU has a connection of its own, so that a slow one delays no other."""
+    """Polls the emulated RTUs. Each has its own connection, so that a slow one delays no other."""
 
     def __init__(
         self, plan: Plan, rtus: Sequence[RtuMap | ListedMap], host: str, port: int
@@ -44,10 +44,12 @@ class RtuPoller(Collector):
         fetches = (partial(rtu.fetch, tick, reception) for rtu in self._rtus)
         await fetch_all(self._plan, tick, fetches, ValueError)
         for rtu in self._rtus:
-            reception.miss_the_rest(rtu.layout.rtu.name, rtu.layout.signals)
+            reception.mark_rest_missing(rtu.layout.rtu.name, rtu.layout.signals)
 
 
 class _Stamped:
+    """The client of an RTU whose blocks carry their step."""
+
     def __init__(self, layout: RtuMap, link: ModbusLink) -> None:
         self.layout, self.links = layout, [link]
         self._spans = [
@@ -76,10 +78,12 @@ class _Stamped:
             if data.startswith(head):
                 reception.take(signals, blocks.unpack(data, block.size) * rtu.scale[block.points])
             elif blocks.step_of(data) < wanted.step:
-                reception.lack(rtu.rtu.name, signals, "stale")
+                reception.mark_gap(rtu.rtu.name, signals, "stale")
 
 
 class _Unstamped:
+    """The client of an RTU that a user's list lays out."""
+
     def __init__(self, plan: Plan, layout: ListedMap, link: ModbusLink, first_port: int) -> None:
         self.layout, self.links = layout, [link, ModbusLink(link.host, first_port)]
         self._reads, self._every = Reads(layout.fields, blocks.BLOCK_REGISTERS), plan.scan_every

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 from grid.arrays import Floats
 from gridloop.wire.modbus.listed import Listed
-from gridloop.wire.modbus.outside import Meter, explain_silence, link_to, meters_at
+from gridloop.wire.modbus.outside import ListedUnit, explain_silence, link_to, meters_at
 from gridloop.wire.probing import FAR_OFF, Expectation
 from gridloop.wire.transport import Probed
 from protocols.modbus.gateway import SILENT, Gateway, Unit
@@ -39,19 +39,19 @@ async def _probe(plan: Plan, server: OutsideServer, expected: Floats) -> list[Pr
                 unreachable = gateway.trouble
             trouble = unreachable or meter.trouble
             trouble = explain_silence(server, meters, wait_s) if trouble == SILENT else trouble
-            doubtful = _doubtful(plan, meter, expected)
-            nearby = [field for point in doubtful for _, field in _misplacements(point)]
+            implausible = _implausible(plan, meter, expected)
+            nearby = [field for point in implausible for _, field in _misplacements(point)]
             others = Unit(meter.number, Reads(nearby, server.max_registers))
             if nearby:
                 await Gateway(link, [others]).poll(2 * wait_s)
-            hints = _hints(doubtful, meter.values, others.values)
+            hints = _hints(implausible, meter.values, others.values)
             rows += [
                 _row(meter, point, expected[point.signal], trouble, hints) for point in meter.points
             ]
     return rows
 
 
-def _doubtful(plan: Plan, meter: Meter, expected: Floats) -> dict[Listed, Expectation]:
+def _implausible(plan: Plan, meter: ListedUnit, expected: Floats) -> dict[Listed, Expectation]:
     answered = (point for point in meter.points if not point.switch and point.field in meter.values)
     return {
         point: expectation
@@ -96,11 +96,11 @@ def _misreadings(point: Listed, value: Value) -> Iterator[tuple[str, float]]:
 
 
 def _hints(
-    doubtful: dict[Listed, Expectation], values: dict[Field, Value], nearby: dict[Field, Value]
+    implausible: dict[Listed, Expectation], values: dict[Field, Value], nearby: dict[Field, Value]
 ) -> dict[Listed, str]:
     """The mends that fit. One mistake tends to run through a device, so the commonest is first."""
     fitting: dict[Listed, dict[str, float]] = {}
-    for point, expectation in doubtful.items():
+    for point, expectation in implausible.items():
         value = values[point.field]
         numbers = [(words, nearby.get(f, _UNREAD).number) for words, f in _misplacements(point)]
         numbers += _misreadings(point, value) if value.data else ()
@@ -109,7 +109,10 @@ def _hints(
         misfits = {words: expectation.misfit(mended) for words, mended in mends}
         fitting[point] = {words: misfit for words, misfit in misfits.items() if misfit <= 1}
     votes = Counter(
-        words for point, fits in fitting.items() if doubtful[point].tells for words in fits
+        words
+        for point, fits in fitting.items()
+        if implausible[point].is_far_from_zero
+        for words in fits
     )
     hints = {}
     for point, fits in fitting.items():
@@ -120,7 +123,7 @@ def _hints(
 
 
 def _row(
-    meter: Meter, listed: Listed, expected: float, trouble: str, hints: dict[Listed, str]
+    meter: ListedUnit, listed: Listed, expected: float, trouble: str, hints: dict[Listed, str]
 ) -> Probed:
     point, value = listed.point, meter.values.get(listed.field) or Value(b"", math.nan, trouble)
     signal, cause = (math.nan, value.cause) if value.cause else listed.to_signal(value.number)

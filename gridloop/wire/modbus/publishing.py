@@ -31,11 +31,13 @@ class _Unit(modbus.Device):
         if table != modbus.INPUT:
             raise modbus.BadAddress
         if not self.registers:
-            raise modbus.Unreachable
+            raise modbus.NoResponse
         return modbus.registers(self.registers, address, count)
 
 
 class Publisher:
+    """The units that serve every estimator's latest estimate."""
+
     def __init__(self, plan: Plan) -> None:
         self.units = {unit: _Unit() for unit in estimate_points(plan)}
         self._each = len(self.units) // max(len(plan.estimators), 1)

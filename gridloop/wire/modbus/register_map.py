@@ -12,7 +12,7 @@ from scenarios.plan import Plan, Rtu
 
 
 class RtuMap:
-    """Its points are in stamped blocks, and each setpoint is a float32 in two holding registers."""
+    """An RTU's default map: points in stamped blocks, setpoints as float32 holding registers."""
 
     def __init__(self, plan: Plan, rtu: Rtu) -> None:
         self.rtu, self.points, self.setpoints = rtu, points_of(plan, rtu), setpoints_of(rtu)

@@ -9,7 +9,7 @@ from functools import partial
 from grid.arrays import Floats
 from grid.errors import InputError
 from gridloop.wire.links import HEALTHY
-from gridloop.wire.modbus.laid_out import Image, ListedMap
+from gridloop.wire.modbus.laid_out import ListedMap, RegisterImage
 from gridloop.wire.modbus.register_map import RtuMap
 from gridloop.wire.signals import switching_event
 from protocols.modbus import blocks
@@ -19,11 +19,11 @@ from simulator.plant import CommandRefused, Plant
 
 
 class RtuDevice(modbus.Device, ABC):
-    """A delayed reply holds what was true when it was asked for."""
+    """An emulated RTU. A delayed reply holds what was true when it was asked for."""
 
     def __init__(self, name: str, plant: Plant, realtime: bool) -> None:
         self.name, self.plant, self._realtime = name, plant, realtime
-        self.passage = HEALTHY
+        self.link_effect = HEALTHY
 
     @abstractmethod
     def prepare(self, stamp: blocks.Stamp, signals: Floats) -> Callable[[], None]:
@@ -42,16 +42,18 @@ class RtuDevice(modbus.Device, ABC):
 
     async def cross_link(self) -> None:
         """Lockstep cannot wait out a silence, so there a lost reply is a refusal."""
-        passage = self.passage
-        if passage.hangs_up:
+        effect = self.link_effect
+        if effect.hangs_up:
             raise modbus.Hangup
-        if passage.lost:
-            raise modbus.Silence if self._realtime else modbus.Unreachable
-        if passage.delay_s:
-            await asyncio.sleep(passage.delay_s)
+        if effect.lost:
+            raise modbus.Silence if self._realtime else modbus.NoResponse
+        if effect.delay_s:
+            await asyncio.sleep(effect.delay_s)
 
 
 class StampedRtu(RtuDevice):
+    """An RTU with the default map."""
+
     def __init__(self, layout: RtuMap, plant: Plant, realtime: bool) -> None:
         super().__init__(layout.rtu.name, plant, realtime)
         self._layout, self._registers = layout, b""
@@ -62,7 +64,7 @@ class StampedRtu(RtuDevice):
         )
 
     def _show(self, registers: bytes) -> None:
-        if not (self.passage.frozen and self._registers):
+        if not (self.link_effect.frozen and self._registers):
             self._registers = registers
 
     async def read(self, table: int, address: int, count: int, client: str) -> bytes:
@@ -70,7 +72,7 @@ class StampedRtu(RtuDevice):
         await self.cross_link()
         if table == modbus.INPUT:
             if not registers and self._layout.points:
-                raise modbus.Unreachable
+                raise modbus.NoResponse
             return modbus.registers(registers, address, count)
         if table == modbus.COILS:
             return (
@@ -104,11 +106,14 @@ class StampedRtu(RtuDevice):
 
 
 class ListedRtu(RtuDevice):
-    """A breaker's coil can be written, if the scenario's controls have that breaker."""
+    """An RTU that a user's list lays out.
+
+    A breaker's coil can be written, if the scenario's controls have that breaker.
+    """
 
     def __init__(self, layout: ListedMap, plant: Plant, realtime: bool) -> None:
         super().__init__(layout.rtu.name, plant, realtime)
-        self._image = Image(layout)
+        self._image = RegisterImage(layout)
         self.tables = tuple(self._image.spans)
         self._coils = {
             listed.field.address: (listed, source.branch)
@@ -122,14 +127,14 @@ class ListedRtu(RtuDevice):
         return partial(self._show, signals)
 
     def _show(self, signals: Floats) -> None:
-        if not (self.passage.frozen and self._image.tables):
+        if not (self.link_effect.frozen and self._image.tables):
             self._image.show(signals)
 
     async def read(self, table: int, address: int, count: int, client: str) -> bytes:
         tables, first = self._image.tables, self._image.spans[table].start
         await self.cross_link()
         if not tables:
-            raise modbus.Unreachable
+            raise modbus.NoResponse
         if address < first:
             raise modbus.BadAddress
         return modbus.registers(tables[table], address - first, count)

@@ -7,7 +7,7 @@ from functools import cached_property, partial
 from grid.arrays import Floats
 from gridloop.wire.links import Links
 from gridloop.wire.listening import listed_socket
-from gridloop.wire.modbus.laid_out import Image, ListedMap
+from gridloop.wire.modbus.laid_out import ListedMap, RegisterImage
 from gridloop.wire.modbus.outside import OutsidePoller
 from gridloop.wire.modbus.point_table import modbus_rows
 from gridloop.wire.modbus.polling import RtuPoller, take_numbers
@@ -92,26 +92,26 @@ class Modbus(Transport):
             return
         signals, links = signals_of(self.plan, sample), Links(self.plan, realtime=False)
         for rtu in filter(lambda rtu: rtu.points, self._stamped):
-            passage = links.passage(sample, rtu.rtu.name)
-            if passage.lost:
-                reception.lack(rtu.rtu.name, rtu.signals, "missing")
-            elif passage.frozen and sample.step:  # at step 0 it has nothing older to show
-                reception.lack(rtu.rtu.name, rtu.signals, "stale")
+            effect = links.effect(sample, rtu.rtu.name)
+            if effect.lost:
+                reception.mark_gap(rtu.rtu.name, rtu.signals, "missing")
+            elif effect.frozen and sample.step:  # at step 0 it has nothing older to show
+                reception.mark_gap(rtu.rtu.name, rtu.signals, "stale")
             else:
                 numbers = as_float32(signals[rtu.signals] / rtu.scale).astype(float)
                 reception.take(rtu.signals, numbers * rtu.scale)
         for listed, image in zip(self._listed, self._images, strict=True):
-            passage = links.passage(sample, listed.rtu.name)
-            if not (passage.frozen and image.tables):
+            effect = links.effect(sample, listed.rtu.name)
+            if not (effect.frozen and image.tables):
                 image.show(signals)
-            if passage.lost:
-                reception.lack(listed.rtu.name, listed.signals, "missing")
+            if effect.lost:
+                reception.mark_gap(listed.rtu.name, listed.signals, "missing")
             else:
                 take_numbers(listed, image.numbers(), reception)
 
     @cached_property
-    def _images(self) -> list[Image]:
-        return list(map(Image, self._listed))
+    def _images(self) -> list[RegisterImage]:
+        return list(map(RegisterImage, self._listed))
 
     def rows(self, port: int) -> Iterator[Row]:
         return modbus_rows(self.plan, self._stamped, self._listed, port)
@@ -130,6 +130,6 @@ class _Rtus(Emulator):
 
     def _publish(self, sample: Sample, shows: list[Callable[[], None]]) -> None:
         for device in self._devices:
-            device.passage = self._links.passage(sample, device.name)
+            device.link_effect = self._links.effect(sample, device.name)
         for show in shows:
             show()

@@ -6,7 +6,7 @@ from functools import partial
 
 from grid.arrays import Floats
 from grid.errors import InputError
-from gridloop.wire.links import Links, Passage
+from gridloop.wire.links import LinkEffect, Links
 from gridloop.wire.signals import Setpoint, signals_of, switching_event
 from gridloop.wire.telecontrol.layout import TAP_STEP, ControlPoint, RtuLayout
 from gridloop.wire.transport import Emulator
@@ -19,20 +19,25 @@ from simulator.sample import Sample
 
 
 class Scanner:
-    """A scan that is lost or frozen is not reported, so its changes go out with the next one."""
+    """Makes one RTU's report at each scan.
+
+    A scan that is lost or frozen is not reported, so its changes go out with the next one.
+    """
 
     def __init__(self, plan: Plan, layout: RtuLayout, cyclic_every: int) -> None:
         self.layout, self.reporter = layout, Reporter(layout.tables)
         self._cyclic_steps = cyclic_every * plan.scan_every
 
-    def scan(self, step: int, signals: Floats, time_ms: int, passage: Passage) -> Report | None:
-        if passage.lost or (passage.frozen and step):  # at step 0 it has nothing older to show
+    def scan(self, step: int, signals: Floats, time_ms: int, effect: LinkEffect) -> Report | None:
+        if effect.lost or (effect.frozen and step):  # at step 0 it has nothing older to show
             return None
         cyclic = bool(self._cyclic_steps) and step % self._cyclic_steps == 0
         return self.reporter.scan(self.layout.numbers(signals, step), time_ms, cyclic)
 
 
 class EmulatedRtu:
+    """A station that shows its scanner's reports, and passes its controls to the plant."""
+
     def __init__(self, plan: Plan, scanner: Scanner, plant: Plant) -> None:
         self.scanner, self._realtime = scanner, plan.timing.realtime
         controls = {
@@ -40,20 +45,20 @@ class EmulatedRtu:
             for control in scanner.layout.controls
         }
         self.station = Station(scanner.reporter.static, controls, plan.select_first)
-        self.passage = Passage()
+        self.link_effect = LinkEffect()
         self._due: list[Report] = []
 
-    def publish(self, report: Report | None, passage: Passage) -> None:
+    def publish(self, report: Report | None, effect: LinkEffect) -> None:
         """Lockstep cannot wait out a silence, so there a lost reply is a refusal."""
-        station, self.passage = self.station, passage
-        station.silent = passage.lost and self._realtime
-        station.unavailable = passage.lost and not self._realtime
-        station.delay_s = passage.delay_s
-        station.restarted |= passage.hangs_up
+        station, self.link_effect = self.station, effect
+        station.silent = effect.lost and self._realtime
+        station.unavailable = effect.lost and not self._realtime
+        station.delay_s = effect.delay_s
+        station.restarted |= effect.hangs_up
         if report is not None:
             self._due.append(report)
-            if passage.delay_s or len(self._due) > 1:
-                asyncio.get_running_loop().call_later(passage.delay_s, self._show_oldest)
+            if effect.delay_s or len(self._due) > 1:
+                asyncio.get_running_loop().call_later(effect.delay_s, self._show_oldest)
             else:
                 self._show_oldest()
 
@@ -83,24 +88,24 @@ def _obey(
 
 
 class Rtus(Emulator):
-    """`servers` are each with its RTUs. One is down while all of those restart."""
+    """The emulated RTUs, by server. A server is down while all of its RTUs restart."""
 
     def __init__(self, plan: Plan, servers: Sequence[tuple[Server, list[EmulatedRtu]]]) -> None:
         self._plan, self._servers, self._links = plan, servers, Links(plan, plan.timing.realtime)
         self._rtus = list(dict.fromkeys(rtu for _, rtus in servers for rtu in rtus))
 
     def prepare(self, sample: Sample, time_us: int) -> Callable[[], None]:
-        scans, found = self._plan.scans_rtus(sample.step) and self._rtus, []
+        scans, publishers = bool(self._rtus) and self._plan.scans_rtus(sample.step), []
         signals = signals_of(self._plan, sample) if scans else None
         for rtu in self._rtus:
-            passage, report = self._links.passage(sample, rtu.scanner.layout.name), None
+            effect, report = self._links.effect(sample, rtu.scanner.layout.name), None
             if signals is not None:
-                report = rtu.scanner.scan(sample.step, signals, time_us // 1000, passage)
-            found.append(partial(rtu.publish, report, passage))
-        return partial(self._publish, found)
+                report = rtu.scanner.scan(sample.step, signals, time_us // 1000, effect)
+            publishers.append(partial(rtu.publish, report, effect))
+        return partial(self._publish, publishers)
 
     def _publish(self, parts: Sequence[Callable[[], None]]) -> None:
         for part in parts:
             part()
         for server, rtus in self._servers:
-            server.set_down(all(rtu.passage.hangs_up for rtu in rtus))
+            server.set_down(all(rtu.link_effect.hangs_up for rtu in rtus))

@@ -13,10 +13,11 @@ _FLOATS, _INTEGERS = ("float32", "float64"), ("int16", "int32")
 
 
 class Image:
-    """A reading is fresh if it has been sent since the last scan.
+    """A master's process image of one outstation.
 
-    An answer to an interrogation is not, if the point has a deadband: the outstation may give the
-    value that it last reported. Any other value of such a point is held.
+    A reading is fresh if it has been sent since the last scan. The exception is an interrogation's
+    answer for a point with a deadband, which may be the value that was last reported. A point with
+    a deadband is held while it is not fresh.
     """
 
     def __init__(self, name: str, points: Points, protocol: str) -> None:
@@ -24,9 +25,10 @@ class Image:
         count = len(points.signals)
         self.numbers, self.quality = np.zeros(count), np.zeros(count, np.uint8)
         self.times_ms = np.full(count, NO_TIME)
-        self.known, self.fresh, self.brought = np.zeros((3, count), bool)
-        self.came_as = np.full(count, "", object)  # where that is not its listed format
-        self.is_whole = False  # whether it has been interrogated, and has missed nothing since
+        self.known, self.fresh = np.zeros((2, count), bool)
+        self.received = np.zeros(count, bool)  # since the last interrogation began
+        self.wrong_format = np.full(count, "", object)  # the format, where it is not as listed
+        self.is_interrogated = False  # and has missed no change since
         spaces = {
             format: address_space(protocol, format) for format in set(points.formats.tolist())
         }
@@ -45,8 +47,8 @@ class Image:
     def must_be_read(self) -> Bools:
         return np.isnan(self.points.deadbands)
 
-    def doubt(self) -> None:
-        self.is_whole = False
+    def require_interrogation(self) -> None:
+        self.is_interrogated = False
 
     def take(self, values: Values, cause: Cause) -> None:
         """Those that are not listed are passed over."""
@@ -58,10 +60,10 @@ class Image:
             values, places = values[listed], places[listed]
         at = self._positions[space][places]
         self.numbers[at], self.quality[at] = values.numbers, values.quality
-        self.times_ms[at], self.known[at], self.brought[at] = values.times_ms, True, True
+        self.times_ms[at], self.known[at], self.received[at] = values.times_ms, True, True
         self.fresh[at] = cause != Cause.ASKED or ~(self.points.deadbands[at] > 0)
         fits = self._fits(values.format)[at]
-        self.came_as[at] = "" if fits.all() else np.where(fits, "", values.format)
+        self.wrong_format[at] = "" if fits.all() else np.where(fits, "", values.format)
 
     def _fits(self, format: str) -> Bools:
         """By point. In DNP3 any analog variation gives the same number, but integers round it."""
@@ -74,7 +76,7 @@ class Image:
 
     def values(self) -> Floats:
         """By point; NaN where its number means nothing."""
-        return np.where(self.came_as.astype(bool), np.nan, self.points.values(self.numbers))
+        return np.where(self.wrong_format.astype(bool), np.nan, self.points.values(self.numbers))
 
     def hand_over(self, reception: Reception, stale: Bools | bool = False) -> None:
         signals, values = self.points.signals, self.values()
@@ -87,4 +89,4 @@ class Image:
         }
         for quality, which in lacking.items():
             if which.any():
-                reception.lack(self.name, signals[which], quality)
+                reception.mark_gap(self.name, signals[which], quality)

@@ -20,7 +20,7 @@ TAP_STEP = 0.00625  # of the ratio, from one position to the next
 
 @dataclass(frozen=True)
 class MappedPoint:
-    """Its signal is number × scale + offset. A double point's number counts from `OPEN`."""
+    """A typed point. Its signal is number × scale + offset; a double point counts from `OPEN`."""
 
     name: str
     signal: int
@@ -33,6 +33,8 @@ class MappedPoint:
 
 @dataclass(frozen=True)
 class ControlPoint:
+    """A control's address, and what it acts on."""
+
     name: str
     kind: ControlKind
     address: int
@@ -41,7 +43,7 @@ class ControlPoint:
 
 @dataclass(frozen=True)
 class AddressRanges:
-    """Where a protocol has gridloop's own points. Each is the name of a range, and its start."""
+    """A protocol's default addresses. Each range has a name and a first address."""
 
     ranges: dict[str, tuple[str, int]]  # by format, and by kind of control
     position_format: str
@@ -49,7 +51,7 @@ class AddressRanges:
 
 
 class Points:
-    """Of one RTU, as arrays."""
+    """One RTU's points, as arrays."""
 
     def __init__(self, plan: Plan, points: Sequence[MappedPoint]) -> None:
         self.points, meters = points, len(plan.meters)
@@ -57,10 +59,8 @@ class Points:
         self.addresses: Ints = np.array([point.address for point in points], np.int64)
         self.formats = np.array([point.format for point in points], str)
         self.scale, self.offset = np.array([(p.scale, p.offset) for p in points]).reshape(-1, 2).T
-        self.is_meter, self._is_tap = (
-            self.signals < meters,
-            self.signals >= meters + plan.case.n_branch,
-        )
+        self.is_meter = self.signals < meters
+        self._is_tap = self.signals >= meters + plan.case.n_branch
         self._first = OPEN * (self.formats == "double")
         self.deadbands = np.zeros(len(points))  # per-unit; NaN for a meter that must be read
         self.deadbands[self.is_meter] = plan.deadbands[self.signals[self.is_meter]]
@@ -112,8 +112,8 @@ class RtuLayout:
                 and p.source.branch in rtu.breaker_controls
             ]
         else:
-            self.unit, read = rtu.number, self._own_points(rtu)
-            further, self.controls = self._further_points(rtu), self._own_controls(rtu)
+            self.unit, read = rtu.number, self._default_points(rtu)
+            further, self.controls = self._further_points(rtu), self._default_controls(rtu)
         self.read, self.served = Points(plan, read), Points(plan, [*read, *further])
 
     @cached_property
@@ -149,7 +149,7 @@ class RtuLayout:
         self._taken[name] += 1
         return first + self._taken[name] - 1
 
-    def _own_points(self, rtu: Rtu) -> list[MappedPoint]:
+    def _default_points(self, rtu: Rtu) -> list[MappedPoint]:
         breakers = range(len(rtu.meters), len(rtu.meters) + len(rtu.breakers))
         return [
             MappedPoint(
@@ -182,7 +182,7 @@ class RtuLayout:
             for k in rtu.taps
         ]
 
-    def _own_controls(self, rtu: Rtu) -> list[ControlPoint]:
+    def _default_controls(self, rtu: Rtu) -> list[ControlPoint]:
         named: list[tuple[str, ControlKind, int | Setpoint]] = []
         named += [(f"set_breaker_branch{k + 1}", "switch", k) for k in rtu.breaker_controls]
         named += [(f"step_tap_branch{k + 1}", "step", k) for k in rtu.tap_controls]

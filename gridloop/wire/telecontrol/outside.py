@@ -23,8 +23,8 @@ from protocols.telecontrol.values import NO_TIME, Quality, Values
 from scenarios.plan import OutsideOutstations, Plan, Timing, TypedPoint
 
 _FIRST_POLL_S = 3.0
-_SILENT_S, _LONGEST_S = 5.0, 120.0  # for a request: without a word, and in all
-_OLD_S = 10.0  # a time tag may lie so long before the last scan
+_SILENT_S, _LONGEST_S = 5.0, 120.0  # a request's timeouts: without any byte, and in all
+_OLD_S = 10.0  # a change whose time tag lies further before the last scan is stale
 _QUALITIES = {
     Quality.INVALID: "it is marked as invalid",
     Quality.OLD: "it is marked as old or blocked",
@@ -34,7 +34,10 @@ _QUALITIES = {
 
 
 class Outstation(Image):
-    """It is asked in a task of its own, so that an answer which outlasts a scan still counts."""
+    """An outside outstation's image, and the requests that keep it up to date.
+
+    It is asked in a task of its own, so that an answer which outlasts a scan still counts.
+    """
 
     def __init__(self, plan: Plan, server: OutsideOutstations, listed: list[TypedPoint]) -> None:
         super().__init__(
@@ -63,11 +66,13 @@ class Outstation(Image):
         try:
             await master.link()
             due = time.monotonic() > self._interrogated_s + self._device.interrogate_s
-            if self.is_whole and not due and not self.must_be_read.any():
-                await master.patiently(
+            if self.is_interrogated and not due and not self.must_be_read.any():
+                await master.with_timeout(
                     partial(master.catch_up, self.unit, False), _SILENT_S, _LONGEST_S
                 )
-                due = not self.is_whole or bool((self.old() | self.came_as.astype(bool)).any())
+                due = not self.is_interrogated or bool(
+                    (self.old() | self.wrong_format.astype(bool)).any()
+                )
             else:
                 due = True
             if due:
@@ -75,18 +80,18 @@ class Outstation(Image):
             self.trouble, self.answered = "", True
         except TimeoutError:
             self.trouble = "it does not answer; is the unit right?"
-            self.doubt()
+            self.require_interrogation()
         except (LinkDown, Refused) as error:
             self.trouble = str(error)
-            self.doubt()
+            self.require_interrogation()
 
     async def _interrogate(self, master: Master) -> None:
-        """A point that it no longer brings is no longer known."""
-        self._interrogated_s, self.brought[:] = time.monotonic(), False
-        self.known &= self.is_whole
-        await master.patiently(partial(master.interrogate, self.unit), _SILENT_S, _LONGEST_S)
-        self.known &= self.brought
-        self.is_whole = True
+        """A point that is not in the answer is no longer known."""
+        self._interrogated_s, self.received[:] = time.monotonic(), False
+        self.known &= self.is_interrogated
+        await master.with_timeout(partial(master.interrogate, self.unit), _SILENT_S, _LONGEST_S)
+        self.known &= self.received
+        self.is_interrogated = True
 
     def old(self) -> Bools:
         """The changes that have come with a time tag from well before the last scan."""
@@ -98,7 +103,7 @@ class Outstation(Image):
     def scan(self, reception: Reception) -> list[Trouble]:
         """Unless it has answered, silence tells nothing, and only what is fresh is taken."""
         old, known = self.old(), self.known.copy()
-        self.known &= self.fresh | (self.answered and self.is_whole)
+        self.known &= self.fresh | (self.answered and self.is_interrogated)
         self.hand_over(reception, old)
         troubles = [Trouble(self.trouble)] if self.trouble else list(self.faults(old))
         if not (self.answered or self.trouble):
@@ -106,7 +111,7 @@ class Outstation(Image):
         self.known, self.fresh[:], self.answered = known & ~old, False, False
         self._scanned_s = time.time()
         if old.any():
-            self.doubt()
+            self.require_interrogation()
         return troubles
 
     def faults(self, old: Bools) -> Iterator[Trouble]:
@@ -123,8 +128,8 @@ class Outstation(Image):
         """Why that point gives no value."""
         if not self.known[k]:
             return "the interrogation did not bring it"
-        if self.came_as[k]:
-            return f"it comes as {self.came_as[k]}, and the list has {self.listed[k].format}"
+        if self.wrong_format[k]:
+            return f"it comes as {self.wrong_format[k]}, and the list has {self.listed[k].format}"
         if words := [words for bit, words in _QUALITIES.items() if self.quality[k] & bit]:
             return words[0]
         if old:
@@ -142,6 +147,8 @@ def outstations_at(plan: Plan, server: OutsideOutstations) -> list[Outstation]:
 
 
 class OutsideCollector(Collector):
+    """Asks the outside outstations at each scan, and warns of what is wrong with them."""
+
     def __init__(
         self, plan: Plan, timing: Timing, lines: Sequence[tuple[Master, list[Outstation]]]
     ) -> None:
@@ -150,7 +157,7 @@ class OutsideCollector(Collector):
 
     async def open(self, stack: AsyncExitStack, wait_s: float = _FIRST_POLL_S) -> None:
         for master, outstations in self._lines:
-            master.tell({outstation.unit: outstation for outstation in outstations})
+            master.set_listeners({outstation.unit: outstation for outstation in outstations})
             stack.callback(master.close)
         for outstation in self._all:
             stack.callback(outstation.stop)
@@ -168,14 +175,12 @@ class OutsideCollector(Collector):
     async def poll(self, tick: Tick, reception: Reception) -> None:
         if self._pace.is_missed(tick):
             for outstation in self._all:
-                reception.lack(outstation.name, outstation.points.signals, "missing")
-        elif self._pace.is_due(tick):
+                reception.mark_gap(outstation.name, outstation.points.signals, "missing")
+        elif self._pace.claim_scan(tick):
             await self._ask_all(self._pace.timeout_s)
             for master, outstations in self._lines:
-                unread, master.trouble = (
-                    [Trouble(master.trouble, "a message")] * bool(master.trouble),
-                    "",
-                )
+                unread = [Trouble(master.trouble, "a message")] if master.trouble else []
+                master.trouble = ""
                 for outstation in outstations:
                     self._troubles.report(
                         tick.step, outstation.name, outstation.scan(reception) + unread

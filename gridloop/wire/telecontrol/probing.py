@@ -43,4 +43,6 @@ def _remark(expectation: Expectation, value: float) -> str:
         for words, rescaled in expectation.rescalings(value)
         if expectation.misfit(rescaled) <= 1
     ]
-    return FAR_OFF + (f"; it would fit with {mends[0]}" if mends and expectation.tells else "")
+    return FAR_OFF + (
+        f"; it would fit with {mends[0]}" if mends and expectation.is_far_from_zero else ""
+    )

@@ -15,7 +15,7 @@ from scenarios.plan import Plan
 
 
 class StampedImage(Image):
-    """It takes a report only once that is whole, and then knows which step it shows."""
+    """An emulated RTU's image. It takes a report once the step counter that ends it has come."""
 
     def __init__(self, layout: RtuLayout, protocol: str) -> None:
         super().__init__(layout.name, layout.read, protocol)
@@ -34,8 +34,8 @@ class StampedImage(Image):
         if (time_ms := values.times_ms[-1]) != NO_TIME:  # changes of earlier scans may come with it
             self.fresh &= (self.times_ms == NO_TIME) | (self.times_ms == time_ms)
 
-    def doubt(self) -> None:
-        super().doubt()
+    def require_interrogation(self) -> None:
+        super().require_interrogation()
         self._pending.clear()
 
     def reports_changes(self, pushed: bool) -> bool:
@@ -44,18 +44,18 @@ class StampedImage(Image):
 
     @property
     def is_complete(self) -> bool:
-        return self.is_whole and bool(self.fresh[self.must_be_read].all())
+        return self.is_interrogated and bool(self.fresh[self.must_be_read].all())
 
 
 class RtuCollector(Collector):
-    """Each port has a connection of its own. With `pushed`, readings come unasked."""
+    """Reads the emulated RTUs, over one connection a port. With `pushed`, readings come unasked."""
 
     def __init__(
         self, plan: Plan, lines: Sequence[tuple[Master, list[StampedImage]]], pushed: bool
     ) -> None:
         self._plan, self._lines, self._pushed = plan, lines, pushed
         for master, images in lines:
-            master.tell({image.unit: image for image in images})
+            master.set_listeners({image.unit: image for image in images})
 
     async def open(self, stack: AsyncExitStack) -> None:
         masters = [master for master, _ in self._lines]
@@ -70,19 +70,23 @@ class RtuCollector(Collector):
         fetches = (partial(self._fetch, *line, tick.step, reception) for line in every)
         await fetch_all(self._plan, tick, fetches)
         for _, image in every:
-            reception.miss_the_rest(image.name, image.points.signals)
+            reception.mark_rest_missing(image.name, image.points.signals)
 
     async def _fetch(
         self, master: Master, image: StampedImage, step: int, reception: Reception
     ) -> None:
         await master.link()  # which may show that the old connection has ended
         by_changes = image.reports_changes(self._pushed)
-        if image.is_whole and image.step < step and by_changes:
+        if image.is_interrogated and image.step < step and by_changes:
             await master.catch_up(image.unit, counter=True)
-        if not image.is_whole or (image.step == step and not image.is_complete) or not by_changes:
+        if (
+            not image.is_interrogated
+            or (image.step == step and not image.is_complete)
+            or not by_changes
+        ):
             await master.interrogate(image.unit, events=by_changes)
-            image.is_whole = image.step >= 0
+            image.is_interrogated = image.step >= 0
         if image.step == step:
             image.hand_over(reception)
         elif image.step < step:
-            reception.lack(image.name, image.points.signals, "stale")
+            reception.mark_gap(image.name, image.points.signals, "stale")

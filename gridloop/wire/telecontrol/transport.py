@@ -33,7 +33,10 @@ _PROBE_S = 20.0
 
 
 class Telecontrol(Transport):
-    """Each RTU has a port. Those that a user's list has at one address share theirs."""
+    """A transport with typed points and reporting by exception.
+
+    Each RTU has a port. Those that a user's list has at one address share theirs.
+    """
 
     protocol: str
     addresses: AddressRanges
@@ -80,14 +83,8 @@ class Telecontrol(Transport):
             session = partial(self.session, {rtu.scanner.layout.unit: rtu.station for rtu in rtus})
             further = None if isinstance(key, int) else listed_socket(key[1], sock)
             for listener in filter(None, (sock, further)):
-                servers.append(
-                    (
-                        await stage.servers.enter_async_context(
-                            Server(listener, session, stage.attendance.of(self.title))
-                        ),
-                        rtus,
-                    )
-                )
+                server = Server(listener, session, stage.attendance.of(self.title))
+                servers.append((await stage.servers.enter_async_context(server), rtus))
         return Rtus(self.plan, servers)
 
     def _scanner(self, layout: RtuLayout) -> Scanner:
@@ -95,8 +92,8 @@ class Telecontrol(Transport):
 
     def simulated(self, host: str, port: int, status: Status) -> Collector | None:
         lines = [
-            (self.master(host, own_port, None), images)
-            for own_port, layouts in enumerate(self._by_port.values(), port)
+            (self.master(host, rtu_port, None), images)
+            for rtu_port, layouts in enumerate(self._by_port.values(), port)
             if (
                 images := [
                     StampedImage(layout, self.protocol) for layout in layouts if layout.read.points
@@ -124,8 +121,8 @@ class Telecontrol(Transport):
             await OutsideCollector(self.plan, self.plan.timing, lines).open(stack, _PROBE_S)
         return [
             row
-            for _, all in lines
-            for outstation in all
+            for _, outstations in lines
+            for outstation in outstations
             for row in probed(self.plan, outstation, expected)
         ]
 
@@ -135,20 +132,19 @@ class Telecontrol(Transport):
             return
         signals, links = signals_of(self.plan, sample), Links(self.plan, realtime=False)
         for scanner, image in self._in_memory:
-            passage = links.passage(sample, image.name)
-            if (report := scanner.scan(sample.step, signals, sample.step, passage)) is None:
-                reception.lack(
-                    image.name, image.points.signals, "missing" if passage.lost else "stale"
+            effect = links.effect(sample, image.name)
+            if (report := scanner.scan(sample.step, signals, sample.step, effect)) is None:
+                reception.mark_gap(
+                    image.name, image.points.signals, "missing" if effect.lost else "stale"
                 )
                 continue
             for static, changes in zip(report.static, report.changes, strict=True):
                 cyclic = report.cyclic and static.format in ANALOG_FORMATS
                 image.take(*((static, Cause.CYCLIC) if cyclic else (changes, Cause.CHANGED)))
-            for static in (
-                () if image.is_complete and image.reports_changes(self.pushes) else report.static
-            ):
-                image.take(static, Cause.ASKED)
-            image.is_whole = True
+            if not (image.is_complete and image.reports_changes(self.pushes)):
+                for static in report.static:
+                    image.take(static, Cause.ASKED)
+            image.is_interrogated = True
             image.hand_over(reception)
 
     @cached_property
@@ -161,10 +157,10 @@ class Telecontrol(Transport):
 
     def rows(self, port: int) -> Iterator[Row]:
         yield *POINT_COLUMNS, "deadband"
-        for own_port, layouts in enumerate(self._by_port.values(), port):
+        for rtu_port, layouts in enumerate(self._by_port.values(), port):
             for layout in layouts:
                 for unit_and_place, rest in self._rows_of(layout):
-                    yield layout.unit, *unit_and_place, own_port, *rest
+                    yield layout.unit, *unit_and_place, rtu_port, *rest
 
     def _rows_of(self, layout: RtuLayout) -> Iterator[tuple[Row, Row]]:
         """The columns before the port, and those after it."""
@@ -183,11 +179,10 @@ class Telecontrol(Transport):
             )
         yield (types["counter"], step, "step", 1.0, 0), ("counter", "", "", "", "", "")
         for control in layout.controls:
-            is_setpoint = isinstance(target := control.target, Setpoint)
-            scale, unit = (
-                target.scale_and_unit(self.plan) if isinstance(target, Setpoint) else (1.0, "")
-            )
+            scale, unit, format = 1.0, "", "command"
+            if isinstance(control.target, Setpoint):
+                (scale, unit), format = control.target.scale_and_unit(self.plan), "float32"
             yield (
                 (types[f"{control.kind} control"], control.address, control.name, scale, 0),
-                ("float32" if is_setpoint else "command", unit, "pu", "", "", ""),
+                (format, unit, "pu", "", "", ""),
             )
