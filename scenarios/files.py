@@ -18,19 +18,21 @@ SHIPPED = Path(__file__).parent / "shipped"
 LIMIT_BYTES = 20_000_000
 MAX_DEPTH = 32
 _TOO_DEEP = f"its keys are nested deeper than the limit of {MAX_DEPTH}"
-_STRING_OR_REMARK = re.compile(
+_STRING_OR_COMMENT = re.compile(
     r'''"""(?:[^\\]|\\.)*?(?:"""|\Z)|"(?:[^"\\\n]|\\.)*+"?|'''
     r"""'''.*?(?:'''|\Z)|'[^'\n]*'?|#[^\n]*""",
     re.DOTALL,
 )
 _DEEP_KEY = re.compile(rf"(?:\.[\w\- \t]++){{{MAX_DEPTH}}}")
 
-# From the keys so far and a change that may have a short key, the changes that it stands for.
+# Takes the scenario's keys and a change that may use a short key. Returns the full changes.
 Expand = Callable[[dict[str, Any], str], list[str]]
 
 
 @dataclass(frozen=True)
 class ScenarioFile:
+    """A scenario's keys as parsed and changed, before they are validated."""
+
     name: str
     source: str  # as the user named it, for messages
     folder: Path  # where its relative paths start
@@ -79,7 +81,7 @@ def _is_file(path: Path) -> bool:
 
 
 def _parse(text: str) -> dict[str, Any]:
-    bare = _STRING_OR_REMARK.sub(lambda found: "x" + "\n" * found[0].count("\n"), text)
+    bare = _STRING_OR_COMMENT.sub(lambda found: "x" + "\n" * found[0].count("\n"), text)
     if deep := _DEEP_KEY.search(bare):  # the parser's work grows with the square of the depth
         number = bare.count("\n", 0, deep.start()) + 1
         raise InputError(_TOO_DEEP, place=f"line {number}")
@@ -93,12 +95,13 @@ def _parse(text: str) -> dict[str, Any]:
         line = text.split("\n")[int(found[1]) - 1].strip() if found else ""
         cause = f"not valid TOML: {cause[0].lower()}{cause[1:]}"
         if line:
-            cause += f" in {line[:60]!r}{_mend(line)}"
+            cause += f" in {line[:60]!r}{_syntax_hint(line)}"
         raise InputError(cause, place=where.rstrip(")")) from None
 
 
-def _mend(line: str) -> str:
-    mends = {
+def _syntax_hint(line: str) -> str:
+    """How to correct a line that is not TOML, if its mistake is a common one."""
+    hints = {
         r"=\s*-?\d+,\d": "write decimals with a point",
         r"[“”‘’„]": "use straight quotes",
         r'".*\\': "write a path with / or in 'single quotes'",
@@ -106,7 +109,7 @@ def _mend(line: str) -> str:
         r"=\s*(True|False|TRUE|FALSE)\b": "write true and false in lower case",
         r"=\s*[A-Za-z]": "put text in quotes",
     }
-    return next((f"; {mend}" for sign, mend in mends.items() if re.search(sign, line)), "")
+    return next((f"; {hint}" for sign, hint in hints.items() if re.search(sign, line)), "")
 
 
 def _lower_keys(value: Any, depth: int = 0) -> Any:

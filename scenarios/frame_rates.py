@@ -6,7 +6,7 @@ from fractions import Fraction
 from grid.errors import InputError
 
 _ROUNDING = 0.0025  # of a period written as a decimal, such as 0.0167 for 1/60
-_LONGEST_S = 0x7FFF
+_LONGEST_S = 0x7FFF  # DATA_RATE is a signed 16-bit number
 
 
 def data_rate(period_s: float) -> int:
@@ -17,7 +17,10 @@ def data_rate(period_s: float) -> int:
 
 
 def frame_period_s(period_s: float, required: bool) -> float:
-    """The exact period that is meant, so that steps do not drift off the frames."""
+    """The exact frame period that a decimal stands for, so that steps stay on the frames.
+
+    Any other period is returned as it is, or refused if a frame period is `required`.
+    """
     if rate := data_rate(period_s):
         return _period_s(rate)
     if not required:

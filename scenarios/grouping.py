@@ -16,7 +16,7 @@ from scenarios.schema.fields import BranchSelection
 from scenarios.schema.metering import Controls
 from scenarios.schema.scenario import Scenario
 
-UNITS_PER_PORT = 247
+UNITS_PER_PORT = 247  # Modbus unit identifiers run from 1 to this
 MAX_RTUS = 100 * UNITS_PER_PORT
 
 
@@ -79,7 +79,11 @@ def group_rtus(
 
 
 def _laid_out_rtus(points: Sequence[ListedPoint], controlled: list[int]) -> list[Rtu]:
-    """One for each unit. At the list's first address, its number is its unit where that can be."""
+    """One RTU for each unit of a point list.
+
+    A unit from 1 to 247 at the list's first host and port keeps that as its number. Any other
+    has the number 0, for the caller to replace.
+    """
     rtus: dict[str, Rtu] = {}
     for point in points:
         first = (point.host, point.port) == (points[0].host, points[0].port)

@@ -41,7 +41,7 @@ def switch_name(switch: Switch) -> str:
 
 @dataclass
 class Listing:
-    """It adds a list's meters to `meters`."""
+    """Reads the columns that all point lists share, and appends their meters to `meters`."""
 
     case: Case
     meters: list[Meter]
@@ -50,12 +50,12 @@ class Listing:
     _lines: dict[Switch, int] = field(default_factory=dict)
 
     def read(self, path: Path, more: Sequence[str], point: Callable[[Row], Point]) -> list[Point]:
-        """`more` are the protocol's own columns."""
+        """The list's points. `more` are the protocol's own columns, and `point` reads a row."""
         settings = self.settings
         required = ["address", "kind", "sigma"] + ["host"] * (
             not settings.emulated and not settings.host
         )
-        # To pass over a column, such as a byte order under another name, would misread points.
+        # Unknown columns are refused: to ignore a misnamed byte order would misread points.
         optional = [name for name in (*_OPTIONAL, *more) if name not in required]
         sheet = open_with_columns(path, required, optional, PLACE_ALIASES, others_allowed=False)
         with sheet.located():
@@ -65,7 +65,7 @@ class Listing:
         return points
 
     def common(self, row: Row) -> dict[str, Any]:
-        """The fields of a `ListedPoint` that no protocol has a say in."""
+        """The fields of a `ListedPoint` that are the same for every protocol."""
         settings, scale = self.settings, row.number("scale", 1)
         host = (settings.host or row.text("host")).lower()
         if scale == 0 or not (host or settings.emulated):
@@ -85,6 +85,7 @@ class Listing:
         }
 
     def _source(self, row: Row) -> tuple[int | Switch, float]:
+        """The row's switch or its meter's position, and the factor to per-unit."""
         if row.text("kind").lower() in ("breaker", "tap"):
             switch = tag_from_row(row, self.case, self._breakers).source
             assert isinstance(switch, Switch)
@@ -92,7 +93,7 @@ class Listing:
                 raise InputError(f"line {first} already gives that branch's {switch.kind}")
             return switch, 1.0
         meter, to_pu = meter_from_row(row, self.case, row.text("value_unit"), row.required("sigma"))
-        if self.settings.emulated and meter.bus is not None:  # which reads all joined busbars
+        if self.settings.emulated and meter.bus is not None:  # it reads all joined busbars
             meter = replace(meter, bus=int(self.case.buses.number[self.case.bus_index(meter.bus)]))
         self.meters.append(meter)
         check_meter_count(len(self.meters))
@@ -100,13 +101,14 @@ class Listing:
 
 
 def within(row: Row, column: str, default: int, low: int, high: int = 65535) -> int:
+    """The column's whole number from `low` to `high`, or `default` if the cell is empty."""
     if (value := row.whole(column)) is not None and not low <= value <= high:
         raise InputError(f"{column} is {row.text(column)!r}; it should be from {low} to {high}")
     return default if value is None else value
 
 
 def choice(row: Row, column: str, choices: Sequence[str], spellings: Mapping[str, str]) -> str:
-    """By default the first."""
+    """The column's value among `choices`, after other `spellings`. The first if it is empty."""
     value = row.text(column).lower() or choices[0]
     if (value := spellings.get(value, value)) not in choices:
         raise InputError(f"unknown {column} {row.text(column)!r}; {nearest(value, choices)}")

@@ -33,12 +33,14 @@ def read_modbus_list(path: Path, listing: Listing) -> list[ListedPoint]:
 
 
 class _Reader:
+    """Turns rows into points, and refuses emulated points that overlap."""
+
     def __init__(self, listing: Listing) -> None:
         self._listing, self._settings = listing, listing.settings
-        self._lines: dict[object, tuple[int, str]] = {}  # of what is taken, and as what
+        self._occupied: dict[object, tuple[int, str]] = {}  # by register or bit: line, use
 
     def point(self, row: Row) -> ListedPoint:
-        function, address = _place(row, "address", self._settings.addressing)
+        function, address = _function_and_address(row, "address", self._settings.addressing)
         format = _format(row, function)
         if address + FORMATS[format] > _LAST_ADDRESS + 1:
             raise InputError(f"a {format} at address {row.text('address')} runs past the last one")
@@ -60,7 +62,9 @@ class _Reader:
     def _scale_address(self, row: Row, function: int, format: str) -> int | None:
         if not row.text("scale_address"):
             return None
-        scale_function, address = _place(row, "scale_address", self._settings.addressing)
+        scale_function, address = _function_and_address(
+            row, "scale_address", self._settings.addressing
+        )
         if scale_function != function or format == "bit":
             raise InputError("a scale factor belongs to a number in registers of the same kind")
         return address
@@ -75,13 +79,13 @@ class _Reader:
         if point.scale_address is not None:
             wanted.append((point.scale_address, "scale factor"))
         for place, shared_as in wanted:
-            first, use = self._lines.setdefault((table, place), (point.line, shared_as))
+            first, use = self._occupied.setdefault((table, place), (point.line, shared_as))
             if use != shared_as or (first != point.line and not shared_as):
                 raise InputError(f"this point overlaps that of line {first}")
 
 
-def _place(row: Row, column: str, addressing: Addressing) -> tuple[int, int]:
-    """The function, and the address on the wire."""
+def _function_and_address(row: Row, column: str, addressing: Addressing) -> tuple[int, int]:
+    """The function code that reads the point, and its address on the wire."""
     text, function = row.text(column), within(row, "function", 0, 1, 4)
     found = _HEXADECIMAL.fullmatch(text)
     if (number := int(found[1] or found[2], 16) if found else row.whole(column)) is None:

@@ -1,4 +1,4 @@
-"""Equipment that is not simulated. Its readers add its meters to the list that they get."""
+"""Equipment that is not simulated. The functions here append its meters to `meters`."""
 
 import math
 from collections import defaultdict
@@ -29,6 +29,8 @@ from scenarios.typed_list import read_typed_list
 
 
 class Outside(NamedTuple):
+    """A scenario's real devices: Modbus servers, IEC 104 or DNP3 outstations, and PMU streams."""
+
     servers: tuple[OutsideServer, ...]
     outstations: tuple[OutsideOutstations, ...]
     streams: tuple[OutsideStream, ...]

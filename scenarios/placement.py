@@ -21,18 +21,22 @@ from grid.readers.meter_list import read_tags
 from scenarios.schema.fields import BranchSelection, Selection
 from scenarios.schema.metering import MeterRule, PmuRule
 
-FULL_SCALE_MARGIN = 1.5
+FULL_SCALE_MARGIN = 1.5  # an instrument's full scale, over what it carries in the base case
 _DEFAULT_CLASS = 1.0  # for a listed meter without a sigma
 
 
 @dataclass(frozen=True)
 class ListedMeter:
+    """A meter, with the number of its RTU if its rule or file gives one."""
+
     meter: Meter
     rtu: int | None
 
 
 @dataclass(frozen=True)
 class Place:
+    """A bus by its number, or an end of a branch by its row."""
+
     bus: int | None = None
     branch: int | None = None
     end: End | None = None
@@ -63,7 +67,7 @@ class Ratings:
 
     @cached_property
     def _smallest(self) -> float:
-        """A place that carries nothing still gets an instrument of a usual size."""
+        """A tenth of the mean branch current, so that an idle place gets a usable instrument."""
         return 0.1 * float(np.abs(self._currents["from"]).mean()) or 0.01
 
     def current(self, place: Place) -> float:
@@ -88,7 +92,7 @@ def _whole_bus(case: Case, number: int) -> int:
 
 
 def _branch_ends(case: Case, selection: BranchSelection, end: str) -> list[Place]:
-    """ "all" leaves out the branches that are open from the start."""
+    """The selection "all" leaves out the branches that are open from the start."""
     if selection == "all":
         found = [FoundBranch(k) for k in np.flatnonzero(conducting(case, case.topology)).tolist()]
     else:
@@ -102,7 +106,7 @@ def _branch_ends(case: Case, selection: BranchSelection, end: str) -> list[Place
 
 
 def count_meters(rules: Sequence[MeterRule], case: Case) -> int:
-    """At most so many, without making them. Those in files do not count."""
+    """An upper bound on the meters that the rules place, apart from those listed in files."""
     total = 0.0
     for rule in rules:
         everywhere, chosen = (
@@ -170,7 +174,9 @@ def phasor_meters(
 def place_pmus(rule: PmuRule, ratings: Ratings) -> Iterator[tuple[int, list[Meter]]]:
     """For each PMU its bus and its meters: the voltage first, then each branch's current."""
     case = ratings.case
-    buses = select_buses(case, rule.buses) if rule.buses else _widest_view(case, rule.count or 1)
+    buses = (
+        select_buses(case, rule.buses) if rule.buses else _greedy_pmu_buses(case, rule.count or 1)
+    )
     on = conducting(case, case.topology)
     ends: dict[End, np.ndarray] = {"from": case.branches.from_bus, "to": case.branches.to_bus}
     for bus in buses:
@@ -182,15 +188,15 @@ def place_pmus(rule: PmuRule, ratings: Ratings) -> Iterator[tuple[int, list[Mete
         yield bus, meters
 
 
-def _widest_view(case: Case, count: int) -> list[int]:
-    """Buses picked one by one, each with the most neighbours that no earlier pick sees."""
+def _greedy_pmu_buses(case: Case, count: int) -> list[int]:
+    """Greedy PMU placement: each pick observes the most buses that are still unobserved."""
     free = find_islands(case, case.topology).live.copy()
     if count > free.sum():
         raise InputError(f"found {count}; {case.name} has {free.sum()} live buses", place="count")
-    sees = (bus_admittance(case, case.topology) != 0).astype(float)
-    unseen, picks = np.ones(case.n_bus), []
+    adjacency = (bus_admittance(case, case.topology) != 0).astype(float)
+    unobserved, picks = np.ones(case.n_bus), []
     for _ in range(count):
-        pick = int(np.argmax(np.where(free, sees @ unseen, -1)))
-        unseen[sees[[pick]].indices], free[pick] = 0, False
+        pick = int(np.argmax(np.where(free, adjacency @ unobserved, -1)))
+        unobserved[adjacency[[pick]].indices], free[pick] = 0, False
         picks.append(pick)
     return case.buses.number[sorted(picks)].tolist()

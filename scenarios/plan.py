@@ -55,13 +55,13 @@ class ListedPoint:
 
     @property
     def takes_commands(self) -> bool:
-        """If it is a breaker: whether the list has given it a place for them."""
+        """For a breaker: whether a client can operate it. Over Modbus it must be a coil."""
         return self.function == 1
 
 
 @dataclass(frozen=True)
 class TypedPoint(ListedPoint):
-    """Of IEC 104 or DNP3."""
+    """A point of IEC 104 or DNP3."""
 
     deadband: float  # per-unit; NaN if the list gives none
     control_address: int | None
@@ -73,7 +73,7 @@ class TypedPoint(ListedPoint):
 
 @dataclass(frozen=True)
 class OutsideOutstations:
-    """Those of IEC 104 or DNP3 at one address."""
+    """The real IEC 104 or DNP3 outstations at one address."""
 
     host: str
     port: int
@@ -112,7 +112,7 @@ class Rtu:
 
     @property
     def address(self) -> Address:
-        """As the list that lays it out has it."""
+        """Its host and port in the point list that lays it out."""
         return self.listed[0].host, self.listed[0].port
 
 
@@ -127,6 +127,8 @@ class Phasor:
 
 @dataclass(frozen=True)
 class Pmu:
+    """An emulated PMU: its bus's voltage, then the currents of its branches."""
+
     bus: int
     phasors: tuple[Phasor, ...]
 
@@ -142,11 +144,13 @@ class Stream:
     number: int
     pmus: tuple[Pmu, ...]
     rule: PmuRule
-    send_to: tuple[Address, ...]  # unasked, by UDP
+    send_to: tuple[Address, ...]  # where it sends frames by UDP without a command
 
 
 @dataclass(frozen=True)
 class OutsideChannel:
+    """A real PMU's phasor. `meter` and `scale` are as in `Phasor`."""
+
     meter: int
     scale: float
     station: str | int | None
@@ -160,6 +164,8 @@ class OutsideChannel:
 
 @dataclass(frozen=True)
 class OutsideStream:
+    """A C37.118 stream from real equipment."""
+
     commands: tuple[str, str, int] | None  # "tcp" or "udp", host and port; None if it takes none
     listen: Address | None  # where its frames come by UDP; None if by way of its commands
     idcode: int
@@ -192,14 +198,16 @@ class EstimatorSpec:
     program: Program | None
     options: dict[str, Any]
     assumptions: dict[str, Any]  # options that follow from the dynamics, unless it has its own
-    told: bool | None = (
-        None  # whether it gets their noise too; None: if it is ours, and does not learn
-    )
+    # Whether it is given the dynamics' process noise too. None leaves it to the method: a
+    # built-in one is given it unless it learns its noise.
+    told: bool | None = None
     error_bars: bool = False  # whether they are stored
 
 
 @dataclass(frozen=True)
 class Timing:
+    """A run's clock."""
+
     realtime: bool
     period_s: float
     steps: int
@@ -211,12 +219,14 @@ class Timing:
 
     @property
     def count(self) -> int | None:
-        """Of its steps, unless it is endless."""
+        """The number of steps, or None if it is endless."""
         return None if self.endless else self.steps
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
+    """A scenario's grid, meters, devices, estimators and timing."""
+
     name: str
     case: Case
     meters: tuple[Meter, ...]  # the simulated ones first
@@ -230,7 +240,7 @@ class Plan:
     rtu_settings: Rtus
     select_first: bool
     storage: StorageSettings
-    has_frequency: bool  # whether the truth does, which then takes more room
+    has_frequency: bool  # whether true frequencies are stored, which takes more room
     settings: dict[str, Any]  # the keys of the scenario that this plan follows from
 
     @property
@@ -271,7 +281,7 @@ class Plan:
 
     @cached_property
     def pmu_numbers(self) -> dict[int, int]:
-        """By bus, from 1."""
+        """By bus number: the position of its PMU among all, from 1."""
         return {pmu.bus: number for number, pmu in enumerate(self.pmus, 1)}
 
     @cached_property

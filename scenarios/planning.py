@@ -18,7 +18,9 @@ from scenarios.placement import ListedMeter, Place, Ratings, count_meters, place
 from scenarios.plan import EstimatorSpec, ListedPoint, Phasor, Plan, Pmu, Program, Stream, Timing
 from scenarios.schema.scenario import EstimatorChoice, Scenario
 
-_LARGEST_FRAME, _FRAME_BYTES, _STATION_BYTES, _CHANNEL_BYTES = 65_507, 24, 30, 20
+_LARGEST_FRAME = 65_507  # bytes: the payload of a UDP datagram
+# The size of a CFG-2 frame: its fixed part, and what each PMU and each phasor add.
+_FRAME_BYTES, _STATION_BYTES, _CHANNEL_BYTES = 24, 30, 20
 
 
 def make_plan(
@@ -148,7 +150,7 @@ def _estimator_spec(
                 f"found {value!r}; it should be true or false",
                 place=f"estimators.{choice.label}.{key}",
             )
-        if choice.plugin is None:  # whose class may have a parameter of that name
+        if choice.plugin is None:  # a plugin's class may have a parameter of that name
             del options[key]
     if "load_sigma" not in options and {"process_sigma", "transition"} & set(options):
         assumptions = {key: value for key, value in assumptions.items() if key != "load_sigma"}

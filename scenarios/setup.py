@@ -30,11 +30,13 @@ from scenarios.schema.imperfections import InstrumentError, ModelError
 from scenarios.schema.scenario import FORMAT, Scenario
 from scenarios.switching import events_on_rows
 
-_DRIFT_PU = 0.05
+_DRIFT_PU = 0.05  # a voltage this far from the power flow is outside the usual operating band
 
 
 @dataclass(frozen=True, eq=False)
 class Setup:
+    """A validated scenario, with its plan and the files that its dynamics name."""
+
     source: str
     data: dict[str, Any]  # the file's keys, after any changes
     scenario: Scenario
@@ -54,7 +56,7 @@ class Setup:
         return replace(self, data=self.data | {"seed": seed}, scenario=scenario)
 
     def too_late(self) -> list[str]:
-        """The events and faults that begin after the last step."""
+        """A warning for each event or fault that begins after the last step."""
         scenario = self.scenario
         starts = [(place, event.step) for place, event in _numbered("events", scenario.events)]
         for key in ("faults", "links"):
@@ -69,7 +71,7 @@ class Setup:
         ]
 
     def unphysical_drift(self) -> str:
-        """Words for a real-time run whose random walk would leave all physical voltages behind."""
+        """A warning if a real-time run's random walk will reach unphysical voltages."""
         dynamics, timing = self.scenario.dynamics, self.plan.timing
         walks = not dynamics.kind.has_loads and dynamics.noise != "none"
         walks &= self.scenario.is_simulated and all(np.all(f == 1) for f in self.transitions)
@@ -82,7 +84,7 @@ class Setup:
         )
 
     def meters_of(self, rule: Fault | InstrumentError) -> Ints:
-        """The simulated meters that it may strike. Names may hold * and ?."""
+        """The positions of the simulated meters that a rule names. Names may hold * and ?."""
         names = [meter.name for meter in self.plan.meters[: self.plan.n_simulated]]
         chosen: set[int] = set()
         for pattern in rule.meters or ["*"]:
@@ -97,7 +99,7 @@ class Setup:
         return np.array(sorted(chosen))
 
     def branches_of(self, rule: ModelError) -> Ints:
-        """A branch that is named must have a parameter that the rule changes."""
+        """The positions of a rule's branches. One that it names must have a parameter to change."""
         case = self.plan.case
         if rule.branches == "all":
             return np.arange(case.n_branch)
@@ -165,7 +167,7 @@ def _with_branch_rows(scenario: Scenario, case: Case) -> Scenario:
 
 
 def _with_nominal_frequency(scenario: Scenario, case: Case) -> Scenario:
-    """One for the grid and all its PMUs, if it is stated for the grid or matters to it."""
+    """Gives the grid and its PMUs one nominal frequency, if [dynamics] states or needs one."""
     dynamics = scenario.dynamics
     if not (dynamics.nominal_hz or dynamics.kind.swings):
         return scenario
@@ -191,7 +193,7 @@ def _with_nominal_frequency(scenario: Scenario, case: Case) -> Scenario:
 
 
 def _with_spare_references(case: Case) -> Case:
-    """The buses of the generators that run at the start, the largest first."""
+    """Lets an island that is cut off take its largest running generator's bus as its reference."""
     generators = case.generators
     running = np.flatnonzero(
         generators.running & find_islands(case, case.topology).live[generators.bus]

@@ -9,7 +9,7 @@ from scenarios.schema.disturbances import Event
 
 
 def events_on_rows(events: Sequence[Event], case: Case) -> list[Event]:
-    """Each keeps its place in the list. Those that they imply come after them all.
+    """The events in their order, followed by the further ones that they imply.
 
     Reclosing a branch that is open at one end also closes the switch there. A branch whose
     breakers are named one by one stays open until the last of them has reclosed.

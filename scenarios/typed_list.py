@@ -18,9 +18,11 @@ _SPELLINGS = {
 
 @dataclass(frozen=True)
 class _Rules:
+    """What a protocol allows in a point list."""
+
     analog_formats: tuple[str, ...]
-    units: tuple[int, int]  # the first and the last, as for the next
-    addresses: tuple[int, int]
+    units: tuple[int, int]  # the lowest and the highest
+    addresses: tuple[int, int]  # likewise
     one_space: bool  # whether points of all formats share their addresses
 
 
@@ -32,7 +34,7 @@ RULES = {
 
 
 def address_space(protocol: str, format: str) -> str:
-    """Points of one space differ in their addresses."""
+    """The name of the space within which a point of this format must have a unique address."""
     if RULES[protocol].one_space:
         return ""
     return format if format in (*_STATES, "counter") else "analog"

@@ -36,11 +36,13 @@ class PlantError(RuntimeError):
 
 
 class CommandRefused(Exception):
-    """The grid would have no state after it."""
+    """The plant model refuses a client's command, as when no power flow would exist after it."""
 
 
 class Plant(Scene):
-    """In a run without an end, or once clients have acted, an island that has no power flow is
+    """The simulated grid with its meters, events and faults. `advance` makes one step.
+
+    In a run without an end, or once clients have acted, an island that has no power flow is
     blacked out until it has one again. Otherwise the scenario is at fault, and the run ends.
     """
 
@@ -59,7 +61,7 @@ class Plant(Scene):
         self._distribution = scenario.noise.distribution
         self._commands: dict[tuple[str, str], tuple[Event, str]] = {}
         self._refused: dict[str, AppliedEvent] = {}
-        self._stays_up = self._plan.timing.endless
+        self._may_black_out = self._plan.timing.endless
         try:
             self.dynamics: PlantModel = model_of(setup)(setup, self.case)
         except PowerFlowError as error:
@@ -92,7 +94,7 @@ class Plant(Scene):
             cause = f"{words} is refused, since {objection}"
             logger.warning("step %d: %s: %s", self.sample.step + 1, client, cause)
             raise CommandRefused(cause)
-        self._commands, self._stays_up = commands, True
+        self._commands, self._may_black_out = commands, True
 
     def _objection(self, events: list[Event]) -> str | None:
         topology = self.topology
@@ -130,7 +132,7 @@ class Plant(Scene):
         for step in count():
             yield until(self.env, step, Phase.DYNAMICS)
             try:
-                state = self.dynamics.advance(step, self.topology, self._stays_up)
+                state = self.dynamics.advance(step, self.topology, self._may_black_out)
             except PowerFlowError as error:
                 raise PlantError(f"step {step}: {error}") from None
             v, sample = state.voltage, self.sample

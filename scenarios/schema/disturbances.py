@@ -71,16 +71,20 @@ _LINK_KEYS = {
 
 
 class OnBranch(Settings):
+    """A table that may name a branch."""
+
     branch: Branch | None = None
 
     @property
     def row(self) -> int:
-        """Once the scenario has been set up, which replaces names by rows."""
+        """The branch's row, from 1. Valid after `load_setup`, which replaces names by rows."""
         assert isinstance(self.branch, int)
         return self.branch
 
 
 class Event(OnBranch):
+    """A change in the true grid at one step."""
+
     step: Step
     action: Action
     bus: int | None = None
@@ -138,6 +142,8 @@ class Span(Settings):
 
 
 class Fault(Span, OnBranch):
+    """Gross errors in readings, or a breaker that is reported wrongly."""
+
     kind: Literal[
         "spike",
         "bias",
@@ -175,6 +181,8 @@ class Fault(Span, OnBranch):
 
 
 class LinkFault(Span):
+    """A fault of the links or clocks of RTUs or PMUs."""
+
     kind: Literal["delay", "loss", "outage", "restart", "frozen", "clock-offset", "sync-loss"]
     rtus: Selection | None = None
     pmus: Selection | None = None

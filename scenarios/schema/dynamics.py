@@ -17,7 +17,7 @@ Shape = Literal["mixed", "residential", "commercial", "industrial", "flat"]
 class ModelKind:
     """All that the rest of gridloop knows of a plant model. A new one is a module and an entry."""
 
-    maker: str  # "module:name" of its `PlantModel`, within `simulator.models`
+    class_path: str  # "module:name" of its `PlantModel`, within `simulator.models`
     keys: tuple[str, ...]  # of [dynamics]
     actions: tuple[str, ...]  # of events, besides switching
     load_sigma: float = 0.01  # by default
@@ -60,7 +60,7 @@ else:
 
 
 def models_with(action: str) -> str:
-    """For a message."""
+    """The settings under which this action is possible, as text for an error message."""
     names = (f'"{name}"' for name, kind in MODELS.items() if action in kind.actions)
     return "dynamics.model = " + " or ".join(names)
 
@@ -70,12 +70,16 @@ def _usual_load_sigma(earlier_keys: dict[str, Any]) -> float:
 
 
 class Renewable(Settings):
+    """A solar or wind plant that feeds into a bus."""
+
     kind: Literal["solar", "wind"]
     bus: int
     capacity_mw: Positive
 
 
 class Dynamics(Settings):
+    """The table [dynamics]. `MODELS` says which of its keys each model takes."""
+
     model: ModelName = _DEFAULT_MODEL
     q_limits: bool | None = None  # None: as the case's file asks
     nominal_hz: Literal[50, 60] | None = None  # None: as the PMUs have it, or else the case

@@ -43,7 +43,7 @@ class ModelError(Settings):
 
 
 class InstrumentError(Settings):
-    """A fixed part, and one that is drawn once for each place."""
+    """Ratio and angle errors: a fixed part, and a part that is drawn once for each place."""
 
     meters: list[str] = Field(default_factory=list, min_length=1)
     ratio_percent: float = Field(0.0, ge=-50, le=100)

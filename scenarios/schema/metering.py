@@ -65,11 +65,15 @@ class MeterRule(Settings):
 
 
 class Noise(Settings):
+    """The random errors of simulated meters."""
+
     distribution: Distribution = "gaussian"
     scale: Positive = 1.0  # of every simulated meter's σ
 
 
 class Rtus(Settings):
+    """How the emulated RTUs are formed, served and scanned."""
+
     protocol: Protocol = "modbus"
     group: Literal["bus", "substation", "area"] | Count = "substation"
     scan_every: Count = 1
@@ -93,6 +97,8 @@ class Rtus(Settings):
 
 
 class PmuRule(Settings):
+    """Emulated PMUs at some buses, and the form of their streams."""
+
     buses: Selection | None = None
     count: Count | None = None
     currents: bool = True

@@ -20,6 +20,8 @@ _LONGEST_SKEW_STEPS = 2000
 
 
 class Clock(Settings):
+    """How steps follow one another: as fast as both sides can, or by the wall clock."""
+
     mode: Literal["lockstep", "realtime"] = "lockstep"
     period_s: float = Field(1.0, ge=0.001, le=86_400)
     lag_s: float | None = Field(None, gt=0, le=60)
@@ -37,6 +39,8 @@ class Clock(Settings):
 
 
 class StorageSettings(Settings):
+    """In which form a run's steps are stored, and for how long."""
+
     form: Literal["rows", "packed"] = "rows"
     keep_hours: float | None = Field(None, gt=0, le=1e6)
 
@@ -78,6 +82,8 @@ class EstimatorChoice(Settings):
 
 
 class Scenario(Settings):
+    """A scenario file, validated without its case."""
+
     format: int = Field(FORMAT, ge=1)
     description: str = ""
     case: str

@@ -14,6 +14,8 @@ from simulator.sample import AppliedEvent, Frequencies, MachineData, MachineStat
 
 @dataclass(frozen=True, eq=False)
 class GridState:
+    """What a model gives for one step."""
+
     voltage: Complexes
     events: list[AppliedEvent] = field(default_factory=list)  # that the model itself brought about
     frequencies: Frequencies | None = None  # None from a model that has none of its own
@@ -21,22 +23,28 @@ class GridState:
 
 
 class PlantModel(ABC):
-    """Its constructor takes a `Setup` and the true case. Switching reaches it as a topology."""
+    """A law by which the true voltages move.
+
+    Its constructor takes a `Setup` and the true case. Switching reaches it as a topology.
+    """
 
     @classmethod  # noqa: B027
     def check(cls, setup: Setup) -> None:
-        """Before anything starts: raises `InputError` for data of its own, or warns of them."""
+        """Checks the model's own input before a run. It may warn, or raise `InputError`."""
 
     @abstractmethod
     def apply(self, event: Event) -> None:
-        """It takes effect at the next step, and is one of the actions listed for this model."""
+        """Takes an event for the next `advance`. Its action is one of this model's in `MODELS`."""
 
     @abstractmethod
-    def advance(self, step: int, topology: Topology, stays_up: bool) -> GridState:
-        """Raises `PowerFlowError` for a step without a state, unless the bench `stays_up`."""
+    def advance(self, step: int, topology: Topology, may_black_out: bool) -> GridState:
+        """The state at this step. Raises `PowerFlowError` if there is none.
+
+        With `may_black_out`, a model may de-energise an island that has no solution instead.
+        """
 
     def objection(self, events: list[Event], topology: Topology) -> str | None:
-        """Why a client may not bring about these events and this topology."""
+        """Why a client's command for these events and this topology is refused, if it is."""
         return None
 
     def setpoint(self, action: str, generator: int) -> float:
@@ -44,11 +52,11 @@ class PlantModel(ABC):
         return float("nan")
 
     def machines(self) -> list[MachineData]:
-        """Those that its states are of."""
+        """The machines that `GridState.machines` describes."""
         return []
 
 
 def model_of(setup: Setup) -> Any:
-    """Its class, which is loaded only now."""
-    module, _, name = setup.scenario.dynamics.kind.maker.partition(":")
+    """The class of the scenario's plant model. It is imported only when a run needs it."""
+    module, _, name = setup.scenario.dynamics.kind.class_path.partition(":")
     return getattr(importlib.import_module(f"simulator.models.{module}"), name)

@@ -14,6 +14,8 @@ from simulator.randomness import standard_noise, stream
 
 
 class LinearDynamics(PlantModel):
+    """A linear law with process noise, which keeps no power balance."""
+
     def __init__(self, setup: Setup, case: Case) -> None:
         self._case, self._settings = case, setup.scenario.dynamics
         self._transitions = setup.transitions
@@ -29,7 +31,7 @@ class LinearDynamics(PlantModel):
         """Of the events that do not switch, this model has only the jump."""
         self._jumping = True
 
-    def advance(self, step: int, topology: Topology, stays_up: bool) -> GridState:
+    def advance(self, step: int, topology: Topology, may_black_out: bool) -> GridState:
         if step > 0:
             f = self._transitions[(step - 1) % len(self._transitions)]
             self._v = advance(f, self._v) + self._process_noise()

@@ -21,10 +21,15 @@ from simulator.sample import AppliedEvent
 
 logger = logging.getLogger(__name__)
 
+# The weather moves a renewable plant's output by this share of its capacity, with this memory.
 WEATHER_SIGMA, WEATHER_TIME_S = 0.25, 7200.0
+_WEATHER_COMMON_SHARE = 0.5  # of its variance, which all plants have in common
+_MEAN_CLEARNESS = 0.8  # the share of a clear sky's solar output in mean weather
 
 
 class LoadDynamics(PlantModel):
+    """A quasi-static grid, with one AC power flow for each step."""
+
     def __init__(self, setup: Setup, case: Case) -> None:
         settings, seed = setup.scenario.dynamics, setup.scenario.seed
         self._case, self._settings, self._profiles = case, settings, setup.profiles
@@ -36,7 +41,9 @@ class LoadDynamics(PlantModel):
             self._shape = np.full(case.n_bus, shapes.LOAD_SHAPES.index(settings.daily_shape))
         self._demand = load_wander(setup.scenario, case.n_bus)
         rho = math.exp(-self._step_s / WEATHER_TIME_S)
-        self._weather = Wander(stream(seed, "weather"), len(settings.renewables), rho, 0.5)
+        self._weather = Wander(
+            stream(seed, "weather"), len(settings.renewables), rho, _WEATHER_COMMON_SHARE
+        )
         self._weather_sigma = WEATHER_SIGMA * math.sqrt(1 - rho**2)
 
         shapes.load_factors(0)  # loads the curves now, and not during the first step
@@ -63,7 +70,7 @@ class LoadDynamics(PlantModel):
         else:
             self._vm_setpoint[event.generator - 1] = event.vm_pu
 
-    def advance(self, step: int, topology: Topology, stays_up: bool) -> GridState:
+    def advance(self, step: int, topology: Topology, may_black_out: bool) -> GridState:
         time_s, load = step * self._step_s, self._case.buses.load
         hour = self._settings.start_hour + time_s / 3600
         if self._profiles is not None:
@@ -76,7 +83,7 @@ class LoadDynamics(PlantModel):
             self._v = v = self._solve(topology, self._running)
             dark = set[int]()
         except PowerFlowError:
-            if not (stays_up and step):
+            if not (may_black_out and step):
                 raise
             v, dark = self._black_out(topology)
         return GridState(v, self._note_blackouts(step, dark))
@@ -119,7 +126,7 @@ class LoadDynamics(PlantModel):
         return v, dark
 
     def _collapses(self, events: list[Event], topology: Topology) -> bool:
-        """Whether, at the present loads, these changes would black out a bus that is not yet."""
+        """Whether, at the present loads, these changes would black out a bus that is still live."""
         trial = copy.copy(self)
         trial._vm_setpoint, trial._p_setpoint = self._vm_setpoint.copy(), self._p_setpoint.copy()
         trial._running, trial._load_factor = self._running.copy(), self._load_factor.copy()
@@ -152,10 +159,10 @@ class LoadDynamics(PlantModel):
     def _renewables(self, hour: float) -> Floats:
         output = np.zeros(self._case.n_bus)
         weather = self._weather.advance(self._weather_sigma)
-        for plant, luck in zip(self._settings.renewables, weather, strict=True):
+        for plant, deviation in zip(self._settings.renewables, weather, strict=True):
             if plant.kind == "solar":
-                factor = shapes.solar_factor(hour) * min(max(0.8 + luck, 0), 1)
+                factor = shapes.solar_factor(hour) * min(max(_MEAN_CLEARNESS + deviation, 0), 1)
             else:
-                factor = min(max(shapes.wind_factor(hour) + luck, 0), 1)
+                factor = min(max(shapes.wind_factor(hour) + deviation, 0), 1)
             output[self._case.bus_index(plant.bus)] += factor * plant.capacity_mw
         return output / self._case.base_mva
