@@ -29,10 +29,10 @@ def false_data(scene: Scene, number: int, fault: Fault) -> Process:
     for step in steps_of(fault):
         yield until(scene.env, step, Phase.FAULTS)
         progress = min(1, (step - fault.start + 1) / fault.ramp_steps)
-        v, shown = scene.sample.voltage, scene.sample.voltage.copy()
+        v, falsified = scene.sample.voltage, scene.sample.voltage.copy()
         angle = np.angle(v[buses]) + progress * np.radians(fault.va_deg)
-        shown[buses] = (np.abs(v[buses]) + progress * fault.vm_pu) * np.exp(1j * angle)
-        shift = scene.model.residuals(scene.model.values(shown), v)
+        falsified[buses] = (np.abs(v[buses]) + progress * fault.vm_pu) * np.exp(1j * angle)
+        shift = scene.model.residuals(scene.model.values(falsified), v)
         moved = np.flatnonzero(np.abs(shift) > 1e-9 * scene.model.sigma)
         _falsify(scene, number, fault, moved, scene.sample.readings[moved] + shift[moved])
 
@@ -46,46 +46,46 @@ def meter_fault(scene: Scene, number: int, fault: Fault, candidates: Ints) -> Pr
     if fault.kind == "replay":
         for step in range(fault.start - fault.lag, fault.start):
             yield until(scene.env, step, Phase.FAULTS)
-            held = _latest(held, scene.sample.readings[meters])
+            held = _filled(scene.sample.readings[meters], held)
             history.append(held)
 
     for step in steps_of(fault):
         yield until(scene.env, step, Phase.FAULTS)
         if fault.kind == "spike":
             meters = np.sort(rng.choice(candidates, size, replace=False))
-        honest, sigma = scene.sample.readings[meters], scene.model.sigma[meters]
+        healthy, sigma = scene.sample.readings[meters], scene.model.sigma[meters]
         match fault.kind:
             case "spike":
-                shown = honest + rng.choice((-1, 1), size) * fault.sigmas * sigma
+                falsified = healthy + rng.choice((-1, 1), size) * fault.sigmas * sigma
             case "bias":
-                shown = honest + fault.sigmas * sigma
+                falsified = healthy + fault.sigmas * sigma
             case "drift":
-                shown = honest + (step - fault.start + 1) * fault.sigmas * sigma
+                falsified = healthy + (step - fault.start + 1) * fault.sigmas * sigma
             case "reversed":
-                shown = -honest
+                falsified = -healthy
             case "scale":
-                shown = fault.factor * honest
+                falsified = fault.factor * healthy
             case "heavy-tails":
                 exact = scene.sample.exact[meters]
-                shown = exact + rng.standard_t(fault.degrees_of_freedom, size) * sigma
+                falsified = exact + rng.standard_t(fault.degrees_of_freedom, size) * sigma
             case "stuck":
-                shown = held = _latest(honest, held)
-            case _:
-                shown, held = history[0], _latest(held, honest)
+                falsified = held = _filled(held, healthy)
+            case _:  # replay
+                falsified, held = history[0], _filled(healthy, held)
                 history.append(held)
-        _falsify(scene, number, fault, meters, shown)
+        _falsify(scene, number, fault, meters, falsified)
 
 
-def _latest(older: Floats, newer: Floats) -> Floats:
-    return np.where(np.isnan(newer), older, newer)
+def _filled(values: Floats, fallback: Floats) -> Floats:
+    return np.where(np.isnan(values), fallback, values)
 
 
-def _falsify(scene: Scene, number: int, fault: Fault, meters: Ints, shown: Floats) -> None:
-    """Replaces those of the readings that are taken this step, and notes each."""
+def _falsify(scene: Scene, number: int, fault: Fault, meters: Ints, falsified: Floats) -> None:
+    """Replaces those of the readings that are taken this step, and records each gross error."""
     sample = scene.sample
-    moved = (shown - sample.readings[meters]) / scene.model.sigma[meters]
+    moved = (falsified - sample.readings[meters]) / scene.model.sigma[meters]
     taken = ~np.isnan(moved)
-    sample.readings[meters[taken]] = shown[taken]
+    sample.readings[meters[taken]] = falsified[taken]
     sample.gross_errors += [
         GrossError(number, fault.kind, scene.model.meters[meter].name, sigmas)
         for meter, sigmas in zip(meters[taken].tolist(), moved[taken].tolist(), strict=True)

@@ -2,7 +2,7 @@
 
     w[k+1] = ρ·w[k] + σ·√(1 − ρ²)·n,    ρ = exp(−Δt/τ).
 
-The frequency is linear between steps, and every phasor turns by its integral.
+The frequency is linear between steps, and every phasor rotates by its integral.
 """
 
 import math
@@ -16,6 +16,8 @@ from simulator.sample import Frequencies
 
 
 class FrequencyDrift:
+    """Rotates a model's voltages as an off-nominal frequency would."""
+
     def __init__(self, scenario: Scenario) -> None:
         settings, self._step_s = scenario.dynamics, scenario.step_s
         rho = math.exp(-self._step_s / settings.frequency_time_s)
@@ -25,9 +27,10 @@ class FrequencyDrift:
         self._nominal_hz, self._angle = scenario.nominal_hz, 0.0
 
     def advance(self, v: Complexes) -> tuple[Complexes, Frequencies]:
-        """Once a step. The ROCOF is that up to the next step."""
-        turned, now = v * np.exp(1j * self._angle), self._offset_hz
-        self._offset_hz = then = self._mean_hz + float(self._wander.advance(self._sigma)[0])
-        self._angle = (self._angle + math.pi * (now + then) * self._step_s) % (2 * math.pi)
+        """Called once a step: the rotated voltages, and the frequency with its next ROCOF."""
+        rotated, now_hz = v * np.exp(1j * self._angle), self._offset_hz
+        self._offset_hz = next_hz = self._mean_hz + float(self._wander.advance(self._sigma)[0])
+        self._angle = (self._angle + math.pi * (now_hz + next_hz) * self._step_s) % (2 * math.pi)
         live = np.where(v != 0, 1.0, np.nan)
-        return turned, Frequencies(self._nominal_hz, live * now, live * (then - now) / self._step_s)
+        rocof = live * (next_hz - now_hz) / self._step_s
+        return rotated, Frequencies(self._nominal_hz, live * now_hz, rocof)

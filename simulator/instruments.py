@@ -36,6 +36,7 @@ def _quantity(kind: str) -> str:
 
 
 def measured(model: MeterModel, v: Complexes, gains: Complexes | None) -> Floats:
+    """h(v) as read through the instrument transformers, without noise."""
     if gains is None:
         return model.values(v)
     av, bv = gains * (model.a @ v), model.b @ v

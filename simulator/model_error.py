@@ -9,7 +9,7 @@ from simulator.randomness import stream
 
 
 def true_factors(setup: Setup) -> Floats | None:
-    """As `grid.parameters` has them. None if the case is right."""
+    """By branch and parameter: its true value over the case's. None if the case is right."""
     if not (rules := setup.scenario.model_error):
         return None
     case = setup.plan.case

@@ -12,6 +12,8 @@ Process = Generator[simpy.Event, None, None]
 
 
 class Phase(Enum):
+    """The fraction of a step at which each kind of process runs."""
+
     EVENTS = 0.0
     DYNAMICS = 0.25
     METERS = 0.5

@@ -38,7 +38,7 @@ class Wander:
 
 
 def load_wander(scenario: Scenario, n_bus: int) -> Wander:
-    """Of the logarithm of each bus's load."""
+    """The random part of the logarithm of each bus's load."""
     memory_s = scenario.dynamics.correlation_time_s
     rho = math.exp(-scenario.step_s / memory_s) if memory_s else 0.0
     return Wander(stream(scenario.seed, "loads"), n_bus, rho, scenario.dynamics.common_share)

@@ -29,7 +29,7 @@ class GrossError:
 
 @dataclass
 class Link:
-    """What is wrong with one device's link. A device that is not listed is sound."""
+    """What is wrong with one device's link. A device that is not listed is healthy."""
 
     faults: list[str] = field(default_factory=list)
     delay_s: float = 0.0
@@ -38,7 +38,7 @@ class Link:
 
 @dataclass(frozen=True, eq=False)
 class Frequencies:
-    """By bus; NaN at one without a voltage."""
+    """The true frequency and ROCOF by bus. NaN at a de-energised bus."""
 
     nominal_hz: float
     offset_hz: Floats
@@ -47,6 +47,8 @@ class Frequencies:
 
 @dataclass(frozen=True)
 class MachineData:
+    """What is fixed about a simulated machine."""
+
     generator: int  # its row in the case
     bus: int
     models: str
@@ -57,7 +59,7 @@ class MachineData:
 
 @dataclass(frozen=True, eq=False)
 class MachineStates:
-    """By machine; NaN once it has tripped."""
+    """The true states by machine. NaN once it has tripped."""
 
     generator: Ints
     angle_deg: Floats
@@ -68,6 +70,8 @@ class MachineStates:
 
 @dataclass(eq=False)
 class Sample:
+    """One step's truth, readings and incidents. The plant's processes fill it in turn."""
+
     step: int
     events: list[AppliedEvent] = field(default_factory=list)
     gross_errors: list[GrossError] = field(default_factory=list)

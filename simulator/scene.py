@@ -8,6 +8,8 @@ from simulator.sample import Sample
 
 
 class Scene:
+    """The part of the plant that fault processes read and change."""
+
     def __init__(self, model: MeterModel, seed: int) -> None:
         self.env, self.seed, self.case = simpy.Environment(), seed, model.case
         self.model = model  # of the true case, under the true topology

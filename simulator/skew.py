@@ -25,6 +25,8 @@ class _Instant(NamedTuple):
 
 
 class Skew:
+    """Keeps the latest steps, and reads each RTU's meters and switches at its own lag."""
+
     def __init__(self, setup: Setup, is_angle: Bools) -> None:
         scenario, self._rtus, self._is_angle = setup.scenario, setup.plan.rtus, is_angle
         self._switches = [_switches_of(rtu) for rtu in self._rtus]

@@ -78,11 +78,11 @@ def test_trying_events_out_leaves_the_plant_as_it_is():
     ],
 )
 def test_a_faulty_meter(fault, expected):
-    _, honest = simulate("ieee14", 7)
+    _, healthy = simulate("ieee14", 7)
     _, samples = simulate(
         "ieee14", 7, f'faults=[{{{fault}, meters=["p_branch1_*"], start=2, stop=6}}]'
     )
-    wanted = np.array([sample.readings for sample in honest])
+    wanted = np.array([sample.readings for sample in healthy])
     wanted[2:6, 0] = [expected(wanted[:, 0], step) for step in range(2, 6)]
     np.testing.assert_allclose([sample.readings for sample in samples], wanted)
     assert [[error.target for error in s.gross_errors] for s in samples] == [[]] * 2 + [
@@ -103,7 +103,7 @@ def test_spikes_wander_and_heavy_tails_reach_far():
     assert np.median(errors) < 1 and errors.max() > 10
 
 
-def test_false_data_fits_a_shifted_state_and_a_breaker_lies():
+def test_false_data_fits_a_shifted_state_and_a_breaker_is_reported_wrongly():
     faults = 'faults=[{kind="false-data", buses=[5], va_deg=4, ramp_steps=2}, {kind="breaker", branch=3}]'
     plant, samples = simulate("ieee14", 3, faults, "noise.distribution=none")
     for sample, degrees in zip(samples, (2, 4, 4), strict=True):

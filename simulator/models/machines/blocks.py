@@ -7,7 +7,7 @@ from grid.errors import InputError
 
 # A state meets its limit with this time constant. A hard stop would make the result depend on
 # where the inner steps fall.
-_LANDING_S = 0.002
+_LIMIT_TIME_S = 0.002
 
 
 @compiled_brief
@@ -32,9 +32,9 @@ def washout(u: float, x: float, lag_s: float) -> tuple[float, float]:
 
 
 @compiled_brief
-def held_rate(rate: float, x: float, low: float, high: float) -> float:
-    """Of a state that does not wind up beyond its limits."""
-    return clip(rate, (low - x) / _LANDING_S, (high - x) / _LANDING_S)
+def non_windup_rate(rate: float, x: float, low: float, high: float) -> float:
+    """dx/dt of a state with a non-windup limit, which brings it to rest at `low` or `high`."""
+    return clip(rate, (low - x) / _LIMIT_TIME_S, (high - x) / _LIMIT_TIME_S)
 
 
 @compiled_brief
@@ -42,7 +42,7 @@ def limited_lag(u: float, x: float, lag_s: float, low: float, high: float) -> tu
     """1 / (1 + s·lag), without windup."""
     if lag_s == 0:
         return clip(u, low, high), 0.0
-    return clip(x, low, high), held_rate((u - x) / lag_s, x, low, high)
+    return clip(x, low, high), non_windup_rate((u - x) / lag_s, x, low, high)
 
 
 @compiled_brief

@@ -8,9 +8,9 @@ from grid.arrays import Floats
 from grid.compiling import compiled_brief
 from simulator.models.machines.blocks import (
     clip,
-    held_rate,
     lead_lag,
     limited_lag,
+    non_windup_rate,
     saturation,
     saturation_through,
     washout,
@@ -30,8 +30,8 @@ def _simple_rates(units: Fields, x: Floats, dx: Floats, machines: Fields) -> Non
     for k, u in enumerate(units):
         m = machines[u.machine]
         error = u.reference + m.v_shift - m.vt + m.vs
-        led, dx[k, 0] = lead_lag(error, x[k, 0], u.ratio * u.TB, u.TB)
-        m.efd, dx[k, 1] = limited_lag(u.K * led, x[k, 1], u.TE, u.EMIN, u.EMAX)
+        compensated, dx[k, 0] = lead_lag(error, x[k, 0], u.ratio * u.TB, u.TB)
+        m.efd, dx[k, 1] = limited_lag(u.K * compensated, x[k, 1], u.TE, u.EMIN, u.EMAX)
 
 
 SEXS = UnitModel(
@@ -47,7 +47,7 @@ SEXS = UnitModel(
 )
 
 
-def _check_saturation(u: Fields) -> None:
+def _fit_saturation(u: Fields) -> None:
     u.knee, u.gain = saturation_through(u.E1, u.SE1, u.E2, u.SE2)
 
 
@@ -77,7 +77,7 @@ def _dc_exciter(name: str, parameters: str, derived: str, bus_fed: bool) -> Unit
         positive="KA TE",
         limits=(("VRMIN", "VRMAX"),),
         derives_limits=True,
-        check=_check_saturation,
+        prepare=_fit_saturation,
     )
 
 
@@ -95,10 +95,10 @@ def _dc_rates(units: Fields, x: Floats, dx: Floats, machines: Fields) -> None:
         sensed, dx[k, 0] = lead_lag(m.vt, x[k, 0], 0.0, u.TR)
         change, dx[k, 4] = washout(efd, x[k, 4], u.TF)
         error = u.reference + m.v_shift - sensed + m.vs - u.KF * change
-        led, dx[k, 1] = lead_lag(error, x[k, 1], u.TC, u.TB)
+        compensated, dx[k, 1] = lead_lag(error, x[k, 1], u.TC, u.TB)
         supply = m.vt if u.bus_fed else 1.0
         low, high = supply * u.VRMIN, supply * u.VRMAX
-        regulator, dx[k, 2] = limited_lag(u.KA * led, x[k, 2], u.TA, low, high)
+        regulator, dx[k, 2] = limited_lag(u.KA * compensated, x[k, 2], u.TA, low, high)
         dx[k, 3] = (regulator - (u.KE + saturation(efd, u.knee, u.gain)) * efd) / u.TE
         m.efd = efd * (1 + u.bus_fed * m.speed)
 
@@ -109,7 +109,7 @@ EXDC2 = _dc_exciter("EXDC2", "TB TC", "", bus_fed=True)
 
 
 @compiled_brief
-def _rectified(ve: float, drop: float) -> float:
+def _rectifier_output(ve: float, drop: float) -> float:
     """VE·FEX(IN), with IN = drop / VE: the three modes of a loaded rectifier bridge."""
     if drop <= 0.433 * ve:
         return ve - 0.577 * max(drop, 0.0)
@@ -120,7 +120,9 @@ def _rectified(ve: float, drop: float) -> float:
 
 def _start_alternator(u: Fields, m: Fields) -> list[float]:
     drop, efd = u.KC * m.ifd, max(m.efd, 0.0)
-    ve = brentq(lambda ve: _rectified(ve, drop) - efd, 0, 2 * (efd + abs(drop)) + 1, xtol=1e-15)
+    ve = brentq(
+        lambda ve: _rectifier_output(ve, drop) - efd, 0, 2 * (efd + abs(drop)) + 1, xtol=1e-15
+    )
     field = (u.KE + saturation(ve, u.knee, u.gain)) * ve + u.KD * m.ifd
     widen(u, "VAMIN", "VAMAX", field)
     widen(u, "VRMIN", "VRMAX", field)
@@ -143,11 +145,11 @@ def _alternator_rates(units: Fields, x: Floats, dx: Floats, machines: Fields) ->
         sensed, dx[k, 0] = lead_lag(m.vt, x[k, 0], 0.0, u.TR)
         change, dx[k, 4] = washout(field, x[k, 4], u.TF)
         error = u.reference + m.v_shift - sensed + m.vs - u.KF * change
-        led, dx[k, 1] = lead_lag(error, x[k, 1], u.TC, u.TB)
-        amplified, dx[k, 2] = limited_lag(u.KA * led, x[k, 2], u.TA, u.VAMIN, u.VAMAX)
+        compensated, dx[k, 1] = lead_lag(error, x[k, 1], u.TC, u.TB)
+        amplified, dx[k, 2] = limited_lag(u.KA * compensated, x[k, 2], u.TA, u.VAMIN, u.VAMAX)
         rate = (clip(amplified, u.VRMIN, u.VRMAX) - field) / u.TE
-        dx[k, 3] = held_rate(rate, x[k, 3], 0.0, math.inf)
-        m.efd = _rectified(ve, u.KC * m.ifd)
+        dx[k, 3] = non_windup_rate(rate, x[k, 3], 0.0, math.inf)
+        m.efd = _rectifier_output(ve, u.KC * m.ifd)
 
 
 ESAC1A = UnitModel(
@@ -160,5 +162,5 @@ ESAC1A = UnitModel(
     derived="reference knee gain",
     positive="KA TE",
     limits=(("VAMIN", "VAMAX"), ("VRMIN", "VRMAX")),
-    check=_check_saturation,
+    prepare=_fit_saturation,
 )

@@ -20,7 +20,7 @@ MODELS = {
         stabilisers.IEEEST,
     )
 }
-EVERY_UNKNOWN = "UNKNOWN"
+EVERY_UNKNOWN = "UNKNOWN"  # in skip_models: every model that is not in MODELS
 
 # A steam unit. Its damping stands for the stabiliser and the loads' response, which it lacks.
 _TYPICAL = {
@@ -32,6 +32,8 @@ _TYPICAL = {
 
 @dataclass(frozen=True, eq=False)
 class Part:
+    """A machine's generator, governor, stabiliser or exciter: a model with its parameters."""
+
     model: UnitModel
     unit: Fields
     line: int = 0  # in the .dyr file; 0 for typical data
@@ -39,6 +41,8 @@ class Part:
 
 @dataclass
 class Fleet:
+    """The parts that a .dyr file gives, by generator and role."""
+
     parts: dict[int, dict[Role, Part]] = field(default_factory=lambda: defaultdict(dict))
     skipped: Counter[str] = field(default_factory=Counter)  # records, by model
 
@@ -122,11 +126,11 @@ def _add(fleet: Fleet, record: DyrRecord, case: Case, at_bus: dict[int, dict[str
     if model.role in parts:
         raise InputError(f"line {parts[model.role].line} has given this machine its {model.role}")
     part = parts[model.role] = Part(model, model.unit(record.values), record.record.line)
-    sensed_bus(part, case)
+    sensed_bus(part, case)  # refuses a bus that the case lacks, while the line is known
 
 
 def sensed_bus(part: Part, case: Case) -> int | None:
-    """Its index, for a unit that takes its input from another bus."""
+    """The index of the remote bus from which a unit takes its input, if it has one."""
     number = "remote_bus" in part.unit.dtype.names and part.unit.remote_bus
     return case.bus_index(int(number)) if number else None
 
@@ -138,7 +142,7 @@ def _check_together(parts: dict[Role, Part]) -> None:
 
 
 def notes(fleet: Fleet, dyr: Dyr | None, case: Case) -> list[str]:
-    """What the user should know of the file."""
+    """Warnings about records that are left out, and generators that have none."""
     if dyr is None:
         return []
     found = [f"left out: {count} × {name}" for name, count in fleet.skipped.items()]

@@ -1,6 +1,6 @@
 """Synchronous machines. Each is an internal voltage E'' behind Ra + jX'', with X''q = X''d.
 
-`start` finds a machine whose `emf` and `current` are still phasors of the network.
+When `start` is called, the machine's `emf` and `current` are still in the network's frame.
 For either axis, γ₁ = (X'' − Xl)/(X' − Xl) and γ₂ = (1 − γ₁)/(X' − Xl).
 """
 
@@ -14,8 +14,8 @@ from simulator.models.machines.blocks import saturation, saturation_through
 from simulator.models.machines.unit import Fields, UnitModel
 
 
-def _onto_axes(m: Fields, q_axis: complex) -> None:
-    """Turns the internal voltage and the current into d + jq."""
+def _to_dq(m: Fields, q_axis: complex) -> None:
+    """Sets δ, and rotates the internal voltage and the current into d + jq."""
     m.delta = cmath.phase(q_axis)
     m.emf, m.current = (1j * phasor * cmath.exp(-1j * m.delta) for phasor in (m.emf, m.current))
 
@@ -23,7 +23,7 @@ def _onto_axes(m: Fields, q_axis: complex) -> None:
 def _start_classical(u: Fields, m: Fields) -> list[float]:
     """A constant voltage behind the case's source impedance. H = 0 is an infinite bus."""
     m.inertia, m.damping, m.field_time = u.H or math.inf, u.D, math.inf
-    _onto_axes(m, m.emf)
+    _to_dq(m, m.emf)
     m.eq1 = m.emf.imag
     return []
 
@@ -33,10 +33,13 @@ def _check_classical(u: Fields) -> None:
         raise InputError(f"GENCLS's H is {u.H:g}; it should be 0 or more")
 
 
-GENCLS = UnitModel("GENCLS", "generator", "H D", 0, _start_classical, None, check=_check_classical)
+GENCLS = UnitModel(
+    "GENCLS", "generator", "H D", 0, _start_classical, None, prepare=_check_classical
+)
 
 
-def _check_windings(u: Fields) -> None:
+def _prepare_windings(u: Fields) -> None:
+    """Checks the order of the reactances, and fits the saturation curve."""
     for axis in "dq":
         names = [name for name in ("Xl", "Xd2", f"X{axis}1", f"X{axis}") if name in u.dtype.names]
         values = [u[name] for name in names]
@@ -47,7 +50,7 @@ def _check_windings(u: Fields) -> None:
 
 
 def _start_d_axis(u: Fields, m: Fields) -> float:
-    """Returns ψkd."""
+    """Sets the rotor's constants and E'q, and returns ψkd."""
     m.inertia, m.damping, m.field_time = u.H, u.D, u.Td01
     m.eq1 = m.emf.imag + (u.Xd1 - u.Xd2) * m.current.real
     return m.eq1 - (u.Xd1 - u.Xl) * m.current.real
@@ -76,7 +79,7 @@ def _axis(
 def _start_round(u: Fields, m: Fields) -> list[float]:
     saturated = saturation(abs(m.emf), u.knee, u.gain)
     on_q = 1 + saturated * (u.Xq - u.Xl) / (u.Xd - u.Xl)
-    _onto_axes(m, on_q * m.emf + 1j * (u.Xq - u.Xd2) * m.current)
+    _to_dq(m, on_q * m.emf + 1j * (u.Xq - u.Xd2) * m.current)
     m.efd = m.ifd = m.emf.imag * (1 + saturated) + (u.Xd - u.Xd2) * m.current.real
     ed1 = m.emf.real - (u.Xq1 - u.Xd2) * m.current.imag
     return [_start_d_axis(u, m), ed1, ed1 + (u.Xq1 - u.Xl) * m.current.imag]
@@ -117,12 +120,12 @@ GENROU = UnitModel(
     _round_emf,
     derived="knee gain",
     positive="Td01 Td02 Tq01 Tq02 H Xd2",
-    check=_check_windings,
+    prepare=_prepare_windings,
 )
 
 
 def _start_salient(u: Fields, m: Fields) -> list[float]:
-    _onto_axes(m, m.emf + 1j * (u.Xq - u.Xd2) * m.current)
+    _to_dq(m, m.emf + 1j * (u.Xq - u.Xd2) * m.current)
     damper = _start_d_axis(u, m)
     saturated = saturation(m.eq1, u.knee, u.gain)
     m.efd = m.ifd = m.eq1 * (1 + saturated) + (u.Xd - u.Xd1) * m.current.real
@@ -160,5 +163,5 @@ GENSAL = UnitModel(
     _salient_emf,
     derived="knee gain",
     positive="Td01 Td02 Tq02 H Xd2",
-    check=_check_windings,
+    prepare=_prepare_windings,
 )

@@ -2,7 +2,7 @@
 
 from grid.arrays import Floats
 from grid.compiling import compiled_brief
-from simulator.models.machines.blocks import clip, held_rate, lead_lag, limited_lag
+from simulator.models.machines.blocks import clip, lead_lag, limited_lag, non_windup_rate
 from simulator.models.machines.unit import Fields, UnitModel, widen
 
 _LEAST_GATE = 0.02  # the head at a gate that is shut would be infinite
@@ -96,7 +96,7 @@ def _hydro_rates(units: Fields, x: Floats, dx: Floats, machines: Fields) -> None
         order = clip(x[k, 1], u.GMIN, u.GMAX)
         dx[k, 0] = (u.R * (u.reference + m.p_shift / u.At - order) - m.speed - error) / u.Tf
         rate = clip((error / u.Tr + dx[k, 0]) / u.r, -u.VELM, u.VELM)
-        dx[k, 1] = held_rate(rate, x[k, 1], u.GMIN, u.GMAX)
+        dx[k, 1] = non_windup_rate(rate, x[k, 1], u.GMIN, u.GMAX)
         gate, dx[k, 2] = lead_lag(order, x[k, 2], 0.0, u.Tg)
         velocity = 1 + (flow - gate) / max(gate, _LEAST_GATE)
         head = velocity * abs(velocity)

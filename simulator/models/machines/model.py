@@ -24,12 +24,14 @@ from simulator.sample import AppliedEvent, Frequencies, MachineData, MachineStat
 logger = logging.getLogger(__name__)
 
 _TRIP_SPEED = 0.2  # per-unit off the nominal one; the equations mean nothing further out
-_WATCH_S = 0.1  # between looks at speeds and synchronism
-_INSTANT_S = 1e-9
-_LEAST_VOLTAGE = 1e-6  # that has a frequency
+_CHECK_EVERY_S = 0.1  # between checks of speeds and synchronism
+_INSTANT_S = 1e-9  # a shorter remainder of time is a rounding error
+_LEAST_VOLTAGE = 1e-6  # per-unit; a bus below it has no frequency
 
 
 class MachineDynamics(PlantModel):
+    """Integrates the machines from step to step, and applies events and short circuits."""
+
     def __init__(self, setup: Setup, case: Case) -> None:
         scenario, settings = setup.scenario, setup.scenario.dynamics
         self._case, self._step_s, self._load_sigma = case, scenario.step_s, settings.load_sigma
@@ -47,7 +49,7 @@ class MachineDynamics(PlantModel):
         self._loads, self._faults = start.loads, np.zeros(case.n_bus, complex)
         self._clearing: dict[int, float] = {}  # by bus: the seconds that its short circuit has left
         self._waiting: list[Event] = []
-        self._happened: list[AppliedEvent] = []
+        self._raised_events: list[AppliedEvent] = []
         self._step = 0
 
     @classmethod
@@ -80,13 +82,13 @@ class MachineDynamics(PlantModel):
             return self._vm_start[k] + m["v_shift"]
         return self._p_start[k] + m["p_shift"] * m["rating"] * self._case.base_mva
 
-    def advance(self, step: int, topology: Topology, stays_up: bool) -> GridState:
-        self._step, self._happened = step, []
+    def advance(self, step: int, topology: Topology, may_black_out: bool) -> GridState:
+        self._step, self._raised_events = step, []
         if step:
-            self._run(self._step_s)
+            self._integrate(self._step_s)
         if self._waiting or self._load_sigma or topology is not self._topology:
             while self._waiting:
-                self._take(self._waiting.pop(0))
+                self._carry_out(self._waiting.pop(0))
             wander = self._wander.advance(self._load_sigma * bool(step))
             self._loads = self._start.loads * self._load_factor * np.exp(wander)
             self._topology = topology
@@ -94,45 +96,45 @@ class MachineDynamics(PlantModel):
         v, first, second = self._system.angle_rates()
         to_hz = np.where(np.abs(v) > _LEAST_VOLTAGE, 1 / (2 * math.pi), np.nan)
         frequencies = Frequencies(self._nominal_hz, first * to_hz, second * to_hz)
-        return GridState(v, self._happened, frequencies, self._machine_states())
+        return GridState(v, self._raised_events, frequencies, self._machine_states())
 
     def _connect(self) -> None:
         self._network.connect(self._topology, self._loads, self._faults)
 
-    def _run(self, seconds: float) -> None:
+    def _integrate(self, seconds: float) -> None:
         while seconds > _INSTANT_S:
-            span = min(seconds, _WATCH_S, *self._clearing.values())
+            span = min(seconds, _CHECK_EVERY_S, *self._clearing.values())
             self._system.integrate(span)
             seconds -= span
-            self._watch()
+            self._check_rotors()
             self._clearing = {bus: left - span for bus, left in self._clearing.items()}
             for bus in [bus for bus, left in self._clearing.items() if left <= _INSTANT_S]:
                 self._clear(bus)
-                self._note("clear", f"bus{self._case.buses.number[bus]}")
+                self._record("clear", f"bus{self._case.buses.number[bus]}")
                 self._connect()
 
-    def _watch(self) -> None:
+    def _check_rotors(self) -> None:
         if not np.isfinite(self._system.x).all():
             raise PowerFlowError("the machines' equations diverge; try a smaller inner_step_s")
         machines = self._machines
-        for k in self._synchronism.newly_lost(self._network.island):
-            self._note("out-of-step", self._name(k), "has lost synchronism")
+        for k in self._synchronism.update(self._network.island):
+            self._record("out-of-step", self._name(k), "has lost synchronism")
         runaway = machines["running"] & (np.abs(machines["speed"]) > _TRIP_SPEED)
         for k in np.flatnonzero(runaway).tolist():
             words = f"is tripped, since its speed is off by {_TRIP_SPEED:.0%}"
-            self._note("speed-trip", self._name(k), words)
+            self._record("speed-trip", self._name(k), words)
             self._trip(k)
             self._connect()
 
     def _name(self, machine: int) -> str:
         return f"generator{self._start.generators[machine] + 1}"
 
-    def _note(self, action: str, target: str, warning: str = "") -> None:
-        self._happened.append(AppliedEvent(action, target, None, None))
+    def _record(self, action: str, target: str, warning: str = "") -> None:
+        self._raised_events.append(AppliedEvent(action, target, None, None))
         if warning:
             logger.warning("step %d: %s %s", self._step, target, warning)
 
-    def _take(self, event: Event) -> None:
+    def _carry_out(self, event: Event) -> None:
         if event.generator is not None:
             if (k := self._position.get(event.generator - 1)) is not None:
                 self._operate(k, event)
@@ -154,7 +156,7 @@ class MachineDynamics(PlantModel):
             m["v_shift"] = event.vm_pu - self._vm_start[k]
         else:
             m["p_shift"] = (event.p_mw - self._p_start[k]) / self._case.base_mva / m["rating"]
-            m["pm"] = self._pm_start[k] + m["p_shift"]  # unless a governor has its say
+            m["pm"] = self._pm_start[k] + m["p_shift"]  # a governor, if any, overwrites this
 
     def _trip(self, machine: int) -> None:
         self._machines["running"][machine] = False

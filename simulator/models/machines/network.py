@@ -19,21 +19,22 @@ from grid.powerflow import PowerFlowError
 from simulator.models.machines.unit import Fields
 
 LOAD_EXPONENTS = {"impedance": 0, "current": 1, "power": 2}
-_LOW_VOLTAGE = 0.7
+_LOW_VOLTAGE = 0.7  # of v₀; constant power would need an unbounded current near a short circuit
+# The loads' iteration. Its tolerance is tight, since frequencies are differences of its results.
 _TOLERANCE, _ITERATIONS = 1e-13, 500
 
 
 class Network:
-    """`voltage` is that of the latest `solve`."""
+    """The factorised admittance matrix. `voltage` is the result of the latest `solve`."""
 
     def __init__(self, case: Case, machines: Fields, start: Complexes, load_model: str) -> None:
         self._case, self._machines, self.voltage = case, machines, start.copy()
         self._exponent = LOAD_EXPONENTS[load_model]
-        self._usual_vm = np.where(start != 0, np.abs(start), 1.0)
+        self._initial_vm = np.where(start != 0, np.abs(start), 1.0)
         self._topology: Topology | None = None
 
     def connect(self, topology: Topology, loads: Complexes, faults: Complexes) -> None:
-        """With these admittances by bus, and the machines that are running."""
+        """Factorises Y with these load and fault admittances by bus, and the running machines."""
         if topology is not self._topology:
             self._topology, self.island = topology, find_islands(self._case, topology).label
             self._branches = bus_admittance(self._case, topology).tocsc()
@@ -51,7 +52,7 @@ class Network:
         lower, upper = lu.L, lu.U
         triangles = (a for t in (lower, upper) for a in (t.indptr, t.indices, t.data))
         factors = *triangles, 1 / upper.diagonal(), lu.perm_r, lu.perm_c
-        self._arguments = loads * self.live, self._usual_vm, self._exponent, *factors
+        self._arguments = loads * self.live, self._initial_vm, self._exponent, *factors
 
     def solve(self) -> None:
         """From the machines' internal voltages, `voltage` and their terminal quantities."""
@@ -64,7 +65,7 @@ def _solve(
     machines: Fields,
     v: Complexes,
     loads: Complexes,
-    usual_vm: Floats,
+    initial_vm: Floats,
     exponent: int,
     lower_indptr: Ints,
     lower_rows: Ints,
@@ -76,7 +77,7 @@ def _solve(
     row_order: Ints,
     column_order: Ints,
 ) -> bool:
-    """False if the loads' currents do not settle."""
+    """Solves L·U·v = i in place. False if the loads' currents do not converge."""
     n, change = len(v), math.inf
     y, axes = np.empty(n, np.complex128), np.empty(len(machines), np.complex128)
     for k, m in enumerate(machines):
@@ -86,14 +87,14 @@ def _solve(
         for k, m in enumerate(machines):
             y[row_order[m.bus]] += m.running * m.rating * m.admittance * m.emf * axes[k]
         for i in range(n if exponent else 0):
-            share = max(abs(v[i]) / usual_vm[i], _LOW_VOLTAGE)
+            share = max(abs(v[i]) / initial_vm[i], _LOW_VOLTAGE)
             y[row_order[i]] += loads[i] * v[i] * (1 - share**-exponent)
-        for j in range(n):
+        for j in range(n):  # forward substitution
             known = y[j]
             for p in range(lower_indptr[j], lower_indptr[j + 1]):
                 y[lower_rows[p]] -= lower[p] * known
             y[j] = known
-        for j in range(n - 1, -1, -1):
+        for j in range(n - 1, -1, -1):  # back substitution
             known = y[j] * inverse_pivots[j]
             for p in range(upper_indptr[j], upper_indptr[j + 1]):
                 y[upper_rows[p]] -= upper[p] * known
@@ -102,7 +103,8 @@ def _solve(
         for i in range(n):
             step, v[i] = y[column_order[i]] - v[i], y[column_order[i]]
             change = max(change, abs(step.real) + abs(step.imag))
-        if change < _TOLERANCE or before <= change < math.sqrt(_TOLERANCE) * 0.01:  # by rounding
+        # It has converged, or rounding keeps a small change from shrinking further.
+        if change < _TOLERANCE or before <= change < math.sqrt(_TOLERANCE) * 0.01:
             break
     for k, m in enumerate(machines):
         terminal = v[m.bus] * axes[k].conjugate()

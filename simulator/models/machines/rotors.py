@@ -16,7 +16,7 @@ STATES = 3  # δ, Δω and E'q
 
 @compiled_brief
 def publish(x: Floats, machines: Fields) -> None:
-    """The internal voltage is the classical model's, until a generator's own kernel says more."""
+    """Copies the states to the machines, with E'' = jE'q. A model's `emf` kernel refines that."""
     for k, m in enumerate(machines):
         m.delta, m.speed, m.eq1, m.emf = x[k, 0], x[k, 1], x[k, 2], 1j * x[k, 2]
 

@@ -13,10 +13,11 @@ _DIFFERENCING_S = 0.04  # the lag with which a frequency or a rate of voltage is
 
 
 def _order(first: float, second: float) -> int:
+    """The degree of 1 + first·s + second·s²."""
     return 2 if second else int(first != 0)
 
 
-def _check(u: Fields) -> None:
+def _prepare(u: Fields) -> None:
     if u.input not in range(SPEED, VOLTAGE_RATE + 1):
         raise InputError(f"IEEEST's input is {u.input:g}; it should be from 1 to 6")
     if min(u.A1, u.A2, u.A3, u.A4) < 0:
@@ -41,7 +42,10 @@ def _second_order(
 
 @compiled_brief
 def _signal(u: Fields, m: Fields) -> float:
-    """For a frequency, the angle in per-unit seconds. The rotor's angle counts its whole turns."""
+    """The stabiliser's input, or for a frequency or a rate of voltage its integral.
+
+    That of a frequency is θ/ω₀. The bus's angle θ is unwrapped by way of the rotor's.
+    """
     if u.input == SPEED:
         return m.speed
     if u.input == FREQUENCY:
@@ -92,5 +96,5 @@ IEEEST = UnitModel(
     derived="steady",
     positive="T6",
     limits=(("LSMIN", "LSMAX"),),
-    check=_check,
+    prepare=_prepare,
 )

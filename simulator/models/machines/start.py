@@ -26,11 +26,14 @@ _POWER_FACTOR = 0.85  # of a typical machine at its rating
 _MOST_ABSORBED = 0.3  # reactive power, of the rating; beyond it the field would all but vanish
 _NO_LIMIT_MW = 9000.0  # files write 9999 for none
 _LEAST_RATING = 0.05  # of the mean output
-_TRANSIENT_REACTANCE, _INFINITE_BUS_REACTANCE = 0.3, 1e-5
+_TRANSIENT_REACTANCE = 0.3  # of a classical machine whose case has no source impedance
+_INFINITE_BUS_REACTANCE = 1e-5  # not 0, since a source enters Y as an admittance
 
 
 @dataclass(frozen=True, eq=False)
 class Start:
+    """The machines, their states and the network at step 0."""
+
     generators: Ints  # by machine; −1 for the source of a case that has no generators
     parts: list[dict[Role, Part]]  # by machine
     states: list[dict[Role, list[float]]]
@@ -42,9 +45,12 @@ class Start:
 def steady_start(
     case: Case, v: Complexes, fleet: Fleet, nominal_hz: float, load_model: str
 ) -> Start:
-    """Generators that are off, or in an island that is dead at the start, stay off."""
+    """The machines at rest at the voltages v.
+
+    Generators that are off, or in an island that is dead at the start, stay off.
+    """
     table, vm = case.generators, np.where(v != 0, np.abs(v), 1)
-    drawn = _drawn(case, vm)
+    drawn = _load_power(case, vm)
     produced = v * (bus_admittance(case, case.topology) @ v).conj() + drawn
     generators = np.flatnonzero(table.running & (v[table.bus] != 0))
     if len(table.bus):
@@ -54,12 +60,14 @@ def steady_start(
         generators, power = np.full(len(buses), -1), produced[buses]
 
     machines, parts = np.zeros(len(buses), MACHINE), []
-    least = _LEAST_RATING * np.abs(power).sum() / max(len(power), 1) or 1.0
+    least_rating = _LEAST_RATING * np.abs(power).sum() / max(len(power), 1) or 1.0
     for m, generator, bus, output in zip(
-        _each(machines), generators.tolist(), buses, power, strict=True
+        _as_records(machines), generators.tolist(), buses, power, strict=True
     ):
         m.bus, m.sensed_bus, m.running, m.nominal_rad_s = bus, bus, True, 2 * math.pi * nominal_hz
-        parts.append(_equip(m, case, generator, fleet.parts.get(generator, {}), output, least))
+        parts.append(
+            _equip(m, case, generator, fleet.parts.get(generator, {}), output, least_rating)
+        )
         m.emf = v[bus] + (output / v[bus]).conjugate() / m.rating / m.admittance
         for part in parts[-1].values():
             m.sensed_bus = m.sensed_bus if (bus := sensed_bus(part, case)) is None else bus
@@ -74,19 +82,20 @@ def steady_start(
     return Start(generators, parts, states, machines, loads, network)
 
 
-def _each(machines: Fields) -> Fields:
+def _as_records(machines: Fields) -> Fields:
     """As records whose fields can be set."""
     return machines.view(np.recarray)
 
 
-def _drawn(case: Case, vm: Floats) -> Complexes:
+def _load_power(case: Case, vm: Floats) -> Complexes:
+    """By bus: what its ZIP load draws at this voltage magnitude."""
     buses = case.buses
     factor = 1 + 1j + buses.current_share * (vm - 1) + buses.impedance_share * (vm**2 - 1)
     return buses.load.real * factor.real + 1j * buses.load.imag * factor.imag
 
 
 def _outputs(case: Case, generators: Ints, produced: Complexes) -> Complexes:
-    """What a bus produces beyond its schedule is shared by rating, among those that regulate."""
+    """Each generator's power. Those that regulate share their bus's surplus by rating."""
     table = case.generators
     bus, power = table.bus[generators], table.power[generators]
     beyond = produced.copy()
@@ -97,24 +106,26 @@ def _outputs(case: Case, generators: Ints, produced: Complexes) -> Complexes:
 
 
 def _equip(
-    m: Fields, case: Case, generator: int, given: dict[Role, Part], output: complex, least: float
+    m: Fields,
+    case: Case,
+    generator: int,
+    given: dict[Role, Part],
+    output: complex,
+    least_rating: float,
 ) -> dict[Role, Part]:
-    """The machine's parts. It also sets its rating and its source admittance."""
+    """Returns the machine's parts, given or typical, and sets its rating and admittance."""
     table, parts = case.generators, dict(given)
     if not given and (generator < 0 or is_external_grid(case, generator)):
         m.rating, m.admittance = 1.0, 1 / (1j * _INFINITE_BUS_REACTANCE)
         return {"generator": Part(MODELS["GENCLS"], MODELS["GENCLS"].unit([0, 0]))}
-    m.rating, source = (
-        np.nan_to_num(table.rating[generator], nan=1.0),
-        table.source_impedance[generator],
-    )
+    m.rating = np.nan_to_num(table.rating[generator], nan=1.0)
+    source = table.source_impedance[generator]
     if not given:
-        p_max = (
-            table.p_max[generator] if table.p_max[generator] * case.base_mva < _NO_LIMIT_MW else 0
-        )
+        p_max = table.p_max[generator]
+        p_max = p_max if p_max * case.base_mva < _NO_LIMIT_MW else 0
         stated = m.rating if m.rating != 1 else p_max / _POWER_FACTOR  # 1 is the files' default
         needed = max(abs(output) / _POWER_FACTOR, -output.imag / _MOST_ABSORBED)
-        m.rating, source = max(stated, needed, least), 0j
+        m.rating, source = max(stated, needed, least_rating), 0j
         parts["exciter"] = typical("SEXS")
         if output.real > 1e-6 * m.rating:
             parts["governor"] = typical("TGOV1")
@@ -130,7 +141,7 @@ def _start_units(
 ) -> list[dict[Role, list[float]]]:
     states: list[dict[Role, list[float]]] = [{} for _ in parts]
     widened = []
-    for k, m in enumerate(_each(machines)):
+    for k, m in enumerate(_as_records(machines)):
         for role in filter(parts[k].__contains__, ROLES):
             model, unit = parts[k][role].model, parts[k][role].unit
             limits = (pair for pair in model.limits if unit[pair[1]] or not model.derives_limits)

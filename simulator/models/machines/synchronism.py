@@ -20,7 +20,8 @@ class Synchronism:
         self._island = np.zeros(0, np.int64)
         self._reported = np.zeros(len(machines), bool)
 
-    def newly_lost(self, island_of_bus: Ints) -> list[int]:
+    def update(self, island_of_bus: Ints) -> list[int]:
+        """Returns the machines that have fallen out of step since the last call."""
         island, running = island_of_bus[self._machines["bus"]], self._machines["running"]
         if not np.array_equal(island, self._island):  # whole turns made while apart do not count
             self._steady += 2 * np.pi * np.round(self._slips(island, running) / (2 * np.pi))

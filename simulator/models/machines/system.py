@@ -11,12 +11,14 @@ from simulator.models.machines import rotors
 from simulator.models.machines.start import Start
 from simulator.models.machines.unit import ROLES
 
-LONGEST_STEP_S = 1 / 240
+LONGEST_STEP_S = 1 / 240  # by default: a quarter of a cycle at 60 Hz
 _STABLE = 2.2  # step × fastest mode; the method is stable up to 2.78
-_PROBES, _PROBE_SIZE = 40, 1e-7
+_PROBES, _PROBE_SIZE = 40, 1e-7  # power iterations for that mode, and their finite difference
 
 
 class System:
+    """dx/dt = f(x, v(x)). Each kernel works on its own slice of x and of dx/dt."""
+
     def __init__(self, start: Start, longest_step_s: float | None) -> None:
         self._network, machines = start.network, start.machines
         sizes = (len(of_unit) for states in start.states for of_unit in states.values())
@@ -48,15 +50,15 @@ class System:
                 x, dx = self._reserve(len(units), model.states)
                 x[:] = [start.states[k][role] for k in members]
                 self._owner[self._used - x.size : self._used] = np.repeat(members, model.states)
-                for kernel, those in ((model.emf, self._sources), (model.rates, self._kernels)):
-                    those += [partial(kernel, units, x, dx, start.machines)] if kernel else []
+                for kernel, stage in ((model.emf, self._sources), (model.rates, self._kernels)):
+                    stage += [partial(kernel, units, x, dx, start.machines)] if kernel else []
 
     def stop(self, machine: int) -> None:
-        """Its states stay as they are."""
+        """Freezes the states of a machine that has tripped."""
         self._moving = (self._owner != machine) * (1.0 if self._moving is None else self._moving)
 
     def voltages(self, x: Floats) -> Complexes:
-        """The network's own array, which the next call overwrites."""
+        """v(x), in the network's own array, which the next call overwrites."""
         self._x[:] = x
         for source in self._sources:
             source()
@@ -71,7 +73,7 @@ class System:
         return self._rates.copy() if self._moving is None else self._rates * self._moving
 
     def integrate(self, seconds: float) -> None:
-        """In equal steps of at most `step_s`."""
+        """Advances `x`, in equal steps of at most `step_s`."""
         count, x = math.ceil(seconds / self.step_s - 1e-9), self.x
         for _ in range(count):
             h = seconds / count
@@ -98,7 +100,7 @@ class System:
         return v, (forth - back) / (2 * epsilon), (forth + back) / epsilon**2
 
     def _fastest_mode(self) -> float:
-        """The spectral radius of ∂f/∂x in 1/s, from how fast its powers grow."""
+        """The spectral radius of ∂f/∂x in 1/s, by power iteration."""
         direction, growths = np.random.default_rng(0).standard_normal(len(self.x)), []
         at_rest = self.rates(self.x)
         for _ in range(_PROBES):

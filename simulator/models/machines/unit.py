@@ -28,11 +28,11 @@ MACHINE = np.dtype(
         ("damping", "f8"),
         ("field_time", "f8"),  # T'd0; infinite without a field winding
         ("delta", "f8"),  # of the q axis, in radians
-        ("speed", "f8"),  # less the nominal one
+        ("speed", "f8"),  # Δω, per-unit off the nominal speed
         ("eq1", "f8"),  # E'q
-        ("emf", "c16"),  # d + jq, as for the next
-        ("current", "c16"),
-        ("vt", "f8"),
+        ("emf", "c16"),  # E'', as d + jq
+        ("current", "c16"),  # as d + jq
+        ("vt", "f8"),  # |V| at the terminals
         ("sensed", "c16"),  # the voltage at `sensed_bus`
         ("pe", "f8"),  # at the terminals
         ("ifd", "f8"),  # Xad·Ifd
@@ -48,7 +48,10 @@ MACHINE = np.dtype(
 
 @dataclass(frozen=True, eq=False)
 class UnitModel:
-    """A kernel takes the units' parameters u, their states x and dx/dt, and the machines."""
+    """A model of a .dyr file, such as GENROU. A unit is one machine's record of its parameters.
+
+    The kernels `rates` and `emf` take all its units, their states x and dx/dt, and the machines.
+    """
 
     name: str
     role: Role
@@ -58,11 +61,12 @@ class UnitModel:
     start: Callable[[Fields, Fields], list[float]]
     rates: Callable[..., None] | None
     emf: Callable[..., None] | None = None  # a generator's internal voltage, from its states alone
-    derived: str = ""  # further fields, which `start` fills
-    positive: str = ""
+    derived: str = ""  # further fields, which `prepare` and `start` fill
+    positive: str = ""  # the parameters that must be above 0
     limits: tuple[tuple[str, str], ...] = ()  # lower and upper
     derives_limits: bool = False  # whether an upper limit of 0 asks `start` to work the pair out
-    check: Callable[[Fields], None] | None = None  # raises `InputError`
+    # Checks a record's values further, raising `InputError`, and fills what follows from them.
+    prepare: Callable[[Fields], None] | None = None
 
     @cached_property
     def dtype(self) -> np.dtype:
@@ -70,7 +74,7 @@ class UnitModel:
         return np.dtype([("machine", "i8"), *((name, "f8") for name in names)], align=True)
 
     def unit(self, values: list[float]) -> Fields:
-        """From a record's values, which it checks."""
+        """A unit from a record's values, which are checked."""
         names = self.parameters.split()
         if len(values) != len(names):
             cause = f"{self.name} has {len(names)} values ({', '.join(names)}), not {len(values)}"
@@ -86,11 +90,11 @@ class UnitModel:
         for low, high in self.limits:
             if unit[low] > unit[high]:
                 raise InputError(f"{self.name}'s {low} is above its {high}")
-        if self.check is not None:
-            self.check(unit)
+        if self.prepare is not None:
+            self.prepare(unit)
         return unit
 
 
 def widen(unit: Fields, low: str, high: str, value: float) -> None:
-    """So that a steady state outside the limits holds. The caller of `start` warns of it."""
+    """Widens two limits to include a steady-state value. The caller of `start` warns of it."""
     unit[low], unit[high] = min(unit[low], value), max(unit[high], value)
