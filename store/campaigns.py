@@ -14,6 +14,8 @@ from store.span import Span
 
 @dataclass(frozen=True)
 class Description:
+    """A campaign as it is stored. One with the same fingerprint can be resumed."""
+
     fingerprint: str
     scenario: str
     first_seed: int
@@ -45,7 +47,10 @@ def open_campaign(database: Database, wanted: Description, fresh: bool) -> int:
 
 
 def lacks(connection: sa.Connection, campaign_id: int, variant: int, seed: int) -> bool:
-    """No other process can change the answer before this transaction ends."""
+    """Whether the campaign has no run of this variant and seed yet.
+
+    It takes the write lock, so no other process can change the answer before this transaction ends.
+    """
     exclusively(connection)
     query = "SELECT 1 FROM campaign_runs WHERE campaign_id = :id AND variant = :v AND seed = :seed"
     return (

@@ -15,7 +15,7 @@ from store.errors import StoreError
 from store.versions import REVISIONS, migrate, read_revision
 
 LOCK_WAIT_S = 10.0
-_MENDS = {
+_HINTS = {  # by a part of the driver's message
     "locked": f"another program held it for over {LOCK_WAIT_S:g} s; end that transaction",
     "lock timeout": "another program held it for longer than lock_timeout; end that transaction",
     "password": "give it in the URL, in PGPASSWORD or in ~/.pgpass",
@@ -27,7 +27,10 @@ _MENDS = {
 
 
 class Database:
-    """With `create`, it is made if absent and must be writable. Without, it must exist."""
+    """A SQLite or PostgreSQL database, migrated to this release's schema when it is opened.
+
+    With `create`, it is made if absent and must be writable. Without, it must exist.
+    """
 
     def __init__(self, target: str | Path, create: bool = False) -> None:
         self._server = postgres.Server.at(str(target))
@@ -60,7 +63,7 @@ class Database:
 
     @property
     def may_materialize(self) -> bool:
-        """Whether it may copy a WITH table whole. One that never does cannot be told not to."""
+        """Whether it may materialise a WITH table. Only then does it accept NOT MATERIALIZED."""
         return self._server is not None or sqlite.may_materialize()
 
     @contextmanager
@@ -116,7 +119,7 @@ class Database:
             self._migrate_a_copy()
 
     def _migrate_a_copy(self) -> None:
-        """An older file that may only be read is still worth reading."""
+        """Reads a read-only file of an older schema through a migrated, temporary copy."""
         self._scratch = tempfile.TemporaryDirectory(prefix="gridloop-")
         sqlite.copy(self.engine, file := Path(self._scratch.name, "copy.db"))
         self.engine.dispose()
@@ -127,7 +130,7 @@ class Database:
         cause = str(error.orig).strip().splitlines()[0]
         if self._server is not None:
             cause = self._server.without_password(cause)
-        return cause + next((f"; {mend}" for sign, mend in _MENDS.items() if sign in cause), "")
+        return cause + next((f"; {hint}" for sign, hint in _HINTS.items() if sign in cause), "")
 
 
 def exclusively(connection: sa.Connection) -> None:

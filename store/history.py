@@ -37,7 +37,7 @@ def case_topology(database: Database, case_hash: str) -> Topology:
 
 
 def topologies(database: Database, run_id: int, base: Topology) -> dict[int, Topology]:
-    """By step, at each change that the estimator heard of."""
+    """The reported topology, by each step at which it changed."""
     rows = database.query("SELECT * FROM switching WHERE run_id = :run ORDER BY step", run=run_id)
     found = {}
     for step, changes in groupby(rows, lambda row: row["step"]):
@@ -48,7 +48,7 @@ def topologies(database: Database, run_id: int, base: Topology) -> dict[int, Top
 
 
 def last_scan(database: Database, run_id: int) -> int:
-    """-1 if there is none."""
+    """The step of the run's newest scan, or -1."""
     query = "SELECT coalesce(max(step), -1) AS step FROM scans WHERE run_id = :run"
     return database.query(query, run=run_id)[0]["step"]
 
@@ -93,14 +93,14 @@ def _packed_readings(
     for pack in read_packs(connection, series):
         values, held = np.full(len(meters), np.nan), np.zeros(len(meters), bool)
         values[pack.positions] = pack.numbers[:, 0]
-        held[pack.positions] = pack.codes == LAYOUTS["measurements"].labels.index(_HELD) + 1
+        held[pack.positions] = pack.codes == LAYOUTS["measurements"].code_of(_HELD)
         yield pack.step, values, held
 
 
 def scan_times(
     database: Database, run: Mapping[str, Any], always: bool = False
 ) -> tuple[dict[int, float], str]:
-    """By step, and what they count from. A simulated run's are left out, unless `always`."""
+    """Times by step, and their time base. A simulated run's are left out, unless `always`."""
     if run["clock"] != "log" and not always:
         return {}, "undated"
     rows = database.query("SELECT step, time_s FROM ticks WHERE run_id = :run", run=run["run_id"])
@@ -111,8 +111,9 @@ def scan_times(
 
 
 class Networks:
-    """The topology and branch parameters of each step: as an estimator took them to be, or
-    without one as they were. No step before `first` may be asked for.
+    """The topology and branch parameters of each step from `first` on.
+
+    They are those that the estimator used, or the true ones if `estimator` is None.
     """
 
     def __init__(
@@ -121,7 +122,7 @@ class Networks:
         self._case, base = case, case.topology
         self._factors = _branch_factors(database, run_id, estimator, case)
         self._scaled: tuple[int, Case] = -1, case
-        self._overruled: dict[int, dict[int, bool]] = defaultdict(dict)
+        self._topology_errors: dict[int, dict[int, bool]] = defaultdict(dict)
         if estimator is None:
             changes = _true_topologies(database, run_id, base)
         else:
@@ -134,7 +135,7 @@ class Networks:
                 run=run_id,
                 estimator=estimator,
             ):
-                self._overruled[row["step"]][_branch_of(row)] = bool(row["expected"])
+                self._topology_errors[row["step"]][_branch_of(row)] = bool(row["expected"])
         self._steps, self._topologies = list(changes), [base, *changes.values()]
 
     def case_at(self, step: int) -> Case:
@@ -146,14 +147,14 @@ class Networks:
 
     def topology_at(self, step: int) -> Topology:
         reported = self._topologies[bisect_right(self._steps, step)]
-        if step not in self._overruled:
+        if step not in self._topology_errors:
             return reported
         closed = reported.closed.copy()
-        closed[list(self._overruled[step])] = list(self._overruled[step].values())
+        closed[list(self._topology_errors[step])] = list(self._topology_errors[step].values())
         return Topology(closed, reported.tap)
 
     def stretches(self, steps: Sequence[int]) -> Iterator[tuple[slice, Case, Topology]]:
-        """Those of `steps` over which neither changes."""
+        """Splits `steps` into slices over which the case and the topology stay the same."""
         first = 0
         for (case, topology), same in groupby(
             (self.case_at(k), self.topology_at(k)) for k in steps
@@ -164,7 +165,7 @@ class Networks:
 def _branch_factors(
     database: Database, run_id: int, estimator: str | None, case: Case
 ) -> dict[int, Floats]:
-    """By the step from which they hold."""
+    """The factors on the branches' parameters, by the step from which they hold."""
     if estimator is None:
         query = "SELECT 0 AS step, branch, parameter, factor FROM model_errors WHERE run_id = :run"
     else:

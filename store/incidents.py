@@ -4,18 +4,18 @@ from collections.abc import Sequence
 from typing import Any
 
 from store.database import Database
+from store.series import FELL_BACK
 
 _SPAN = "run_id = :run AND step BETWEEN :first AND :last"
-_OWN = "estimator = :estimator AND"
-_FELL_BACK = "path IN ('ekf', 'held') AND reason IS NOT NULL AND"
+_OF_ESTIMATOR = "estimator = :estimator AND"
 # By lane: its table and condition, then the columns of a row's kind and of its target.
 _LANES = {
     "events": ("events WHERE", "action", "target"),
     "faults": ("faults WHERE", "kind", "target"),
     "gaps": ("gaps WHERE", "quality", "device"),
     "skipped steps": ("scans WHERE skipped = 1 AND", None, "step"),
-    "fallbacks": (f"solves WHERE {_OWN} {_FELL_BACK}", "reason", "path"),
-    "alarms": (f"alarms WHERE {_OWN}", "kind", "target"),
+    "fallbacks": (f"solves WHERE {_OF_ESTIMATOR} {FELL_BACK} AND", "reason", "path"),
+    "alarms": (f"alarms WHERE {_OF_ESTIMATOR}", "kind", "target"),
 }
 
 
@@ -30,7 +30,7 @@ def timeline(
             f"min({target}) AS target, count(DISTINCT {target}) AS targets FROM {source} {_SPAN} "
             f"GROUP BY 1, step / {steps.step:d} ORDER BY 2"
         )
-        for estimator in estimators if _OWN in source else [None]:
+        for estimator in estimators if _OF_ESTIMATOR in source else [None]:
             rows = database.query(query, estimator=estimator, **span)
             entries += [row | {"lane": lane, "estimator": estimator} for row in rows]
     return entries
@@ -41,7 +41,7 @@ def device_health(
 ) -> list[dict[str, Any]]:
     """Every device, those that failed last at the top. `state` is that at step `last`.
 
-    That is as the estimator has `heard` it, or else as the simulator has made its link.
+    With `heard` it is the quality that the estimator received, and otherwise the simulated fault.
     """
     table, state = ("gaps", "quality") if heard else ("link_faults", "kind")
     known = "SELECT device, count(*) AS meters FROM meters WHERE run_id = :run GROUP BY device"
@@ -65,7 +65,7 @@ def recent_alarms(
     """One entry for each kind and target, the newest first."""
     query = (
         "SELECT max(step) AS step, estimator, kind, target, count(*) AS scans, "
-        f"max(abs(sigmas)) AS sigmas FROM alarms WHERE {_OWN} {_SPAN} "
+        f"max(abs(sigmas)) AS sigmas FROM alarms WHERE {_OF_ESTIMATOR} {_SPAN} "
         "GROUP BY estimator, kind, target ORDER BY 1 DESC, 6 DESC LIMIT :most"
     )
     return database.query(query, run=run_id, estimator=estimator, first=first, last=last, most=most)
@@ -80,7 +80,7 @@ def events(
 
 
 def clients(database: Database, run_id: int) -> list[dict[str, Any]]:
-    """The last entry of each, those that are polling first."""
+    """The newest row of each client, those that are polling first."""
     return database.query(
         "SELECT c.* FROM clients c JOIN (SELECT host, protocol, max(time_s) AS time_s FROM clients "
         "WHERE run_id = :run GROUP BY host, protocol) newest USING (host, protocol, time_s) "

@@ -6,7 +6,7 @@ from store.database import Database
 
 
 def runs(database: Database, campaign_id: int | None) -> list[dict[str, Any]]:
-    """Those of this campaign, or those of none."""
+    """The runs of this campaign, or with None those that belong to no campaign."""
     return database.query(
         "SELECT r.run_id, scenario, label AS variant, case_name, r.seed, steps, clock, status, "
         "reason, substr(started_at, 1, 19) AS started_at FROM runs r "
@@ -18,7 +18,7 @@ def runs(database: Database, campaign_id: int | None) -> list[dict[str, Any]]:
 
 
 def campaigns(database: Database, campaign_id: int | None) -> list[dict[str, Any]]:
-    """This one, or all."""
+    """This campaign, or with None all, each with the counts of its runs."""
     return database.query(
         "SELECT k.campaign_id, k.scenario, count(CASE WHEN status = 'done' THEN 1 END) AS done, "
         "count(CASE WHEN status != 'done' THEN 1 END) AS failed, min(r.run_id) AS first_run, "

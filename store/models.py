@@ -15,7 +15,7 @@ from store.rows import Rows, insert
 
 
 def store_model(connection: sa.Connection, run_id: int, case: Case) -> None:
-    """Once for all the runs that share it."""
+    """Stores the run's network. Runs with the same network share one copy, by its hash."""
     tables, digest = [_bus_rows(case), _branch_rows(case)], hashlib.sha256()
     for column in (values for rows in tables for values in rows.columns.values()):
         digest.update(column.tobytes() if isinstance(column, np.ndarray) else repr(column).encode())
@@ -27,7 +27,7 @@ def store_model(connection: sa.Connection, run_id: int, case: Case) -> None:
 
 
 def read_model(database: Database, run: Mapping[str, Any]) -> Case | None:
-    """Without loads and generators. None for a run from before models were kept."""
+    """The run's network, without loads and generators. None if an older release stored none."""
     if not (found := database.query("SELECT * FROM models WHERE run_id = :run", run=run["run_id"])):
         return None
     records, key = Records(found[0]["base_mva"], loops=True), found[0]["model_hash"]

@@ -16,15 +16,21 @@ import sqlalchemy as sa
 from grid.arrays import Floats, Ints
 from store.rows import Rows, insert
 
-LAST_STEP = 2**31 - 1
+LAST_STEP = 2**31 - 1  # the largest that a step column holds
+_OF_SERIES = "run_id = :run_id AND kind = :kind AND estimator = :estimator"
 
 
 @dataclass(frozen=True)
 class Layout:
+    """Which columns of a table go where in its packs."""
+
     key: str  # "bus", "meter" or "generator"
     numbers: tuple[str, ...]
     label: str | None = None  # the column that the codes stand for
     labels: tuple[str | None, ...] = (None,)
+
+    def code_of(self, label: str) -> int:
+        return self.labels.index(label) + 1
 
 
 LAYOUTS = {
@@ -50,6 +56,8 @@ class Series(NamedTuple):
 
 
 class Pack(NamedTuple):
+    """One step of a series, decoded."""
+
     step: int
     positions: Ints  # of the buses or meters that have a row, rising
     codes: Ints  # by row
@@ -119,6 +127,3 @@ def read_keys(connection: sa.Connection, run_id: int, key: str) -> np.ndarray:
         )
     found = connection.execute(sa.text(query), {"run": run_id}).scalars().all()
     return np.array(found, object if key == "meter" else np.int64)
-
-
-_OF_SERIES = "run_id = :run_id AND kind = :kind AND estimator = :estimator"

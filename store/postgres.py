@@ -25,6 +25,8 @@ _DEFAULT_LOCK_TIMEOUT = """SELECT set_config(name, %s, false) FROM pg_settings
 
 @dataclass(frozen=True)
 class Server:
+    """The connection parameters that a PostgreSQL URL gives."""
+
     parameters: dict[str, str] = field(repr=False)  # libpq's
 
     @classmethod
@@ -77,7 +79,10 @@ class Server:
 
 
 def _users_connect_timeout(service: str | None) -> str:
-    """That of the service file or the environment. psycopg keeps the time, and reads no service."""
+    """The connect_timeout of the service file or the environment, if either has one.
+
+    psycopg enforces the timeout itself but reads no service file, so libpq is asked.
+    """
     from psycopg import conninfo, pq
 
     # libpq gathers its settings, and then stops at this sslmode before it touches the network.

@@ -22,18 +22,18 @@ def delete_runs(database: Database, run_ids: Sequence[int], campaign_ids: Sequen
         runs = {r["run_id"]: dict(r) for r in connection.execute(sa.text(_RUNS)).mappings()}
         if unknown := [run_id for run_id in run_ids if run_id not in runs]:
             raise InputError(f"there is no run {unknown[0]}", database.label)
-        doomed = {
+        deleted = {
             *run_ids,
             *(run_id for run_id, run in runs.items() if run["campaign_id"] in campaign_ids),
         }
-        for run_id in sorted(doomed):
+        for run_id in sorted(deleted):
             if runs[run_id]["status"] == "running" and not is_dead(runs[run_id]):
                 raise InputError(f"run {run_id} is still running; stop it first", database.label)
             delete_rows_of(connection, run_id)
-        kept = {run["campaign_id"] for run_id, run in runs.items() if run_id not in doomed}
+        kept = {run["campaign_id"] for run_id, run in runs.items() if run_id not in deleted}
         for campaign_id in {
             *campaign_ids,
-            *(runs[run_id]["campaign_id"] for run_id in doomed),
+            *(runs[run_id]["campaign_id"] for run_id in deleted),
         } - kept:
             for table in tables_with("campaign_id"):
                 query = sa.text(f"DELETE FROM {table} WHERE campaign_id = :id")
@@ -43,7 +43,7 @@ def delete_runs(database: Database, run_ids: Sequence[int], campaign_ids: Sequen
                 connection.execute(
                     sa.text(f"DELETE FROM {table} WHERE {key} NOT IN (SELECT {key} FROM {users})")
                 )
-    return len(doomed)
+    return len(deleted)
 
 
 _RUNS = """SELECT r.run_id, status, host, pid, heartbeat_s, campaign_id

@@ -30,6 +30,7 @@ _OF_ESTIMATORS = (
     *(kind for kind in LAYOUTS if kind not in _OF_STEPS),
     *("solves", "corrections", "learned", "frequencies"),
 )
+# For a row of learned_branches: the last step up to :last at which its parameter was learned.
 _RELEARNED = """SELECT max(l.step) FROM learned_branches l WHERE l.run_id = :run
     AND l.estimator = :name AND l.branch = learned_branches.branch
     AND l.parameter = learned_branches.parameter AND l.step <= :last"""
@@ -41,7 +42,7 @@ def add_to(sums: dict[str, Floats], figure: str, more: Floats) -> None:
 
 
 def read_past(database: Database, run_id: int) -> Sums:
-    """Of all its steps that have been removed."""
+    """The sums over all of the run's steps that have been removed."""
     past: Sums = defaultdict(dict)
     for row in database.query("SELECT * FROM past_scores WHERE run_id = :run", run=run_id):
         add_to(past[row["estimator"]], row["figure"], np.array([row["total"], row["weight"]]))
@@ -97,9 +98,9 @@ def prune(database: Database, run: Mapping[str, Any], last: int, sums: Sums) -> 
                 **series._asdict(),
             )
         for name in filter(None, merged):
-            own_rows = "WHERE run_id = :run AND estimator = :name AND step"
+            its_rows = "WHERE run_id = :run AND estimator = :name AND step"
             for table in _OF_ESTIMATORS:
-                execute(f"DELETE FROM {table} {own_rows} <= :last", name=name)
-            latest = f"SELECT max(step) FROM learned_buses {own_rows} <= :last"  # it still holds
-            execute(f"DELETE FROM learned_buses {own_rows} < ({latest})", name=name)
-            execute(f"DELETE FROM learned_branches {own_rows} < ({_RELEARNED})", name=name)
+                execute(f"DELETE FROM {table} {its_rows} <= :last", name=name)
+            latest = f"SELECT max(step) FROM learned_buses {its_rows} <= :last"  # it still holds
+            execute(f"DELETE FROM learned_buses {its_rows} < ({latest})", name=name)
+            execute(f"DELETE FROM learned_branches {its_rows} < ({_RELEARNED})", name=name)

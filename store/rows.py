@@ -14,15 +14,19 @@ from grid.arrays import Ints
 
 # Many rows to a statement: twice as fast as one each, and far fewer turns at Python's lock.
 _VALUES_PER_STATEMENT = 3000
+# From this many rows on, the values that they share are bound once, in larger statements.
 _MANY_ROWS, _VALUES_OF_MANY = 500, 30_000
-_SPARE_VALUES = 30  # for the shared ones
+_SPARE_VALUES = 30  # of a statement's limit on variables, kept for the shared values
 # Errors and residuals count as at most this, so that PostgreSQL can average their squares.
 DIVERGED = 1e50
 
 
 @dataclass(frozen=True)
 class Rows:
-    """Each column is a list or array, or one value for every row. NaN in an array is NULL."""
+    """Rows for one table, by column.
+
+    Each column is a list or array, or one value for every row. NaN in an array is NULL.
+    """
 
     table: str
     columns: Mapping[str, Any]
@@ -70,7 +74,7 @@ def _insert_many(
 def _statements(
     connection: sa.Connection, width: int, values: list[Any], most: int
 ) -> Iterator[tuple[str, list[Any]]]:
-    """The placeholders of each, and its values."""
+    """Splits `values` into statements of whole rows: the placeholders and values of each."""
     allowed = connection.connection.getlimit(sqlite3.SQLITE_LIMIT_VARIABLE_NUMBER)  # 999 until 3.32
     row, stride = f"({','.join('?' * width)})", min(most, allowed - _SPARE_VALUES) // width * width
     for first in range(0, len(values), stride):

@@ -4,7 +4,7 @@ import json
 import os
 import platform
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -29,7 +29,7 @@ from store.rows import Rows, insert
 Ending = Literal["done", "interrupted", "failed"]
 
 HEARTBEAT_S = 5.0
-_PRESUMED_DEAD_S = 60.0
+_PRESUMED_DEAD_S = 60.0  # without a heartbeat; far longer than a writer waits for a lock
 _STEPS_MADE = """SELECT max(step) + 1 AS steps FROM (
     SELECT max(step) AS step FROM ticks WHERE run_id = :run
     UNION ALL SELECT max(step) FROM scans WHERE run_id = :run) latest"""
@@ -48,6 +48,8 @@ _PACKAGES = (
 
 @dataclass(frozen=True)
 class Storage:
+    """How a run's steps are stored, and how many of them are kept."""
+
     packed: bool = False  # whether its voltages and readings are committed as packs
     form: str = "rows"  # or "packed", if the tables of rows are not to be filled from those
     keep_steps: int | None = None
@@ -55,6 +57,8 @@ class Storage:
 
 @dataclass(frozen=True)
 class RunDescription:
+    """What is stored of a run before its first step."""
+
     token: int  # random; the simulator serves it, so the estimator finds the same run
     scenario: str
     seed: int
@@ -118,7 +122,7 @@ def run_with_token(database: Database, token: int) -> dict[str, Any] | None:
 
 
 def keep_alive(connection: sa.Connection, run_id: int) -> None:
-    """Claims the run. It also undoes a verdict of death passed while this process was paused."""
+    """Records a heartbeat. A run marked as failed while this process was paused runs again."""
     connection.execute(
         sa.text(
             "UPDATE runs SET status = 'running', reason = NULL, ended_at = NULL, "
@@ -139,14 +143,14 @@ def end_run(connection: sa.Connection, run_id: int, status: Ending, reason: str 
 
 
 def restate_origin(connection: sa.Connection, run_id: int, started_at: str, versions: str) -> None:
-    """For a run that another process made before it was stored."""
+    """Corrects the start time and versions of a run that another process computed earlier."""
     connection.execute(
         sa.text("UPDATE runs SET started_at = :at, versions = :versions WHERE run_id = :run_id"),
         {"at": started_at, "versions": versions, "run_id": run_id},
     )
 
 
-def is_dead(run: dict[str, Any]) -> bool:
+def is_dead(run: Mapping[str, Any]) -> bool:
     """Whether this row of `runs` says "running" although its owner is gone."""
     if run["status"] != "running":
         return False
@@ -162,6 +166,7 @@ def is_dead(run: dict[str, Any]) -> bool:
 
 
 def bury_dead_runs(database: Database) -> None:
+    """Marks as failed the runs whose processes have died."""
     running = "SELECT run_id, status, host, pid, heartbeat_s FROM runs WHERE status = 'running'"
     if any(map(is_dead, database.query(running))):
         # A database that we may only read is still worth reading.
@@ -191,12 +196,12 @@ def find_run(database: Database, run_id: int | None) -> dict[str, Any]:
 
 
 def steps_made(database: Database, run_id: int) -> int:
-    """By either side."""
+    """The number of steps that the simulator or the estimator has stored, whichever is more."""
     return database.query(_STEPS_MADE, run=run_id)[0]["steps"] or 0
 
 
 def estimators_of(database: Database, run_id: int) -> list[str]:
-    """Those that have made an estimate, in the scenario's order."""
+    """The estimators that have made an estimate, in the scenario's order."""
     (run,) = database.query("SELECT settings FROM runs WHERE run_id = :run", run=run_id)
     order = [label_of(table) for table in json.loads(run["settings"])["estimators"]]
     rows = database.query(
@@ -217,7 +222,7 @@ def _meter_rows(meters: Sequence[Meter], devices: Sequence[str]) -> Rows:
 
 
 def _store_case(connection: sa.Connection, case: Case) -> None:
-    """Once for all its runs. The hash leaves names out, so the newest ones replace the others."""
+    """Stores a case once for all its runs. Its hash ignores names, so the newest names win."""
     query = sa.text("SELECT bus, name FROM buses WHERE case_hash = :hash")
     known = {row.bus: row.name for row in connection.execute(query, {"hash": case.digest})}
     named = zip(case.buses.number.tolist(), case.buses.name, strict=False)

@@ -13,7 +13,7 @@ def _migrations() -> list[ModuleType]:
 
 @cache
 def view_query(name: str) -> str:
-    """As the newest migration that states it has it."""
+    """A view's SELECT, from the newest migration that defines the view."""
     stated = [
         getattr(module, key, {}) for module in _migrations() for key in ("VIEWS", "NEW_VIEWS")
     ]
@@ -22,7 +22,7 @@ def view_query(name: str) -> str:
 
 @cache
 def tables_with(column: str) -> list[str]:
-    """Those of ours whose key begins with it."""
+    """The tables whose primary key has this column."""
     first, *later = _migrations()
     by_owner = {"run_id": ["runs", *first.BY_RUN], "case_hash": list(first.BY_CASE)}
     return by_owner.get(column, []) + [
@@ -31,7 +31,7 @@ def tables_with(column: str) -> list[str]:
 
 
 def query_part(name: str) -> str:
-    """A piece of the views' SQL, as the newest migration that has it states it."""
+    """A piece of the views' SQL, from the newest migration that defines it."""
     return str(
         next(getattr(module, name) for module in reversed(_migrations()) if hasattr(module, name))
     )

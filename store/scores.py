@@ -42,6 +42,8 @@ def views_suffice(run: Mapping[str, Any]) -> bool:
 
 
 class RunScores:
+    """The queries behind a run's scores, over a span of its steps."""
+
     def __init__(self, database: Database, run: Mapping[str, Any], span: Span = WHOLE) -> None:
         self._database, self._run, self._span = database, run, span
         self.past = (
@@ -49,7 +51,7 @@ class RunScores:
         )
 
     def summary(self, accuracy: bool = True) -> dict[str, Any]:
-        """With one entry for each estimator under "scores".
+        """The run's figures, with one entry for each estimator under "scores".
 
         Without `accuracy`, the views that read every voltage are left out.
         """
@@ -59,7 +61,7 @@ class RunScores:
                 entries.get(row["estimator"], {}).update(row)
         counts = self._query(_COUNTS)[0]
         if not views_suffice(self._run):
-            self._restate(entries, counts)
+            self._complete_from_sums(entries, counts)
         faults = [] if self._span.is_whole else self.fault_delays()
         for name, entry in entries.items():
             if not self._span.is_whole:
@@ -72,7 +74,7 @@ class RunScores:
         return about | counts | {"scores": list(entries.values())}
 
     def sums(self) -> Sums:
-        """Of the stored steps, all that does not need their voltages."""
+        """The sums over the stored steps, for every figure that does not need their voltages."""
         counts = self._query(_COUNTS)[0] | self._query(_DUE)[0]
         found: Sums = defaultdict(dict)
         found[""] = {key: np.array([count, 1.0]) for key, count in counts.items()}
@@ -93,8 +95,10 @@ class RunScores:
             add_to(found[row["estimator"]], _RESIDUALS[1], np.array([row["largest"], 1]))
         return found
 
-    def _restate(self, entries: dict[str, dict[str, Any]], counts: dict[str, Any]) -> None:
-        """With what is only packed, and what has been removed."""
+    def _complete_from_sums(
+        self, entries: dict[str, dict[str, Any]], counts: dict[str, Any]
+    ) -> None:
+        """Updates `entries` and `counts` with the steps that are only packed, or were removed."""
         sums = self.sums()
         for name, figures in self.past.items():
             for figure, earlier in figures.items():
@@ -114,7 +118,7 @@ class RunScores:
             entry["skipped_share"] = (due - made) / due
 
     def worst_residuals(self, limit: int) -> list[dict[str, Any]]:
-        """A finished log has them summed up, which spares sorting millions of rows."""
+        """The meters with the largest RMS residuals. A finished log has them summed up already."""
         keys = "estimator", "meter", "mean", "rms_sigmas"
         summed = f"SELECT {', '.join(keys)} FROM meter_residuals WHERE run_id = :run"
         rows = (self._span.is_whole and self._query(summed)) or self._residuals_by_meter
@@ -157,7 +161,7 @@ class RunScores:
         )
 
     def fault_delays(self) -> list[dict[str, Any]]:
-        """Of the faults that begin within the span."""
+        """How soon each estimator detected each fault that begins within the span."""
         rows = self._view("fault_detection", "*", "ORDER BY fault, estimator")
         return [row for row in rows if self._span.first <= row["first_step"] <= self._span.last]
 

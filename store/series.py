@@ -15,11 +15,14 @@ from store.packs import LAYOUTS, Series, has_packs, read_keys, read_packs
 from store.span import Span
 
 EXTERNAL = "external"  # the path of estimates that were made elsewhere
-_ROWS_AT_ONCE = 250_000
+FELL_BACK = "path IN ('ekf', 'held') AND reason IS NOT NULL"  # as a condition on `solves`
+_ROWS_AT_ONCE = 250_000  # bounds the memory that reading a long run takes
 
 
 @dataclass(frozen=True, eq=False)
 class StoredGrid:
+    """A case's buses and branches, as far as the tables `buses` and `branches` have them."""
+
     numbers: Ints
     names: list[str]
     ends: Ints  # by branch: the positions of its two buses
@@ -38,7 +41,7 @@ def read_grid(database: Database, case_hash: str) -> StoredGrid:
 
 
 def stored_steps(database: Database, run_id: int, span: Span) -> Ints:
-    """Those with scans or estimates, or else, where the simulator ran alone, those with a truth."""
+    """The steps with scans or estimates. Where the simulator ran alone, those with a truth."""
     in_span = "run_id = :run AND step BETWEEN :first AND :last"
     added = f"UNION SELECT step FROM solves WHERE path = '{EXTERNAL}' AND {in_span}"
     with database.reading() as connection:
@@ -50,7 +53,7 @@ def stored_steps(database: Database, run_id: int, span: Span) -> Ints:
 
 
 def newest_step(database: Database, run_id: int) -> int:
-    """Of `stored_steps`; -1 if there is none."""
+    """The last step with a scan, or else with a truth, or else -1."""
     last = "(SELECT max(step) FROM {} WHERE run_id = :run)"
     query = f"SELECT coalesce({last.format('scans')}, {last.format('ticks')}, -1) AS step"
     return int(database.query(query, run=run_id)[0]["step"])
@@ -134,7 +137,7 @@ def read_readings(
 def fallback_steps(database: Database, run_id: int, estimator: str, first: int = 0) -> Ints:
     query = (
         "SELECT step FROM solves WHERE run_id = :run AND estimator = :estimator "
-        "AND path IN ('ekf', 'held') AND reason IS NOT NULL AND step >= :first"
+        f"AND {FELL_BACK} AND step >= :first"
     )
     with database.reading() as connection:
         found = _array(connection, query, 1, run=run_id, estimator=estimator, first=first)
@@ -205,7 +208,7 @@ def has_truth(database: Database, run_id: int) -> bool:
 def read_flags(
     database: Database, run_id: int, estimator: str, steps: Ints
 ) -> dict[tuple[int, int], str]:
-    """By step and bus, where there is one."""
+    """The estimates' flags by step and bus number, where they have one."""
     with database.reading() as connection:
         if has_packs(connection, series := Series(run_id, "estimates", estimator)):
             numbers, flags = read_keys(connection, run_id, "bus"), LAYOUTS["estimates"].labels
@@ -225,14 +228,12 @@ def read_flags(
 def read_unobserved(
     database: Database, run_id: int, estimator: str, steps: Ints, numbers: Ints
 ) -> Bools:
-    """By step, and by bus in the order of `numbers`."""
+    """Which buses are flagged unobserved: by step, and by bus in the order of `numbers`."""
     found, first, last = np.zeros((len(steps), len(numbers)), bool), int(steps[0]), int(steps[-1])
     with database.reading() as connection:
         if has_packs(connection, series := Series(run_id, "estimates", estimator)):
-            keys, code = (
-                read_keys(connection, run_id, "bus"),
-                LAYOUTS["estimates"].labels.index("unobserved") + 1,
-            )
+            keys = read_keys(connection, run_id, "bus")
+            code = LAYOUTS["estimates"].code_of("unobserved")
             flagged = {
                 pack.step: np.isin(numbers, keys[pack.positions[pack.codes == code]])
                 for pack in read_packs(connection, series, first, last)

@@ -7,10 +7,10 @@ from typing import Any
 
 from grid.errors import InputError
 from store.database import Database
+from store.packs import LAST_STEP
 from store.schema import view_query
 
-_LAST_STEP = 2**31 - 1
-# What happened to the grid is left whole, since the step before the first can explain an alarm.
+# Events and faults are not narrowed, since the step before the first can explain an alarm.
 _NARROWED = (
     "estimates",
     "smoothed",
@@ -30,13 +30,11 @@ class Span:
     """From `first` to `last`, both included."""
 
     first: int = 0
-    last: int = _LAST_STEP
+    last: int = LAST_STEP
 
     @classmethod
     def of(cls, first: int | None, last: int | None) -> "Span":
-        span = cls(
-            min(first or 0, _LAST_STEP), _LAST_STEP if last is None else min(last, _LAST_STEP)
-        )
+        span = cls(min(first or 0, LAST_STEP), LAST_STEP if last is None else min(last, LAST_STEP))
         if span.first < 0 or span.last < span.first:
             raise InputError(f"there are no steps from {span.first} to {span.last}", "--from-step")
         return span
@@ -57,22 +55,22 @@ class Span:
 
     @property
     def words(self) -> str:
-        if self.last == _LAST_STEP:
+        if self.last == LAST_STEP:
             return f"steps from {self.first}" * (not self.is_whole)
         return f"steps {self.first} to {self.last}"
 
     @property
     def bounds(self) -> dict[str, int | None]:
-        """For results. Nothing if it is whole."""
-        last = None if self.last == _LAST_STEP else self.last
+        """Its keys in a summary of results. There are none if it is whole."""
+        last = None if self.last == LAST_STEP else self.last
         return {} if self.is_whole else {"from_step": self.first, "to_step": last}
 
     def view(self, name: str) -> str:
-        """To stand in a `query` in place of the view's name."""
+        """The SQL to put in a `query` in place of the view's name, so that it is narrowed too."""
         return name if self.is_whole else f"({view_query(name)}) {name}"
 
     def query(self, database: Database, sql: str, **parameters: object) -> list[dict[str, Any]]:
-        """As if the estimators' tables held only these steps."""
+        """Runs `sql` as if the estimators' tables held only these steps."""
         if not self.is_whole:
             steps = f"step BETWEEN {self.first:d} AND {self.last:d}"
             inline = "NOT MATERIALIZED" if database.may_materialize else ""

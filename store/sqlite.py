@@ -18,7 +18,7 @@ _OLDEST = (3, 26)  # RHEL 8's, and the oldest that gridloop has been run with
 
 
 def file_of(target: str) -> str:
-    """The target is never repeated in an error, since it may hold a password."""
+    """The file that --db names. No error repeats the target, since it may hold a password."""
     if not re.search(r"^[\w+]{2,}://|password\s*=", target, re.I):
         return target
     if not (found := re.fullmatch(r"sqlite(?:\+pysqlite)?:///([^?]*)", target)):
@@ -93,7 +93,7 @@ def _check_path(path: Path, create: bool) -> None:
 
 
 def _take_lock(connection: sa.Connection, lock_wait_s: float) -> None:
-    """SQLite's own wait looks ever more seldom, and misses the gaps between another's writes."""
+    """Polls for the write lock. SQLite's own wait backs off, and misses short gaps in its use."""
     driver, deadline = connection.connection, time.monotonic() + lock_wait_s
     driver.execute("PRAGMA busy_timeout = 1")
     try:

@@ -17,12 +17,14 @@ _ROWS_A_TRANSACTION = 200_000  # a fraction of a second, for which other writers
 
 
 class Unpacker:
+    """Turns one run's packs into rows."""
+
     def __init__(self, run_id: int) -> None:
         self._run_id = run_id
         self._keys: dict[str, tuple[np.ndarray, np.ndarray]] = {}
 
     def unpack(self, connection: sa.Connection, series: Series, rows: int) -> int | None:
-        """Its next steps, of about so many rows. Returns the last of them, if there was any."""
+        """Unpacks the next steps, of about `rows` rows. Returns the last step, or None if done."""
         exclusively(connection)
         where = "run_id = :run_id" + " AND estimator = :estimator" * bool(series.estimator)
         query = f"SELECT coalesce(max(step), -1) FROM {series.kind} WHERE {where}"
@@ -36,7 +38,7 @@ class Unpacker:
         return None
 
     def rows(self, connection: sa.Connection, series: Series, pack: Pack) -> Rows:
-        """In the order of the table's key, in which they go in three times as fast."""
+        """A pack's rows, sorted by the table's key, which makes inserts three times as fast."""
         layout, (keys, rank) = LAYOUTS[series.kind], self._keys_of(connection, series)
         order = np.argsort(rank[pack.positions], kind="stable")
         columns: dict[str, object] = {"estimator": series.estimator} if series.estimator else {}
@@ -74,7 +76,7 @@ def mark_behind(connection: sa.Connection, run_id: int) -> None:
 
 
 def runs_behind(database: Database) -> list[int]:
-    """Those that have ended before all their rows were filled in."""
+    """The runs that have ended before all their rows were filled in."""
     query = (
         "SELECT s.run_id FROM storage s JOIN runs r ON r.run_id = s.run_id "
         "WHERE behind = 1 AND status != 'running' ORDER BY 1"

@@ -13,7 +13,8 @@ from store.rows import Rows
 from store.runs import HEARTBEAT_S, Ending, end_run, find_run, keep_alive
 from store.unpacking import Unpacker, mark_behind
 
-_WAITING_STEPS, _GATHER_S = 256, 0.1
+_WAITING_STEPS = 256  # in the queue, before `write` blocks
+_GATHER_S = 0.1  # how long a fast real-time run collects steps for one commit
 _ROWS_BEHIND = 50_000  # of one series at a time, which lets it catch up by a few steps
 
 
@@ -87,7 +88,7 @@ class RunWriter:
                 self._attempt(partial(self._unpack, self._unpacker))
 
     def _attempt(self, work: Callable[[], None]) -> None:
-        if self._failure is None:  # nothing goes in after a hole
+        if self._failure is None:  # after a failure, later steps would leave a gap
             try:
                 work()
             except Exception as error:
