@@ -46,12 +46,12 @@ def campaign_page(database: Database, campaign_id: int, buses: Sequence[int], sp
     if done:
         first = find_run(database, done[0]["run_id"])
         example = run_page(database, first, buses, span, lambda _: None)
-        label = summary["variants"][done[0]["variant"]]
-        which = "Run {run_id}, seed {seed} {}".format(label, **done[0])
+        variant = summary["variants"][done[0]["variant"]]
+        which = f"Run {first['run_id']}, seed {first['seed']} {variant}".strip()
         for section in example.sections:
             if section.name not in ("verdict", "scores", "errors", "rmse"):
-                own = replace(section, caption=f"{which.strip()}. {section.caption}")
-                (traces if section.name.startswith("bus") else details).append(own)
+                captioned = replace(section, caption=f"{which}. {section.caption}")
+                (traces if section.name.startswith("bus") else details).append(captioned)
     if _estimators(summary):
         sections += _by_variant(summary) if len(summary["variants"]) > 1 else []
         sections.append(_by_step(database, summary, done, span))
@@ -77,8 +77,9 @@ def _by_variant(summary: dict[str, Any]) -> list[Figure]:
         key: np.full((len(estimators), len(variants)), np.nan) for key in ("rmse", "low", "high")
     }
     for row in summary["scores"]:
-        for key, own in values.items():
-            own[estimators.index(row["estimator"]), variants.index(row["variant"])] = row[key]
+        cell = estimators.index(row["estimator"]), variants.index(row["variant"])
+        for key in values:
+            values[key][cell] = row[key]
     data = Dataset({"variant": variants}, _drawable(**values), estimators)
     caption = "Bars are 95% intervals. One that reaches 0 is cut at a tenth of its mean."
     return [
@@ -100,13 +101,11 @@ def _by_step(
     for place, variant in enumerate(variants):
         numbers, runs = series.read_grid(database, examples[variant]["case_hash"]).numbers, []
         for run in (run for run in done if run["variant"] == variant):
-            own, squared = (
-                digest(database, run["run_id"], numbers, span),
-                np.full((len(estimators), length), np.nan),
-            )
-            for name, errors in zip(own.estimators, own.by_step, strict=True):
+            run_digest = digest(database, run["run_id"], numbers, span)
+            squared = np.full((len(estimators), length), np.nan)
+            for name, errors in zip(run_digest.estimators, run_digest.by_step, strict=True):
                 if name in estimators:
-                    squared[estimators.index(name), own.steps - span.first] = errors
+                    squared[estimators.index(name), run_digest.steps - span.first] = errors
             runs.append(binned(squared, stride))
         mean, half = binned(np.stack(runs, -1), len(runs))[..., 0], half_width(np.array(runs))
         values[place] = _drawable(*np.sqrt([mean, (mean - half).clip(min=0), mean + half]))

@@ -12,7 +12,7 @@ WIDTH = 900
 ALARM_RED = "#b00020"
 # Okabe and Ito's colours, which readers with colour blindness can tell apart, and then some more.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7b3294", "#8c6d31")
-_OWNERS = ("sdr-mhe", "ekf", "wls", "iekf", "lav", "ukf", "sdr-mhe-paper", "sdr")  # of each colour
+_METHODS = ("sdr-mhe", "ekf", "wls", "iekf", "lav", "ukf", "sdr-mhe-paper", "sdr")  # of each colour
 _DASHES = [[1, 0], [6, 3], [2, 2], [8, 2, 2, 2]]
 _CONFIG = {
     "font": "sans-serif",
@@ -56,7 +56,8 @@ def number(field: str, title: str | None, **more: Any) -> Spec:
     return {"field": field, "type": "quantitative", "title": title, **more}
 
 
-def whole(height: int | None, **body: Any) -> Spec:
+def chart(height: int | None, **body: Any) -> Spec:
+    """A top-level specification. Without a height, its panels set its size."""
     size = {"width": WIDTH, "height": height} if height else {}
     return {"config": _CONFIG, "background": "white", "data": {"name": "main"}, **size, **body}
 
@@ -79,9 +80,9 @@ def _style(series: Sequence[str]) -> Spec:
 
     Other names take, in alphabetical order, the colours that are left.
     """
-    rank = {name: _OWNERS.index(name) for name in series if name in _OWNERS}
-    free = [k for k in range(len(_OWNERS) + len(series)) if k not in rank.values()]
-    rank |= zip(sorted(set(series) - {TRUTH, *_OWNERS}), free, strict=False)
+    rank = {name: _METHODS.index(name) for name in series if name in _METHODS}
+    free = [k for k in range(len(_METHODS) + len(series)) if k not in rank.values()]
+    rank |= zip(sorted(set(series) - {TRUTH, *_METHODS}), free, strict=False)
     colours = [_COLOURS[rank[n] % len(_COLOURS)] if n in rank else "#222" for n in series]
     dashes = [_DASHES[rank.get(name, 0) % len(_DASHES)] for name in series]
     shared = {"field": "series", "type": "nominal", "title": None}
@@ -152,7 +153,7 @@ def _least_span(quantity: Quantity) -> Spec:
 
 
 def curves(series: Sequence[str], time: TimeAxis, quantity: Quantity, band: bool = False) -> Spec:
-    return whole(300, layer=_curves(series, time, quantity, (ZOOM, _PICK), band))
+    return chart(300, layer=_curves(series, time, quantity, (ZOOM, _PICK), band))
 
 
 def with_readings(spec: Spec, time: TimeAxis, quantity: Quantity) -> Spec:
@@ -168,11 +169,11 @@ def with_readings(spec: Spec, time: TimeAxis, quantity: Quantity) -> Spec:
 
 def side_by_side(series: Sequence[str], time: TimeAxis, quantities: Sequence[Quantity]) -> Spec:
     panels = [
-        {"layer": _curves(series, time, own, [] if place else [_PICK], band=False)}
+        {"layer": _curves(series, time, quantity, [] if place else [_PICK], band=False)}
         | {"width": WIDTH // 2 - 36, "height": 220}
-        for place, own in enumerate(quantities)
+        for place, quantity in enumerate(quantities)
     ]
-    return whole(None, hconcat=panels)
+    return chart(None, hconcat=panels)
 
 
 def solve_times(series: Sequence[str], time: TimeAxis) -> Spec:
@@ -183,7 +184,7 @@ def solve_times(series: Sequence[str], time: TimeAxis) -> Spec:
         "mark": {"type": "text", "color": ALARM_RED, "align": "left", "dx": 4, "dy": 9, "x": 0},
         "encoding": {"y": y, "text": {"field": "label"}},
     }
-    return whole(240, layer=[*_curves(series, time, quantity, (ZOOM, _PICK), False), rule, label])
+    return chart(240, layer=[*_curves(series, time, quantity, (ZOOM, _PICK), False), rule, label])
 
 
 def timeline(lanes: Sequence[str], time: TimeAxis, first: float, stop: float) -> Spec:
@@ -198,7 +199,7 @@ def timeline(lanes: Sequence[str], time: TimeAxis, first: float, stop: float) ->
         "tooltip": [{"field": field} for field in ("kind", "what", "steps")],
     }
     mark = {"type": "bar", "minBandSize": 2, "opacity": 0.85, "clip": True}
-    return whole(max(24 * len(lanes), 24), mark=mark, encoding=encoding)
+    return chart(max(24 * len(lanes), 24), mark=mark, encoding=encoding)
 
 
 def sweep(series: Sequence[str], variants: Sequence[str]) -> Spec:
@@ -214,4 +215,4 @@ def sweep(series: Sequence[str], variants: Sequence[str]) -> Spec:
         "mark": {"type": "circle", "size": 60, "opacity": 1},
         "encoding": {"y": y, "tooltip": _tips("rmse", "low", "high")},
     }
-    return whole(300, encoding=shared, layer=[bars, points])
+    return chart(300, encoding=shared, layer=[bars, points])

@@ -28,17 +28,20 @@ _UNITS = {"deg": "°", "kV2": "kV²"}
 def detail_figures(
     drawing: Drawing, elements: Elements, window: Window, element: int
 ) -> list[Figure]:
-    """The first has a menu of what is around that element."""
+    """One figure for a meter, P and Q for a branch, or magnitude and angle for a bus.
+
+    The first has a menu of what is around that element.
+    """
     meter, figures = elements.meter(element), []
     host = elements.host(meter) if meter else element
     on_host = {
         k - elements.first_meter: elements.meters[k - elements.first_meter]
-        for k in elements.on(host)
+        for k in elements.meters_on(host)
     }
     if meter is not None:
         quantities = [meter]
     elif host >= elements.first_branch:
-        end = next((own.end for own in on_host.values() if own.kind == "p"), None) or "from"
+        end = next((m.end for m in on_host.values() if m.kind == "p"), None) or "from"
         quantities = [
             Meter(kind, 1.0, None, host - elements.first_branch + 1, end) for kind in ("p", "q")
         ]
@@ -46,9 +49,7 @@ def detail_figures(
         quantities = [Meter(kind, 1.0, int(drawing.grid.numbers[host])) for kind in ("vm", "va")]
     for name, quantity in zip(("detail", "second detail"), quantities, strict=False):
         alike = {
-            k: own
-            for k, own in on_host.items()
-            if (own.kind, own.end) == (quantity.kind, quantity.end)
+            k: m for k, m in on_host.items() if (m.kind, m.end) == (quantity.kind, quantity.end)
         }
         read = {element - elements.first_meter: meter} if meter else alike
         figures.append(_figure(drawing, window, name, quantity, host, read))
@@ -65,12 +66,12 @@ def _figure(
     host: int,
     meters: dict[int, Meter],
 ) -> Figure:
-    """`meters` read that quantity, and are by position."""
+    """`meters` are those that read that quantity, by their positions in a scan."""
     case, steps, first = drawing.model, window.steps, int(not window.has_truth)
     values = _values(drawing, window, quantity, host)
     readings = [
-        series.read_readings(drawing.database, drawing.run["run_id"], own.name, k, steps)
-        for k, own in meters.items()
+        series.read_readings(drawing.database, drawing.run["run_id"], meter.name, k, steps)
+        for k, meter in meters.items()
     ]
     sigmas, band_words = _sigmas(drawing, window, quantity, host, values)
     is_angle, stacked = quantity.kind in ANGLE_KINDS, np.array([*values, *readings])
@@ -88,12 +89,14 @@ def _figure(
     )
     data = over_time(drawing, steps, 1, curves, names)
     data["readings"] = Dataset(
-        drawing.time.index(steps), {"value": dots}, [own.name for own in meters.values()]
+        drawing.time.index(steps), {"value": dots}, [meter.name for meter in meters.values()]
     )
-    words = [f"At the {quantity.end} end."] * bool(quantity.row)
+    words = [f"At the {quantity.end} end."] if quantity.row else []
     if case and quantity.kind not in ("vm", "vm2", "va") and quantity.bus in case.buses.busbars:
-        words.append("The lines are of all busbars that are joined to it.")
-    words += ["Dots are readings."] * bool(np.isfinite(dots).any()) + [band_words]
+        words.append("The curves include the busbars that closed switches join to it.")
+    if np.isfinite(dots).any():
+        words.append("Dots are readings.")
+    words.append(band_words)
     return Figure(name, _NAMES[quantity.kind].capitalize(), " ".join(words), spec, data)
 
 
@@ -119,7 +122,7 @@ def _values(drawing: Drawing, window: Window, quantity: Meter, host: int) -> Flo
 def _sigmas(
     drawing: Drawing, window: Window, quantity: Meter, host: int, values: Floats
 ) -> tuple[Floats, str]:
-    """By series and step, and what they are. Only the first estimator has any."""
+    """The band's σ by series and step, and its caption. Only the first estimator has a band."""
     sigmas = np.full(values.shape, np.nan)
     if not window.estimators:
         return sigmas, "No estimator has stored readings here."

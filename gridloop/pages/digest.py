@@ -18,6 +18,8 @@ _TRACE_POINTS, _TRACE_VALUES = 500, 10_000_000
 
 @dataclass(frozen=True, eq=False)
 class Digest:
+    """A run's errors by step and by bus, and a sample of its voltages."""
+
     estimators: list[str]
     steps: Ints
     by_step: Floats  # mean squared errors by estimator; NaN without a truth or a score
@@ -41,11 +43,9 @@ def digest(
     estimators, steps = estimators_of(database, run_id), series.stored_steps(database, run_id, span)
     width = (len(estimators) + 1) * len(numbers)
     stride = max(math.ceil(len(steps) / max(min(_TRACE_POINTS, _TRACE_VALUES // width), 2)), 1)
-    by_step, counts = (
-        np.zeros((len(estimators), len(steps))),
-        np.zeros((len(estimators), len(numbers))),
-    )
-    by_bus, samples = counts.copy(), [np.zeros((len(estimators) + 1, 0, len(numbers)), complex)]
+    by_step = np.zeros((len(estimators), len(steps)))
+    by_bus, counts = np.zeros((2, len(estimators), len(numbers)))
+    samples = [np.zeros((len(estimators) + 1, 0, len(numbers)), complex)]
     shares = span.query(
         database, f"SELECT * FROM {span.view('shares')} WHERE run_id = :run", run=run_id
     )

@@ -24,7 +24,7 @@ _MOST_MARKS, _MOST_EVENTS = 16, 2000
 
 @dataclass(eq=False)
 class Drawing:
-    """Its buses are in the order of their numbers."""
+    """The run that a page is drawn from. Its buses are in the order of their numbers."""
 
     database: Database
     run: Mapping[str, Any]
@@ -34,7 +34,7 @@ class Drawing:
         self.follow(self.run)
 
     def follow(self, run: Mapping[str, Any]) -> None:
-        """The same run, which may have gone on."""
+        """Takes the same run's newest row, since a live run goes on."""
         self.run, self.time = run, TimeAxis.of(self.database, run)
 
     @cached_property
@@ -89,9 +89,9 @@ class Drawing:
         first, last, marks = int(steps[0]), int(steps[-1]), []
         events = incidents.events(self.database, self.run["run_id"], first, last, _MOST_EVENTS)
         width = (last + 1 - first) / _MOST_MARKS
-        for _, near in groupby(reversed(events), lambda own: (own["step"] - first) // width):
+        for _, near in groupby(reversed(events), lambda event: (event["step"] - first) // width):
             event, *others = near
-            more = f", and {len(others)} more" * bool(others)
+            more = f", and {len(others)} more" if others else ""
             marks.append((event["step"], self.event_words(event) + more))
         places = self.time.places([step for step, _ in marks]) if marks else []
         return Dataset({"time": places, "label": [label for _, label in marks]})

@@ -24,13 +24,15 @@ class Elements:
         self.count = self.first_meter + len(self.meters) if case else self.first_branch
         self._by_name = {f"bus{number}": k for k, number in enumerate(grid.numbers.tolist())}
         self._by_name |= {f"branch{k + 1}": self.first_branch + k for k in range(len(grid.ends))}
-        self._by_name |= {own.name: self.first_meter + k for k, own in enumerate(self.meters)}
+        self._by_name |= {meter.name: self.first_meter + k for k, meter in enumerate(self.meters)}
         self._metered: dict[int, list[int]] = defaultdict(list)  # by bus or branch
         for k, meter in enumerate(self.meters, self.first_meter):
             self._metered[self.host(meter)].append(k)
 
     def named(self, target: str) -> int | None:
-        return own if (own := self._by_name.get(target, self.count)) < self.count else None
+        """The element that an alarm's or an event's target names, if it can be shown."""
+        element = self._by_name.get(target, self.count)
+        return element if element < self.count else None
 
     def meter(self, element: int) -> Meter | None:
         return self.meters[element - self.first_meter] if element >= self.first_meter else None
@@ -42,7 +44,7 @@ class Elements:
             return self.first_branch + meter.row - 1
         return int(self._drawing.columns[meter.bus_index(self._drawing.model)])
 
-    def on(self, host: int) -> list[int]:
+    def meters_on(self, host: int) -> list[int]:
         return self._metered.get(host, [])
 
     def label(self, element: int) -> str:
@@ -54,15 +56,13 @@ class Elements:
 
     def around(self, element: int) -> list[int]:
         """Its bus or branch, the meters on that, and the branches or buses that it is joined to."""
-        host, ends = (
-            self.host(own) if (own := self.meter(element)) else element,
-            self._drawing.grid.ends,
-        )
+        meter, ends = self.meter(element), self._drawing.grid.ends
+        host = self.host(meter) if meter else element
         if host >= self.first_branch:
             joined = ends[host - self.first_branch]
         else:
             joined = self.first_branch + np.flatnonzero((ends == host).any(axis=1))
-        return [k for k in (host, *self.on(host), *joined.tolist()) if k < self.count]
+        return [k for k in (host, *self.meters_on(host), *joined.tolist()) if k < self.count]
 
     def markers(self, alarmed: Collection[int | None]) -> Dataset:
         """One for each bus and branch end that has meters. It shows any that has an alarm."""
@@ -74,14 +74,13 @@ class Elements:
             if host < self.first_branch:
                 at[row] = xy[host] + _BESIDE_BUS * np.array([1, -1]) * min(1, 30 / len(xy)) ** 0.4
             else:
-                near, far = xy[self._drawing.grid.ends[host - self.first_branch]][
-                    :: -1 if is_to else 1
-                ]
+                ends = xy[self._drawing.grid.ends[host - self.first_branch]]
+                near, far = ends[::-1] if is_to else ends
                 at[row] = near + _ALONG_BRANCH * (far - near)
-        shown = [max(own, key=lambda k: k in alarmed) for own in places.values()]
+        shown = [max(group, key=lambda k: k in alarmed) for group in places.values()]
         labels = [
-            ", ".join(self.meters[k - self.first_meter].name for k in own)
-            for own in places.values()
+            ", ".join(self.meters[k - self.first_meter].name for k in group)
+            for group in places.values()
         ]
         alarms = np.array([k in alarmed for k in shown], float)
         return Dataset(

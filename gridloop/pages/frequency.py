@@ -43,28 +43,31 @@ def frequency_figure(
     values[0] = np.transpose([true.get(step, [np.nan] * 3) for step in steps.tolist()])
     nominal_hz, pace = _nominal_and_pace(drawing) if true else (0, 1)
     for row, name in enumerate(estimators, 1):
-        own = offsets.get(name, {})
-        values[row, 0] = [nominal_hz + pace * own.get(step, np.nan) for step in steps.tolist()]
+        offset_hz = offsets.get(name, {})
+        values[row, 0] = [
+            nominal_hz + pace * offset_hz.get(step, np.nan) for step in steps.tolist()
+        ]
     stride, names = math.ceil(len(steps) / MOST_POINTS), [charts.TRUTH, *estimators]
     parts = zip(("hz", "low", "high"), (np.nanmean, np.nanmin, np.nanmax), strict=True)
     data = {key: binned(values[:, k], stride, reduce) for k, (key, reduce) in enumerate(parts)}
-    caption = "The truth is the median over the buses, and its band spans them all. " * bool(true)
-    caption += "An estimator's is that of the reference bus's island, as its phasors turn." * bool(
-        offsets
-    )
+    captions = []
+    if true:
+        captions.append("The truth is the median over the buses, and its band spans them all.")
+    if offsets:
+        captions.append("An estimate is the rate at which the reference bus's island rotates.")
     title = "frequency (Hz)" if true else "off the nominal frequency (Hz)"
     return Figure(
         "frequency",
         "Frequency",
-        caption.strip(),
+        " ".join(captions),
         charts.curves(names, drawing.time, charts.Quantity("hz", title, _LEAST_SPAN_HZ), band=True),
         over_time(drawing, steps, stride, data, names),
     )
 
 
 def _nominal_and_pace(drawing: Drawing) -> tuple[float, float]:
-    """The second is the time on the wire for each second in the grid."""
+    """The nominal frequency in Hz, and the wall-clock seconds that a second of the grid takes."""
     settings, period_s = json.loads(drawing.run["settings"]), drawing.run["period_s"]
-    own, pmus = settings["dynamics"], settings["pmus"]
-    nominal_hz = own["nominal_hz"] or (pmus[0]["nominal_hz"] if pmus else 60)
-    return nominal_hz, period_s / (own["step_s"] or period_s)
+    plant, pmus = settings["dynamics"], settings["pmus"]
+    nominal_hz = plant["nominal_hz"] or (pmus[0]["nominal_hz"] if pmus else 60)
+    return nominal_hz, period_s / (plant["step_s"] or period_s)

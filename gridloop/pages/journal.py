@@ -40,31 +40,31 @@ _CLIENTS = {"host": ("address", ""), "protocol": ("protocol", ""), "state": ("no
 
 def alarms_and_events(drawing: Drawing, elements: Elements, window: Window) -> Table:
     """An alarm stands out while it lasts. Events are kept from before the window too."""
-    database, run_id, (first, last) = (
-        drawing.database,
-        drawing.run["run_id"],
-        window.steps[[0, -1]].tolist(),
-    )
+    database, run_id = drawing.database, drawing.run["run_id"]
+    first, last = window.steps[[0, -1]].tolist()
     rows: list[dict[str, Any]] = [
-        own
-        | {"what": drawing.event_words(own), "by": own["client"] or "simulator", "active": False}
-        for own in incidents.events(database, run_id, 0, last, _MOST_LISTED)
+        event
+        | {
+            "what": drawing.event_words(event),
+            "by": event["client"] or "simulator",
+            "active": False,
+        }
+        for event in incidents.events(database, run_id, 0, last, _MOST_LISTED)
     ]
     for row, name in enumerate(window.estimators, 1):
         newest = int(window.steps[window.newest(row)])
-        for own in incidents.recent_alarms(database, run_id, name, first, last, _MOST_LISTED):
-            kind = ALARM_WORDS.get(own["kind"], own["kind"])
-            what = f"{kind}: {drawing.element_words(own['target'])}"
-            rows.append(own | {"what": what, "by": name, "active": own["step"] >= newest})
+        for alarm in incidents.recent_alarms(database, run_id, name, first, last, _MOST_LISTED):
+            kind = ALARM_WORDS.get(alarm["kind"], alarm["kind"])
+            what = f"{kind}: {drawing.element_words(alarm['target'])}"
+            rows.append(alarm | {"what": what, "by": name, "active": alarm["step"] >= newest})
     rows = sorted(rows, key=lambda row: (not row["active"], -row["step"]))[:_MOST_LISTED]
     listing = Listing.of(
         [row | {"when": drawing.time.words(row["step"])} for row in rows], _ENTRIES
     )
-    targets, active = (
-        [elements.named(row["target"]) for row in rows],
-        [row["active"] for row in rows],
-    )
-    caption = f"Active alarms: {sum(active)}." if rows else "None so far."
+    targets = [elements.named(row["target"]) for row in rows]
+    active = [row["active"] for row in rows]
+    count = f"{_MOST_LISTED} or more" if sum(active) == _MOST_LISTED else sum(active)
+    caption = f"Active alarms: {count}." if rows else "None so far."
     return Table("alarms", "Alarms and events", caption, listing, targets, active)
 
 
@@ -73,18 +73,19 @@ def devices(drawing: Drawing, window: Window) -> Table:
     found = incidents.device_health(
         drawing.database, drawing.run["run_id"], first, last, bool(window.estimators)
     )
-    failing, rows = [own["state"] != "good" for own in found], found[:_MOST_LISTED]
+    failing, rows = [device["state"] != "good" for device in found], found[:_MOST_LISTED]
     for row in rows:
         row["when"] = drawing.time.words(row["last_gap"]) if row["gaps"] else None
     caption = f"{failing.count(False):,} of {len(found):,} are healthy."
-    caption += " Those that failed last are listed." * (len(found) > len(rows))
+    if len(found) > len(rows):
+        caption += " Those that failed last are listed."
     return Table(
         "devices", "Devices", caption, Listing.of(rows, _DEVICES), (), failing[: len(rows)]
     )
 
 
 def clients(drawing: Drawing) -> Table | None:
-    """Of a simulator that is running."""
+    """Who is polling. None unless the run's simulator is still going."""
     if drawing.run["owner"] != "simulator" or drawing.run["status"] != "running":
         return None
     rows = incidents.clients(drawing.database, drawing.run["run_id"])[:_MOST_LISTED]

@@ -1,7 +1,8 @@
 """Where to draw each bus: at its coordinates, or by the branches where the case has none.
 
-Then distances on the page follow those in the graph, counted in branches. Only the distances to a
-few pivots are used, so the work grows with the grid and not with its square.
+In the second case, distances on the page follow the distances d in the graph, counted in branches:
+the positions z minimise the stress Σ (|z_i − z_j| − d_ij)² / d_ij². The sum is only over branches
+and over pairs of a bus and a pivot, so the work grows with the grid and not with its square.
 """
 
 import numpy as np
@@ -64,14 +65,14 @@ def _projected(distance: Floats) -> Floats:
 def _relaxed(xy: Floats, ends: Ints, pivots: Ints, distance: Floats) -> Floats:
     """Stress majorisation. A pivot weighs as much as the buses around it that it stands for."""
     n, share = len(xy), np.sqrt(len(xy) / len(pivots))
-    own = np.concatenate([ends.ravel(), np.repeat(np.arange(n), len(pivots))])
+    bus = np.concatenate([ends.ravel(), np.repeat(np.arange(n), len(pivots))])
     other = np.concatenate([ends[:, ::-1].ravel(), np.tile(pivots, n)])
     wanted = np.concatenate([np.ones(ends.size), distance.ravel()])
-    weight = (own != other) / wanted.clip(min=1) ** 2
+    weight = (bus != other) / wanted.clip(min=1) ** 2
     weight[ends.size :] *= share
-    z, total = xy[:, 0] + 1j * xy[:, 1], np.bincount(own, weight, n) + 1e-9
+    z, total = xy[:, 0] + 1j * xy[:, 1], np.bincount(bus, weight, n) + 1e-9
     for _ in range(_ROUNDS):
-        apart = z[own] - z[other]
-        pull = weight * apart * (wanted / np.abs(apart).clip(min=1e-9) - 1)
-        z += 0.8 * (np.bincount(own, pull.real, n) + 1j * np.bincount(own, pull.imag, n)) / total
+        apart = z[bus] - z[other]
+        move = weight * apart * (wanted / np.abs(apart).clip(min=1e-9) - 1)
+        z += 0.8 * (np.bincount(bus, move.real, n) + 1j * np.bincount(bus, move.imag, n)) / total
     return np.column_stack([z.real, z.imag])

@@ -1,8 +1,9 @@
 """The live page: the last steps of a run, on one screen."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
+from itertools import compress
 
 import numpy as np
 
@@ -17,46 +18,55 @@ from gridloop.pages.network import NO_METERS, State, network_figure
 from gridloop.pages.window import Window, WindowReader
 from store import series
 from store.database import Database
+from store.history import Networks
 from store.runs import estimators_of, find_run, is_dead
 
 _PANES = {"network": "map", "alarms": "journal", "devices": "links", "clients": "links"}
-_NO_FREQUENCY = "This run has none of its own: it stays at the nominal one, or no phasor shows it."
+_NO_FREQUENCY = "It stays at its nominal value in this run, or no PMU measures it."
 
 
 class LiveView:
-    """Without a run's id it follows the newest run."""
+    """Builds the page anew for each request. Without a run's id it follows the newest run."""
 
     def __init__(self, database: Database, run_id: int | None) -> None:
         self._database, self.run_id = database, run_id
         self._screen: _Screen | None = None
 
     def page(self, chosen: Mapping[str, int]) -> Page:
-        """`chosen` is by menu."""
+        """`chosen` has the user's choice from each menu, by the menu's name."""
         database = self._database
         if not database.query("SELECT 1 FROM runs LIMIT 1"):
             return Page("gridloop", ["waiting for a run"], [])
         run = find_run(database, self.run_id)
         if self._screen is None or self._screen.drawing.run["run_id"] != run["run_id"]:
-            self._screen = _Screen(
-                Drawing(database, run, series.read_grid(database, run["case_hash"]))
-            )
-        (drawing := self._screen.drawing).follow(run)
+            grid = series.read_grid(database, run["case_hash"])
+            self._screen = _Screen(Drawing(database, run, grid))
+        self._screen.drawing.follow(run)
         newest = series.newest_step(database, run["run_id"])
         sections = self._screen.sections(newest, chosen) if newest >= 0 else []
-        progress = f"step {newest:,}" + ("" if run["endless"] else f" of 0 to {run['steps'] - 1:,}")
-        facts = [
-            "failed: its process died" if is_dead(run) else listings.status(run),
-            *[drawing.time.words(newest)] * (newest >= 0 and bool(drawing.time.unit)),
-            progress if newest >= 0 else "no step yet",
-            f"{run['case_name']}, {len(drawing.labels):,} buses",
-            f"seed {run['seed']}",
-            run["clock"].replace("realtime", "real time"),
-        ]
-        panes = {own.name: _PANES.get(own.name, "strip") for own in sections}
+        panes = {section.name: _PANES.get(section.name, "strip") for section in sections}
+        facts = list(_facts(self._screen.drawing, newest))
         return Page(f"Run {run['run_id']}: {run['scenario']}", facts, sections, panes)
 
 
+def _facts(drawing: Drawing, newest: int) -> Iterator[str]:
+    """What stands beside the title. `newest` is -1 before the first step."""
+    run = drawing.run
+    yield "failed: its process died" if is_dead(run) else listings.status(run)
+    if newest < 0:
+        yield "no step yet"
+    else:
+        if drawing.time.unit:
+            yield drawing.time.words(newest)
+        yield f"step {newest:,}" + ("" if run["endless"] else f" of 0 to {run['steps'] - 1:,}")
+    yield f"{run['case_name']}, {len(drawing.labels):,} buses"
+    yield f"seed {run['seed']}"
+    yield run["clock"].replace("realtime", "real time")
+
+
 class _Screen:
+    """The panels of one run, with what they keep from one request to the next."""
+
     def __init__(self, drawing: Drawing) -> None:
         self.drawing, self._elements = drawing, Elements(drawing)
         self._reader = WindowReader(drawing, [])
@@ -79,27 +89,38 @@ class _Screen:
         ]
         found = [
             self._network(window, alarms, chosen.get("view", 0)),
-            *(alarms, journal.devices(drawing, window), journal.clients(drawing)),
+            alarms,
+            journal.devices(drawing, window),
+            journal.clients(drawing),
             *(
                 replace(s, spec=charts.in_panel(s.spec)) if isinstance(s, Figure) else s
                 for s in strip
             ),
         ]
-        return [own for own in found if own is not None]
+        return [section for section in found if section is not None]
+
+    def _state(self, window: Window) -> State:
+        """As the first estimator has it, or else as it truly is. Breakers are true where known."""
+        drawing = self.drawing
+        if not window.estimators:
+            at = window.newest(0)
+            return State.at(drawing, None, int(window.steps[at]), window.voltages[0, at])
+        at, name, run_id = window.newest(1), window.estimators[0], drawing.run["run_id"]
+        (unobserved,) = series.read_unobserved(
+            drawing.database, run_id, name, window.steps[[at]], drawing.grid.numbers
+        )
+        step, v = int(window.steps[at]), np.where(unobserved, np.nan, window.voltages[1, at])
+        state = State.at(drawing, name, step, v)
+        if not window.has_truth or drawing.model is None:
+            return state
+        true_networks = Networks(drawing.database, run_id, None, drawing.model, step)
+        return replace(state, closed=true_networks.topology_at(step).closed)
 
     def _network(self, window: Window, alarms: Table, view: int) -> Figure:
-        """As the first estimator has it, or else as it truly is. Breakers are true where known."""
-        drawing, names = self.drawing, window.estimators
+        """The views are voltage, loading, and then each estimator's error."""
+        drawing, names, state = self.drawing, window.estimators, self._state(window)
         views = ["voltage", "loading", *(f"error of {name}" for name in names if window.has_truth)]
-        view, row = min(view, len(views) - 1), int(bool(names))
-        at = window.newest(row)
-        step, v = int(window.steps[at]), window.voltages[row, at]
-        if names:
-            where = drawing.database, drawing.run["run_id"], names[0], window.steps[[at]]
-            v = np.where(series.read_unobserved(*where, drawing.grid.numbers)[0], np.nan, v)
-        state, values = State.at(drawing, names[0] if names else None, step, v), {}
-        if names and window.has_truth:
-            state = replace(state, closed=State.at(drawing, None, step, v).closed)
+        view, values = min(view, len(views) - 1), {}
         if view > 1:
             voltages = window.voltages[[0, view - 1], window.newest(0, view - 1)]
             values = {"value": np.sqrt(figures.squared_errors(voltages)[0])}
@@ -107,10 +128,8 @@ class _Screen:
         caption += f" Buses outside their voltage limits: {state.outside.sum():,}."
         caption += f" Overloaded branches: {(state.loading > 100).sum():,}."
         caption += f" Open: {(~state.closed).sum():,}. Click a bus, branch or meter."
-        alarmed = {
-            own for own, active in zip(alarms.elements, alarms.alerts, strict=True) if active
-        }
-        detailed = len(v) <= network_chart.DETAILED_BUSES
+        alarmed = set(compress(alarms.elements, alarms.alerts))
+        detailed = len(drawing.labels) <= network_chart.DETAILED_BUSES
         figure = network_figure(
             drawing,
             state,
@@ -131,15 +150,14 @@ class _Screen:
             makers["solve time"] = partial(self._times, window, 0)
         if names and drawing.run["clock"] == "realtime":
             makers["latency"] = partial(self._times, window, 1)
+        # The menu offers the timeline only if it has entries, so it is built even when not chosen.
         if timeline := figures.timeline_figure(drawing, names, int(steps[0]), int(steps[-1])):
             makers["timeline"] = lambda: timeline
         if not makers:
             return None
         choice = min(choice, len(makers) - 1)
-        menu = Menu("trend", list(makers), {choice: {}})
-        return replace(
-            list(makers.values())[choice](), name="trend", title="", menu=menu, chosen=choice
-        )
+        figure, menu = list(makers.values())[choice](), Menu("trend", list(makers), {choice: {}})
+        return replace(figure, name="trend", title="", menu=menu, chosen=choice)
 
     def _times(self, window: Window, view: int) -> Figure:
         figure = figures.times_figure(self.drawing, window.estimators, window.steps)
@@ -149,22 +167,17 @@ class _Screen:
         )
 
     def _rmse(self, window: Window) -> Figure:
-        """What stood in for an estimator is not drawn as its work."""
+        """The steps at which an estimator fell back are left out of its curve."""
         drawing, steps, shares = self.drawing, window.steps, []
-        by_step = figures.binned(figures.squared_errors(window.voltages), len(drawing.labels))[
-            ..., 0
-        ]
-        for name, own in zip(window.estimators, by_step, strict=True):
-            others = np.isin(
-                steps,
-                series.fallback_steps(drawing.database, drawing.run["run_id"], name, int(steps[0])),
-            )
-            own[others] = np.nan
-            shares += [f"{others.mean():.0%} for {name}"] * bool(others.any())
+        by_bus = figures.squared_errors(window.voltages)
+        by_step = figures.binned(by_bus, len(drawing.labels))[..., 0]
+        database, run_id = drawing.database, drawing.run["run_id"]
+        for row, name in enumerate(window.estimators):
+            fell_back = np.isin(steps, series.fallback_steps(database, run_id, name, int(steps[0])))
+            if fell_back.any():
+                by_step[row, fell_back] = np.nan
+                shares.append(f"{fell_back.mean():.0%} for {name}")
         skipped = 1 - len(steps) / (steps[-1] + 1 - steps[0])
-        caption = (
-            f"Fallbacks, left out: {', '.join(shares) or 'none'}. Skipped steps: {skipped:.0%}."
-        )
-        return replace(
-            figures.rmse_figure(drawing, window.estimators, steps, by_step), caption=caption
-        )
+        caption = f"Fallbacks, left out: {', '.join(shares) or 'none'}."
+        figure = figures.rmse_figure(drawing, window.estimators, steps, by_step)
+        return replace(figure, caption=f"{caption} Skipped steps: {skipped:.0%}.")

@@ -23,10 +23,10 @@ class Dataset:
 
     def rows(self, values: Values) -> list[dict[str, Any]]:
         count = len(next(iter(self.index.values())))
-        columns = {key: list(own) * len(self.series) for key, own in self.index.items()}
+        columns = {key: list(column) * len(self.series) for key, column in self.index.items()}
         columns["series"] = [name for name in self.series for _ in range(count)]
-        for key, own in {**self.values, **values}.items():
-            columns[key] = [x if np.isfinite(x) else None for x in own.ravel().tolist()]
+        for key, numbers in {**self.values, **values}.items():
+            columns[key] = [x if np.isfinite(x) else None for x in numbers.ravel().tolist()]
         return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
@@ -42,6 +42,8 @@ class Menu:
 
 @dataclass(frozen=True, eq=False)
 class Figure:
+    """A chart with its data."""
+
     name: str  # of its file
     title: str
     caption: str
@@ -53,13 +55,18 @@ class Figure:
     def standalone(self) -> dict[str, Any]:
         """The chosen view, with its data and title."""
         chosen = self.menu.values[self.chosen] if self.menu else {}
-        data = {name: own.rows(chosen if name == "main" else {}) for name, own in self.data.items()}
+        data = {
+            name: dataset.rows(chosen if name == "main" else {})
+            for name, dataset in self.data.items()
+        }
         title = f"{self.title}: {self.menu.labels[self.chosen]}" if self.menu else self.title
         return self.spec | {"datasets": data, "title": title}
 
 
 @dataclass(frozen=True)
 class Table:
+    """A listing with a title."""
+
     name: str
     title: str
     caption: str
@@ -70,6 +77,8 @@ class Table:
 
 @dataclass(frozen=True)
 class Text:
+    """Preformatted text, such as a scenario file."""
+
     name: str
     title: str
     caption: str
@@ -78,6 +87,8 @@ class Text:
 
 @dataclass(frozen=True)
 class Statement:
+    """Prose, one paragraph to a sentence."""
+
     name: str
     title: str
     caption: str
@@ -89,6 +100,8 @@ Section = Figure | Table | Text | Statement
 
 @dataclass(frozen=True)
 class Page:
+    """A report, or one state of the live page."""
+
     title: str
     facts: Sequence[str]
     sections: Sequence[Section]
@@ -123,7 +136,10 @@ class Page:
 def _plain(section: Section) -> dict[str, Any]:
     if not isinstance(section, Figure):
         return asdict(section)
-    data = {name: vars(own) | {"values": _packed(own.values)} for name, own in section.data.items()}
+    data = {
+        name: vars(dataset) | {"values": _packed(dataset.values)}
+        for name, dataset in section.data.items()
+    }
     return vars(section) | {"data": data, "menu": section.menu and section.menu.name}
 
 

@@ -24,7 +24,7 @@ def outside_limits(case: Case, vm: Floats) -> Bools:
 
 @dataclass(frozen=True, eq=False)
 class State:
-    """By bus and by branch. What is unknown is NaN."""
+    """What the diagram shows of one step, by bus and by branch. What is unknown is NaN."""
 
     vm: Floats
     outside: Bools  # of its voltage limits

@@ -3,7 +3,7 @@
 from itertools import pairwise
 from typing import NamedTuple
 
-from gridloop.pages.charts import ALARM_RED, ZOOM, Spec, number, whole
+from gridloop.pages.charts import ALARM_RED, ZOOM, Spec, chart, number
 
 DETAILED_BUSES = 150  # up to which numbers, arrows and meters are drawn
 _FLOWS_WRITTEN = 30  # buses, up to which each branch has its MW beside it
@@ -26,7 +26,8 @@ class Scale(NamedTuple):
     def classify(self, field: str) -> Spec:
         *classes, last, none = map(repr, self.labels)
         tests = (
-            f"datum.{field} < {x} ? {own} : " for x, own in zip(self.limits, classes, strict=True)
+            f"datum.{field} < {x} ? {label} : "
+            for x, label in zip(self.limits, classes, strict=True)
         )
         return {
             "calculate": f"!isValid(datum.{field}) ? {none} : {''.join(tests)}{last}",
@@ -60,13 +61,13 @@ LOADING = Scale(
 def network(n_bus: int, scale: Scale) -> Spec:
     """Of the datasets "main", which has the buses, "branches" and "meters"."""
     domain = [-0.03, 1.04] if n_bus > 60 else [-0.05, 1.07]
-    at = {own: number(own, None, axis=None, scale={"domain": domain}) for own in "xy"}
+    at = {axis: number(axis, None, axis=None, scale={"domain": domain}) for axis in "xy"}
     layers = [*_branches(n_bus, at, scale is LOADING), _buses(n_bus, at, scale)]
     if n_bus <= DETAILED_BUSES:
         text = {"type": "text", "fontSize": 11 if n_bus < 60 else 9, "clip": True}
         numbers = {"mark": text | {"dy": -17 if n_bus < 60 else -11, "fontWeight": 600}}
         layers += [_meters(at), numbers | {"encoding": at | {"text": {"field": "bus"}}}]
-    return whole(340 if n_bus < 20 else 560, layer=layers)
+    return chart(340 if n_bus < 20 else 560, layer=layers)
 
 
 def _buses(n_bus: int, at: Spec, scale: Scale) -> Spec:
@@ -135,7 +136,7 @@ def _branches(n_bus: int, at: Spec, by_loading: bool) -> list[Spec]:
     middle = [
         {"filter": "datum.closed > 0 && isValid(datum.mw) && abs(datum.mw) >= 0.001"},
         {"calculate": f"{bearing} + (datum.mw < 0 ? 180 : 0)", "as": "bearing"},
-        *({"calculate": f"(datum.{own} + datum.{own}2) / 2", "as": own} for own in "xy"),
+        *({"calculate": f"(datum.{axis} + datum.{axis}2) / 2", "as": axis} for axis in "xy"),
         {"calculate": "format(abs(datum.mw), ',.3~r') + ' MW'", "as": "written"},
     ]
     arrow = {"type": "point", "shape": "M0 -1L0.7 1L-0.7 1Z", "filled": True, "color": "#5f6368"}
@@ -151,7 +152,7 @@ def _branches(n_bus: int, at: Spec, by_loading: bool) -> list[Spec]:
     return [
         line,
         data | {"mark": target, "encoding": ends},
-        *(data | {"transform": middle} | own for own in marks),
+        *(data | {"transform": middle} | mark for mark in marks),
     ]
 
 

@@ -20,6 +20,8 @@ _MOST_LISTED = 10
 
 
 class Operation:
+    """Gathers the extreme loadings and voltages of a run, one stretch of steps at a time."""
+
     def __init__(self, drawing: Drawing, case: Case, estimator: str) -> None:
         self._drawing, self._case, self._estimator = drawing, case, estimator
         self._networks = Networks(drawing.database, drawing.run["run_id"], estimator, case)
@@ -33,22 +35,22 @@ class Operation:
         case, database, run_id = self._case, self._drawing.database, self._drawing.run["run_id"]
         v = voltages[:, self._columns]
         v = observed_voltages(database, run_id, self._estimator, case, steps, v)
-        for part, own, topology in self._networks.stretches(steps.tolist()):
-            self._loadings.add(steps[part], observed_flows(own, topology, v[part]))
+        for part, learned_case, topology in self._networks.stretches(steps.tolist()):
+            self._loadings.add(steps[part], observed_flows(learned_case, topology, v[part]))
         vm = np.where(v != 0, np.abs(v), np.nan)
         self._lowest = np.fmin(self._lowest, np.fmin.reduce(vm))
         self._highest = np.fmax(self._highest, np.fmax.reduce(vm))
         self._outside += outside_limits(case, vm).sum(axis=0)
 
     def sentences(self) -> list[str]:
-        own, words = self._loadings, self._drawing.element_words
-        if np.isnan(own.peak).all():
+        loadings, words = self._loadings, self._drawing.element_words
+        if np.isnan(loadings.peak).all():
             found = ["No branch has both a rating and a known flow, so loadings cannot be told."]
         else:
-            k = int(np.nanargmax(own.peak))
+            k = int(np.nanargmax(loadings.peak))
             found = [
-                f"The highest loading is {own.peak[k]:.0%}, on {words(f'branch{k + 1}')}. "
-                f"Branches that were ever overloaded: {np.count_nonzero(own.overloaded):,}."
+                f"The highest loading is {loadings.peak[k]:.0%}, on {words(f'branch{k + 1}')}. "
+                f"Branches that were ever overloaded: {np.count_nonzero(loadings.overloaded):,}."
             ]
         if np.isnan([self._case.buses.vm_min, self._case.buses.vm_max]).all():
             return [*found, "The case gives no voltage limits."]
@@ -63,31 +65,31 @@ class Operation:
         return replace(last, loading=100 * self._loadings.peak, outside=outside)
 
     def tables(self) -> list[Table]:
-        own, by = self._loadings, f"As {self._estimator} estimates them."
-        rated_first = np.lexsort((-np.nan_to_num(own.peak_mva), -np.nan_to_num(own.peak)))
-        listed = rated_first[own.known[rated_first]][:_MOST_LISTED]
+        loadings, by = self._loadings, f"As {self._estimator} estimates them."
+        rated_first = np.lexsort((-np.nan_to_num(loadings.peak_mva), -np.nan_to_num(loadings.peak)))
+        listed = rated_first[loadings.known[rated_first]][:_MOST_LISTED]
         branches = [self._branch(k) for k in listed.tolist()]
-        if unknown := np.count_nonzero(~own.known):
-            by += f" Left out, as beside an unobserved bus in every scan: {unknown:,} of them."
+        if unknown := np.count_nonzero(~loadings.known):
+            by += f" Left out, since an end is unobservable in every scan: {unknown:,} branches."
         outside = np.argsort(-self._outside, kind="stable")[: np.count_nonzero(self._outside)]
         buses = [self._bus(k) for k in outside[:_MOST_LISTED].tolist()]
-        counted = f"{len(outside):,} buses left the limits that the case gives them." * bool(buses)
+        counted = f"Buses that left the case's limits: {len(outside):,}." if buses else ""
         return [
             Table("loadings", "Most loaded branches", by, Listing.of(branches, listings.LOADINGS)),
             Table("limits", "Voltages outside limits", counted, Listing.of(buses, listings.LIMITS)),
         ]
 
     def _branch(self, k: int) -> dict[str, Any]:
-        own, branches, number = self._loadings, self._case.branches, self._case.buses.number
-        rated = not np.isnan(own.peak[k])
+        loadings, branches, number = self._loadings, self._case.branches, self._case.buses.number
+        rated = not np.isnan(loadings.peak[k])
         return {
             "branch": k + 1,
             "name": branches.name[k] or branches.source_id[k],
             "buses": f"{number[branches.from_bus[k]]}-{number[branches.to_bus[k]]}",
-            "peak_mva": own.peak_mva[k],
-            "peak": 100 * own.peak[k] if rated else None,
-            "when": self._drawing.time.words(own.peak_step[k]),
-            "overloaded": own.overloaded[k] if rated else None,
+            "peak_mva": loadings.peak_mva[k],
+            "peak": 100 * loadings.peak[k] if rated else None,
+            "when": self._drawing.time.words(loadings.peak_step[k]),
+            "overloaded": loadings.overloaded[k] if rated else None,
         }
 
     def _bus(self, k: int) -> dict[str, Any]:
@@ -97,4 +99,4 @@ class Operation:
             "lowest": self._lowest[k],
             "highest": self._highest[k],
             "steps": self._outside[k],
-        } | {key: own for key, own in limits.items() if not np.isnan(own)}
+        } | {key: limit for key, limit in limits.items() if not np.isnan(limit)}

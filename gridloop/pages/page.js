@@ -28,9 +28,9 @@ function rowsOf(dataset) {
   return dataset.series.flatMap((series, s) =>
     Array.from({ length: count }, (_, i) => {
       const row = { series };
-      for (const [key, own] of index) row[key] = own[i];
-      for (const [key, own] of values) {
-        row[key] = Number.isFinite(own[s * count + i]) ? own[s * count + i] : null;
+      for (const [key, column] of index) row[key] = column[i];
+      for (const [key, numbers] of values) {
+        row[key] = Number.isFinite(numbers[s * count + i]) ? numbers[s * count + i] : null;
       }
       return row;
     }),
@@ -138,8 +138,8 @@ async function draw() {
   document.title = document.querySelector("h1").textContent = title;
   document.getElementById("facts").replaceChildren(...facts.map((fact) => element("li", fact)));
   for (const parent of document.querySelectorAll(embedded ? "main" : "main > div")) {
-    const own = sections.filter(({ name }) => embedded || page.panes[name] === parent.id);
-    arrange(parent, own.map((section) => slotFor(section).root));
+    const inside = sections.filter(({ name }) => embedded || page.panes[name] === parent.id);
+    arrange(parent, inside.map((section) => slotFor(section).root));
   }
   for (const section of sections) {
     const slot = slotFor(section);
@@ -148,7 +148,7 @@ async function draw() {
     slot.caption.textContent = slot.caption.title = section.caption;
     if (section.spec) await drawFigure(slot, section);
     else if (section.listing) drawTable(slot, section);
-    else if (section.sentences) slot.body.replaceChildren(...section.sentences.map((own) => element("p", own)));
+    else if (section.sentences) slot.body.replaceChildren(...section.sentences.map((sentence) => element("p", sentence)));
     else if (changed(slot, "text", section.text)) slot.body.replaceChildren(element("pre", section.text));
   }
   document.body.dataset.drawn = Number(document.body.dataset.drawn ?? 0) + 1;

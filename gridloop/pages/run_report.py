@@ -64,7 +64,7 @@ def run_page(
         if operation is not None:
             operation.add(steps, voltages[1])
 
-    own = digest(database, run_id, grid.numbers, span, on_part)
+    digested = digest(database, run_id, grid.numbers, span, on_part)
     rows = ranked([row | accuracy.of(row["estimator"]) if accuracy else row for row in rows])
     sections: list[Section | None] = [
         run_verdict(drawing, scores, summary, rows, operation.sentences() if operation else []),
@@ -72,56 +72,71 @@ def run_page(
         table("Errors", _ERRORS, listings.with_errors(rows), listings.ERRORS),
         table("Worst meters", _RESIDUALS, scores.worst_residuals(10), listings.RESIDUALS),
     ]
-    if len(own.steps):
+    if len(digested.steps):
         sections += operation.tables() if operation else []
-        sections += _figures(drawing, own, operation, buses, span)
-        sections += _incidents(drawing, scores, rows, range(span.first, int(own.steps[-1]) + 1))
+        sections += _figures(drawing, digested, operation, buses, span)
+        sections += _incidents(
+            drawing, scores, rows, range(span.first, int(digested.steps[-1]) + 1)
+        )
     sections += _settings(database, run)
     facts = [
         f"{run['case_name']}, {len(grid.numbers):,} buses",
         f"seed {run['seed']}",
-        f"{len(own.steps):,} of {run['steps']:,} steps",
+        f"{len(digested.steps):,} of {run['steps']:,} steps",
         run["clock"].replace("realtime", "real time"),
         listings.status(run),
         run["started_at"][:16].replace("T", " ") + " UTC",
     ]
     if run["clock"] == "log":
-        times = [" to ".join(map(drawing.time.words, own.steps[[0, -1]]))] if len(own.steps) else []
-        facts[1:4] = [f"{len(own.steps):,} logged scans", *times]
+        times = (
+            [" to ".join(map(drawing.time.words, digested.steps[[0, -1]]))]
+            if len(digested.steps)
+            else []
+        )
+        facts[1:4] = [f"{len(digested.steps):,} logged scans", *times]
         facts[-1] = f"estimated {facts[-1]}"
     facts += filter(None, [span.words])
     return Page(f"Run {run_id}: {run['scenario']}", facts, [s for s in sections if s is not None])
 
 
 def _figures(
-    drawing: Drawing, own: Digest, operation: Operation | None, buses: Sequence[int], span: Span
+    drawing: Drawing,
+    digested: Digest,
+    operation: Operation | None,
+    buses: Sequence[int],
+    span: Span,
 ) -> list[Section | None]:
-    names, steps = own.estimators, own.steps
+    names, steps = digested.estimators, digested.steps
     return [
-        rmse_figure(drawing, names, steps, own.by_step) if own.has_truth and names else None,
-        frequency_figure(drawing, names, steps, own.has_truth),
-        *_traces(drawing, own, buses),
-        *_networks(drawing, own, operation),
+        rmse_figure(drawing, names, steps, digested.by_step)
+        if digested.has_truth and names
+        else None,
+        frequency_figure(drawing, names, steps, digested.has_truth),
+        *_traces(drawing, digested, buses),
+        *_networks(drawing, digested, operation),
         times_figure(drawing, names, steps) if names else None,
         timeline_figure(drawing, names, span.first, int(steps[-1])),
     ]
 
 
-def _networks(drawing: Drawing, own: Digest, operation: Operation | None) -> list[Figure]:
+def _networks(drawing: Drawing, digested: Digest, operation: Operation | None) -> list[Figure]:
     """Flows and breakers are those of the last step that is drawn."""
-    step, first = int(own.steps[:: own.stride][-1]), int(not own.has_truth)
-    if first > len(own.estimators):
+    step, first = int(digested.steps[:: digested.stride][-1]), int(not digested.has_truth)
+    if first > len(digested.estimators):
         return []
-    source = None if own.has_truth else own.estimators[0]
-    state, when = State.at(drawing, source, step, own.samples[first, -1]), drawing.time.words(step)
-    if own.has_truth and own.estimators:
-        errors = dict(enumerate({"value": np.sqrt(squared)} for squared in own.by_bus))
+    source = None if digested.has_truth else digested.estimators[0]
+    state, when = (
+        State.at(drawing, source, step, digested.samples[first, -1]),
+        drawing.time.words(step),
+    )
+    if digested.has_truth and digested.estimators:
+        errors = dict(enumerate({"value": np.sqrt(squared)} for squared in digested.by_bus))
         caption = f"Each bus's RMS error over the run, with the true flows at {when}."
-        menu = Menu("estimator", own.estimators, errors)
+        menu = Menu("estimator", digested.estimators, errors)
         return [network_figure(drawing, state, network_chart.ERROR, caption, menu)]
-    last = np.abs(own.samples[first:, -1])
+    last = np.abs(digested.samples[first:, -1])
     values = dict(enumerate({"value": np.where(vm > 0, vm, np.nan)} for vm in last))
-    menu = Menu("estimator", own.estimators or [charts.TRUTH], values)
+    menu = Menu("estimator", digested.estimators or [charts.TRUTH], values)
     found = [
         network_figure(
             drawing, state, network_chart.VOLTAGE, f"The voltages and flows at {when}.", menu
@@ -134,28 +149,28 @@ def _networks(drawing: Drawing, own: Digest, operation: Operation | None) -> lis
     return found
 
 
-def _traces(drawing: Drawing, own: Digest, buses: Sequence[int]) -> list[Figure]:
+def _traces(drawing: Drawing, digested: Digest, buses: Sequence[int]) -> list[Figure]:
     """By default at a third, two thirds and the end of the grid: in the paper, 2, 4 and 6."""
-    numbers, skip = drawing.grid.numbers, int(not own.has_truth)
+    numbers, skip = drawing.grid.numbers, int(not digested.has_truth)
     thirds = [max(third * len(numbers) // 3 - 1, 0) for third in (1, 2, 3)]
     shown = list(dict.fromkeys(np.searchsorted(numbers, buses).tolist() if buses else thirds))
-    samples, names = own.samples[skip:], [charts.TRUTH, *own.estimators][skip:]
+    samples, names = digested.samples[skip:], [charts.TRUTH, *digested.estimators][skip:]
     if not names:
         return []
     room = _TRACE_BYTES // (_BYTES_PER_VOLTAGE * samples[..., 0].size + 50)
-    worst = np.argsort(-np.nan_to_num(own.by_bus[:1]).sum(axis=0), kind="stable")[:room]
+    worst = np.argsort(-np.nan_to_num(digested.by_bus[:1]).sum(axis=0), kind="stable")[:room]
     kept, as_in_paper = sorted({*shown, *worst.tolist()}), drawing.run["scenario"] == "paper"
     values = {
         place: {"re": v.real, "im": v.imag} if as_in_paper else polar(v)
         for place, v in enumerate(samples[..., bus] for bus in kept)
     }
     menu = Menu("bus", [f"bus {drawing.labels[bus]}" for bus in kept], values)
-    caption = _growth(drawing.run) * as_in_paper + f"One step in {own.stride} is drawn. " * (
-        own.stride > 1
-    )
+    caption = _growth(drawing.run) if as_in_paper else ""
+    if digested.stride > 1:
+        caption += f"One step in {digested.stride} is drawn. "
     if len(kept) < len(numbers):
         caption += f"The menu holds {len(kept):,} buses, those of larger error; --bus adds others."
-    data = over_time(drawing, own.steps, own.stride, {}, names)
+    data = over_time(drawing, digested.steps, digested.stride, {}, names)
     spec = charts.side_by_side(
         names, drawing.time, charts.RECTANGULAR if as_in_paper else charts.POLAR
     )
@@ -192,11 +207,13 @@ def _incidents(
         "Learned process noise": (scores.learned_noise(), listings.LEARNED),
         "Devices with gaps": (devices, listings.DEVICES),
     }
-    return [table(title, "", *own, _MOST_LISTED) for title, own in tables.items()]
+    return [table(title, "", *content, _MOST_LISTED) for title, content in tables.items()]
 
 
 def _settings(database: Database, run: Mapping[str, Any]) -> list[Text]:
-    versions = ", ".join(f"{name} {own}" for name, own in json.loads(run["versions"]).items())
+    versions = ", ".join(
+        f"{name} {version}" for name, version in json.loads(run["versions"]).items()
+    )
     made = Text("versions", "Made with", "", f"{versions}\ncase hash {run['case_hash']}")
     if found := database.query("SELECT toml FROM sources WHERE run_id = :run", run=run["run_id"]):
         file = shlex.quote(f"./{run['scenario']}.toml")

@@ -30,6 +30,9 @@ def table(
     title: str, caption: str, rows: Sequence[Mapping[str, Any]], columns: Columns, most: int = 500
 ) -> Table:
     """One without rows has no caption either, and so is not shown."""
-    caption += f" The first {most} of {len(rows):,}." * (len(rows) > most)
+    if not rows:
+        caption = ""
+    elif len(rows) > most:
+        caption = f"{caption} The first {most} of {len(rows):,}.".strip()
     plain = {key: (_HEADINGS.get(key, heading), form) for key, (heading, form) in columns.items()}
-    return Table(title.lower(), title, caption.strip() * bool(rows), Listing.of(rows[:most], plain))
+    return Table(title.lower(), title, caption, Listing.of(rows[:most], plain))

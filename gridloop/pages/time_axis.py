@@ -44,18 +44,19 @@ class TimeAxis:
         if dynamics.get("model", "linear") == "linear" and run["clock"] != "realtime":
             return cls()
         step_s = dynamics.get("step_s") or run["period_s"]
-        unit, seconds, _ = next(own for own in _UNITS if run["steps"] * step_s <= own[2])
+        length_s = run["steps"] * step_s
+        unit, seconds = next((unit, size) for unit, size, longest in _UNITS if length_s <= longest)
         if unit == "h" and dynamics.get("model") == "loads":
             return cls(_TIME_OF_DAY, unit, step_s / seconds, dynamics["start_hour"])
         return cls(f"time ({unit})", unit, step_s / seconds)
 
     def places(self, steps: Sequence[int] | Ints) -> list[float]:
-        """Dates are in ms."""
-        own = np.asarray(steps)
+        """Where those steps lie on the axis. Dates are in ms since 1970."""
+        at = np.asarray(steps)
         if self.basis == "undated":
-            return np.round(self.start + own * self.pace, 6).tolist()
-        beyond_s = np.maximum(own - self.steps[-1], 0) * self.pace
-        return np.round(1e3 * (np.interp(own, self.steps, self.dates_s) + beyond_s)).tolist()
+            return np.round(self.start + at * self.pace, 6).tolist()
+        beyond_s = np.maximum(at - self.steps[-1], 0) * self.pace
+        return np.round(1e3 * (np.interp(at, self.steps, self.dates_s) + beyond_s)).tolist()
 
     def index(self, steps: Ints) -> dict[str, list[Any]]:
         return {"step": steps.tolist(), "time": self.places(steps)}
@@ -67,7 +68,8 @@ class TimeAxis:
             return f"{self.title} {step:,}"
         if self.title == _TIME_OF_DAY:
             day, minutes = divmod(round(60 * self.places([step])[0]), 24 * 60)
-            return f"day {day + 1}, " * bool(day) + "{:02}:{:02}".format(*divmod(minutes, 60))
+            clock = f"{minutes // 60:02}:{minutes % 60:02}"
+            return f"day {day + 1}, {clock}" if day else clock
         return f"{self.places([step])[0]:,.2f}".removesuffix(".00") + f" {self.unit}"
 
     def encoding(self, name: str = "time") -> dict[str, Any]:
@@ -87,4 +89,5 @@ class TimeAxis:
         time: dict[str, Any] = {"field": "time", "title": self.title}
         if self.basis != "undated":
             time |= {"type": "temporal", "format": "%Y-%m-%d %H:%M:%S", "formatType": "utc"}
-        return [{"field": "step"}, *[time] * (bool(self.unit) or self.basis != "undated")]
+        has_time = self.unit or self.basis != "undated"
+        return [{"field": "step"}, time] if has_time else [{"field": "step"}]

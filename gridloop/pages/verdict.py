@@ -7,9 +7,10 @@ from gridloop import listings
 from gridloop.pages.drawing import Drawing
 from gridloop.pages.journal import ALARM_WORDS
 from gridloop.pages.model import Statement
+from gridloop.scoring.summary import ranked
 from store.scores import RunScores
 
-Row = Mapping[str, Any]
+Row = dict[str, Any]
 
 _MOST_NAMED, _MOST_VARIANTS = 3, 6
 _SIGNIFICANT = 0.05
@@ -23,8 +24,10 @@ def run_verdict(
     """`rows` are the estimators' scores. Without a truth, `of_grid` tells how the grid stood."""
     lead = _ranking(rows) or " ".join(_worst_meter(scores))
     troubles = [*_of_run(drawing.run, summary), *_of_estimators(rows), *_of_alarms(drawing, scores)]
-    sentences = [lead or "This run has no estimate to score.", *of_grid]
-    return Statement("verdict", "Verdict", "", sentences + (troubles or [_ALL_WELL] * bool(lead)))
+    if lead and not troubles:
+        troubles = [_ALL_WELL]
+    sentences = [lead or "This run has no estimate to score.", *of_grid, *troubles]
+    return Statement("verdict", "Verdict", "", sentences)
 
 
 def campaign_verdict(summary: Row) -> Statement:
@@ -33,7 +36,8 @@ def campaign_verdict(summary: Row) -> Statement:
         rows = [row for row in summary["scores"] if row["variant"] == variant]
         if words := _ranking(rows):
             pairs = [row for row in summary["comparisons"] if row["variant"] == variant]
-            sentences.append(f"With {variant}, " * bool(variant) + words + _evidence(rows, pairs))
+            opening = f"With {variant}, " if variant else ""
+            sentences.append(opening + words + _evidence(rows, pairs))
     if len(variants) > _MOST_VARIANTS:
         sentences.append(f"The table below has all {len(variants)} variants.")
     if failed := summary["failed"]:
@@ -54,12 +58,8 @@ def campaign_verdict(summary: Row) -> Statement:
     )
 
 
-def _best_first(rows: Sequence[Row]) -> list[Row]:
-    return sorted((row for row in rows if row["rmse"] is not None), key=lambda row: row["rmse"])
-
-
 def _ranking(rows: Sequence[Row]) -> str:
-    if not (scored := _best_first(rows)):
+    if not (scored := [row for row in ranked(rows) if row["rmse"] is not None]):
         return ""
     best, *others = scored
     error = f"an RMS voltage error of {best['rmse']:.2g} pu"
@@ -74,9 +74,9 @@ def _ranking(rows: Sequence[Row]) -> str:
 
 
 def _evidence(rows: Sequence[Row], pairs: Sequence[Row]) -> str:
-    """Of the best against the next."""
-    names = [row["estimator"] for row in _best_first(rows)[:2]]
-    pair = next((own for own in pairs if {own["estimator"], own["against"]} == set(names)), None)
+    """Whether the best one's lead over the next is significant."""
+    names = [row["estimator"] for row in ranked(rows)[:2]]
+    pair = next((row for row in pairs if {row["estimator"], row["against"]} == set(names)), None)
     if pair is None or pair["p_value"] is None:
         return ""
     clear = "is significant" if pair["p_value"] < _SIGNIFICANT else "could be chance"
@@ -88,16 +88,16 @@ def _evidence(rows: Sequence[Row], pairs: Sequence[Row]) -> str:
 def _worst_meter(scores: RunScores) -> Iterator[str]:
     for row in scores.worst_residuals(1):
         yield "There is no true state to score against."
-        verb = (
+        judgement = (
             "which is too large for its σ"
             if row["rms_sigmas"] > _BAD_METER_SIGMAS
             else "so none stands out"
         )
         size = f"residuals of {row['rms_sigmas']:,.1f}σ RMS"
-        yield f"The worst meter is {row['meter']}, with {size}, {verb}."
+        yield f"The worst meter is {row['meter']}, with {size}, {judgement}."
 
 
-def _of_run(run: Row, summary: Row) -> Iterator[str]:
+def _of_run(run: Mapping[str, Any], summary: Row) -> Iterator[str]:
     if run["status"] != "done":
         yield f"The run's status is {listings.status(run)}."
     counts = {
@@ -120,14 +120,15 @@ def _of_estimators(rows: Sequence[Row]) -> Iterator[str]:
 def _of_alarms(drawing: Drawing, scores: RunScores) -> Iterator[str]:
     alarms = scores.alarms()
     for name in dict.fromkeys(row["estimator"] for row in alarms):
-        own = [row for row in alarms if row["estimator"] == name]
+        raised = [row for row in alarms if row["estimator"] == name]
         named = [
             f"{drawing.element_words(row['target'])} ({ALARM_WORDS.get(row['kind'], row['kind'])}, "
             f"from {drawing.time.words(row['first_step'])})"
-            for row in own[:_MOST_NAMED]
+            for row in raised[:_MOST_NAMED]
         ]
-        more = [f"{len(own) - len(named):,} more"] * (len(own) > len(named))
-        yield f"{name} raised alarms on {_listed(named + more)}."
+        if len(raised) > len(named):
+            named.append(f"{len(raised) - len(named):,} more")
+        yield f"{name} raised alarms on {_listed(named)}."
     delays = scores.fault_delays()
     noticed = {row["fault"] for row in delays if row["delay_steps"] is not None}
     if missed := {row["fault"]: row["kind"] for row in delays if row["fault"] not in noticed}:

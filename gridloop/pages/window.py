@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import takewhile
 
 import numpy as np
 
@@ -10,11 +11,14 @@ from gridloop.pages.drawing import Drawing
 from store import series
 from store.span import Span
 
+# These bound the page's memory and the time of a request, however long the run has been going.
 _MOST_STEPS, _MOST_VOLTAGES = 300, 600_000
 
 
 @dataclass(frozen=True, eq=False)
 class Window:
+    """The steps that the live page shows."""
+
     estimators: Sequence[str]
     steps: Ints
     voltages: Complexes  # by series, the truth first, then by step and bus
@@ -30,6 +34,8 @@ class Window:
 
 
 class WindowReader:
+    """Reads the windows of one run, and keeps the steps that the next one will have again."""
+
     def __init__(self, drawing: Drawing, estimators: Sequence[str]) -> None:
         self._drawing, self.estimators = drawing, estimators
         self._voltages: dict[int, Complexes] = {}  # by step
@@ -44,18 +50,21 @@ class WindowReader:
         return Window(self.estimators, steps, self._voltages_at(steps)) if len(steps) else None
 
     def _voltages_at(self, steps: Ints) -> Complexes:
-        """In real time, any of the series may come after the others."""
-        run, kept = self._drawing.run, {step: self._voltages.get(step) for step in steps.tolist()}
-        # A series is stored in order, so it is complete up to its newest step.
-        first = int(run["owner"] == "estimator")  # which has no truth
-        newest = [
-            max((s for s, v in self._voltages.items() if np.isfinite(v[own, 0])), default=-1)
-            for own in range(first, len(self.estimators) + 1)
-        ]
-        settled = [v is not None and step <= min(newest, default=step) for step, v in kept.items()]
-        if len(lacking := steps[settled.index(False) if False in settled else len(steps) :]):
-            database, numbers = self._drawing.database, self._drawing.grid.numbers
-            fresh = series.read_all(database, run["run_id"], self.estimators, lacking, numbers)
-            kept |= zip(lacking.tolist(), fresh.swapaxes(0, 1), strict=True)
-        self._voltages = {step: v for step, v in kept.items() if v is not None}
+        """By series, step and bus. In real time, any series may be stored later than the others."""
+        drawing, complete = self._drawing, self._last_complete_step()
+        kept = list(takewhile(lambda s: s <= complete and s in self._voltages, steps.tolist()))
+        self._voltages = {step: self._voltages[step] for step in kept}
+        if len(lacking := steps[len(kept) :]):
+            run_id, numbers = drawing.run["run_id"], drawing.grid.numbers
+            fresh = series.read_all(drawing.database, run_id, self.estimators, lacking, numbers)
+            self._voltages |= zip(lacking.tolist(), fresh.swapaxes(0, 1), strict=True)
         return np.stack(list(self._voltages.values()), axis=1)
+
+    def _last_complete_step(self) -> int:
+        """A series is stored in order, so it is complete up to the newest step read of it."""
+        first = int(self._drawing.run["owner"] == "estimator")  # such a run has no truth
+        newest = [
+            max((step for step, v in self._voltages.items() if np.isfinite(v[row, 0])), default=-1)
+            for row in range(first, len(self.estimators) + 1)
+        ]
+        return min(newest, default=-1)

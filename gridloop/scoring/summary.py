@@ -34,7 +34,7 @@ def _summarise(database: Database, run: Mapping[str, Any], span: Span) -> dict[s
     summary = scores.summary(accuracy=views_suffice(run))
     if accuracy := measure(database, run, span, read_model(database, run), scores.past):
         for row in summary["scores"]:
-            from_views = {key: own for key in _IN_VIEWS if (own := row.get(key)) is not None}
+            from_views = {key: figure for key in _IN_VIEWS if (figure := row.get(key)) is not None}
             row |= accuracy.of(row["estimator"]) | from_views  # which a user's SQL gives too
     return summary | {
         "scores": ranked(summary["scores"]),
@@ -56,10 +56,8 @@ def measure(
     numbers = (
         np.sort(case.buses.number) if case else series.read_grid(database, run["case_hash"]).numbers
     )
-    accuracy, steps = (
-        Accuracy(database, run, numbers, estimators, case),
-        series.stored_steps(database, run_id, span),
-    )
+    accuracy = Accuracy(database, run, numbers, estimators, case)
+    steps = series.stored_steps(database, run_id, span)
     accuracy.begin_with(past)
     for part in series.in_parts(steps, (len(estimators) + 1) * len(numbers)):
         accuracy.add(

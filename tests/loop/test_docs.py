@@ -25,8 +25,8 @@ def type_in(shell, *scripts):
     "page",
     [
         "README.md",
-        *(f"docs/{own}.md" for own in ("bad-data", "campaigns", "cases", "reports", "scores")),
-        *(f"docs/{own}.md" for own in ("machines", "model-errors", "telecontrol")),
+        *(f"docs/{name}.md" for name in ("bad-data", "campaigns", "cases", "reports", "scores")),
+        *(f"docs/{name}.md" for name in ("machines", "model-errors", "telecontrol")),
     ],
 )
 def test_a_pages_commands(shell, page):

@@ -18,7 +18,7 @@ def visit():
         browser = playwright.chromium.launch(executable_path=chromium, args=flags)
 
         def visit(url):
-            page, own = (
+            page, allowed = (
                 browser.new_page(viewport={"width": 1440, "height": 900}),
                 (url, "data:", "blob:"),
             )
@@ -26,7 +26,7 @@ def visit():
             page.on("console", lambda message: complaints.append(message.text))
             page.on("pageerror", lambda error: complaints.append(error))
             page.on("dialog", lambda dialog: complaints.append(dialog))
-            page.on("request", lambda r: r.url.startswith(own) or complaints.append(r.url))
+            page.on("request", lambda r: r.url.startswith(allowed) or complaints.append(r.url))
             page.goto(url)
             page.wait_for_selector("body[data-drawn]")
             return page

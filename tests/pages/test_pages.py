@@ -1,9 +1,11 @@
 import cmath
 import http.client
+import json
 import math
 import re
 import signal
 from urllib.parse import urlsplit
+from urllib.request import urlopen
 from xml.etree import ElementTree
 
 import pytest
@@ -99,7 +101,7 @@ def test_a_run_with_trouble(shell, visit):
     true = [row for row in rows(page, "bus9") if row["series"] == "true state"]
     stored = shell.sql("SELECT v_re, v_im FROM truth WHERE bus = 9 ORDER BY step")
     drawn = [cmath.rect(row["vm"], math.radians(row["va"])) for row in true]
-    assert drawn == pytest.approx([complex(*own) for own in stored], abs=1e-6)
+    assert drawn == pytest.approx([complex(*parts) for parts in stored], abs=1e-6)
     query = "SELECT sqrt(avg((e.v_re - t.v_re) * (e.v_re - t.v_re) + (e.v_im - t.v_im) * (e.v_im - t.v_im))) FROM estimates e JOIN truth t USING (run_id, step, bus) WHERE estimator = 'sdr-mhe' GROUP BY bus"
     errors = [row["value"] for row in rows(page, "network")]
     assert errors == pytest.approx([value for (value,) in shell.sql(query)], rel=1e-6)
@@ -123,9 +125,9 @@ def test_a_run_of_one_side_or_of_no_steps(shell, visit, lost):
 
 
 def test_names_stay_text(shell, visit):
-    own = awkward_tables()
+    tables = awkward_tables()
     matrices = "".join(
-        f"mpc.{name} = [{';'.join(' '.join(map(str, row)) for row in getattr(own, name))}];\n"
+        f"mpc.{name} = [{';'.join(' '.join(map(str, row)) for row in getattr(tables, name))}];\n"
         for name in ("bus", "gen", "branch")
     )
     names = f"mpc.bus_name = {{'{HOSTILE}'; '=1+1'; '<script>'; '$page'; '<!--'}};\n"
@@ -187,7 +189,8 @@ def test_the_live_page_follows_a_run(shell, visit):
     v = shell.sql("SELECT v_re, v_im FROM truth WHERE bus = 14 AND step = ?", row["step"])[0]
     assert row["value"] == pytest.approx(abs(complex(*v)))
     assert any(
-        own["low"] and own["low"] < own["value"] < own["high"] for own in rows(page, "detail")
+        point["low"] and point["low"] < point["value"] < point["high"]
+        for point in rows(page, "detail")
     )
     page.select_option("[data-name=detail] select", label="branch 17 (9–14)")
     row, read = shown("branch 17"), rows(page, "detail", "readings")
@@ -236,3 +239,12 @@ def test_both_pages_at_2869_buses(shell, visit):
         assert len(rows(page, "network")) == 2869
     assert shows_on_one_screen(page, "network", "alarms", "devices")
     assert (shell.folder / "gridloop.db").read_bytes() == before
+
+
+def test_more_alarms_than_are_listed_are_not_miscounted(shell):
+    spikes = 'faults=[{kind="spike", share=0.08, sigmas=40}]'
+    shell.run("campaign", "bad-data", "--runs", 1, "--steps", 2, "--set", spikes, "--set=events=[]")
+    assert shell.one("SELECT count(*) FROM alarms WHERE step = 1 AND estimator = 'sdr-mhe'") > 40
+    with urlopen(address(shell.start("watch")) + "page.json") as reply:
+        captions = {s["name"]: s["caption"] for s in json.load(reply)["sections"]}
+    assert captions["alarms"] == "Active alarms: 40 or more."
