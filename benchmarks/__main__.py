@@ -2,6 +2,7 @@
 
 import importlib
 import logging
+import subprocess
 import sys
 
 NAMES = (
@@ -27,6 +28,9 @@ NAMES = (
 
 if unknown := set(sys.argv[1:]) - set(NAMES):
     sys.exit(f"unknown benchmark {unknown.pop()}; choose from {', '.join(NAMES)}")
-logging.disable(logging.WARNING)
-for name in sys.argv[1:] or NAMES:
-    importlib.import_module(f"benchmarks.{name}").main()
+if len(names := sys.argv[1:] or NAMES) == 1:
+    logging.disable(logging.WARNING)
+    importlib.import_module(f"benchmarks.{names[0]}").main()
+else:  # a process each, since a child's peak memory counts what its parent once held
+    for name in names:
+        subprocess.run([sys.executable, "-m", "benchmarks", name], check=True)

@@ -65,7 +65,7 @@ def main() -> None:
         (
             "Estimator",
             "All steps",
-            "Against `wls`",
+            "÷ `wls`",
             "Steps 80-99",
             "Steps 100-102",
             "Steps 103-120",

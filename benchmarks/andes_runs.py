@@ -44,7 +44,7 @@ def in_andes(raw: str, dyr: str, branch: int, seconds: float, step_s: float) -> 
     times[round(TRIP_S * FRAMES_PER_S)] += 1e-4  # where it has the first values after the trip
 
     def by_frame(columns: Floats) -> Floats:
-        return np.array([np.interp(times, series.t, own) for own in series.y[:, columns].T]).T
+        return np.array([np.interp(times, series.t, curve) for curve in series.y[:, columns].T]).T
 
     angles = by_frame(system.Bus.a.a)
     return Run(by_frame(system.Bus.v.a) * np.exp(1j * (angles - angles[:, :1])), cpu_s)

@@ -1,25 +1,21 @@
 """A campaign with its report on one core and on two, and the report on a long run."""
 
 import os
-import subprocess
-import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks.measuring import print_table, timed
+from benchmarks.measuring import print_table
+from benchmarks.processes import measured_gridloop
 
 
 def _seconds(folder: str, cores: int, *arguments: object) -> float:
-    allowed = sorted(os.sched_getaffinity(0))[:cores]
-    ms, _ = timed(
-        subprocess.run,
-        [sys.executable, "-m", "gridloop", *map(str, arguments)],
-        cwd=folder,
-        check=True,
-        capture_output=True,
-        preexec_fn=lambda: os.sched_setaffinity(0, allowed),
-    )
-    return ms / 1e3
+    """The command inherits this process's cores."""
+    allowed = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, sorted(allowed)[:cores])
+    try:
+        return measured_gridloop(folder, *arguments)[0]
+    finally:
+        os.sched_setaffinity(0, allowed)
 
 
 def main() -> None:
@@ -31,7 +27,7 @@ def main() -> None:
     print_table(
         "`gridloop campaign paper --runs 100`, then `gridloop report`",
         ("Cores", "Campaign, s", "Report, s", "Both, s", "Speed-up"),
-        ((cores, *own, sum(own), sum(times[1]) / sum(own)) for cores, own in times.items()),
+        ((cores, *pair, sum(pair), sum(times[1]) / sum(pair)) for cores, pair in times.items()),
     )
     with tempfile.TemporaryDirectory() as folder:
         _seconds(folder, 2, "campaign", "ieee118-day", "--runs", 1, "--steps", 10_000)

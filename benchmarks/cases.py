@@ -20,9 +20,7 @@ from grid.readers.cases import read_case
 def _networks() -> Iterator[Any]:
     for _, make in inspect.getmembers(networks, inspect.isfunction):
         parameters = inspect.signature(make).parameters.values()
-        needs = [
-            own for own in parameters if own.default is own.empty and own.kind != own.VAR_KEYWORD
-        ]
+        needs = [p for p in parameters if p.default is p.empty and p.kind != p.VAR_KEYWORD]
         own_module = make.__module__.startswith("pandapower.networks")
         if own_module and not needs and isinstance(net := make(), pp.pandapowerNet):
             yield net

@@ -216,22 +216,22 @@ def _one_meter() -> Iterator[tuple[object, ...]]:
 def main() -> None:
     print_table(
         "5% of readings off by 20σ in each of 20 scans; RMSE in 0.001 pu",
-        ("Estimator", "Clean", "Hit", "Ratio", "Precision", "Recall", "ms"),
+        ("Estimator", "RMSE, clean", "With bad data", "Ratio", "Precision", "Recall", "ms"),
         _spikes(),
     )
     print_table(
         "The same spikes in `pegase2869`; RMSE in 0.001 pu",
-        ("Estimator", "Clean", "Hit", "Precision", "Recall", "Mean ms", "Most ms"),
+        ("Estimator", "RMSE, clean", "With bad data", "Precision", "Recall", "Mean ms", "Max ms"),
         _large(),
     )
     print_table(
         "100 clean scans, `sdr-mhe` with detection against without",
-        ("Dynamics", "Scans with an alarm", "RMSE ratio", "Total time"),
+        ("Dynamics", "Scans with an alarm", "RMSE ratio", "Time added"),
         _clean(),
     )
     print_table(
         "The most scans in a row for which `sdr-mhe` rejects a healthy meter around an event",
-        ("Event", "Told nothing", "With `load_sigma`", "With `process_sigma`"),
+        ("Event", "Default", "With `load_sigma`", "With `process_sigma`"),
         _events(),
     )
     print_table(
@@ -248,6 +248,6 @@ def main() -> None:
     )
     print_table(
         "One wrong meter in a first scan",
-        ("Case", "Fault", "Named", "And no other", "ms"),
+        ("Case", "Fault", "Identified", "And no other meter", "ms"),
         _one_meter(),
     )

@@ -62,7 +62,7 @@ def _device(pmu: Pmu) -> str:
     return f"[[devices]]\n{keys}idcode = {pmu.idcode}\nchannels = [{channels}]\n"
 
 
-def _is_own(pmu: Pmu, bus: int, instant: float, magnitude: float) -> bool:
+def _was_sampled_at(pmu: Pmu, bus: int, instant: float, magnitude: float) -> bool:
     return abs(magnitude / abs(_V[bus - 1]) - pmu.mark(instant)) < 3e-7
 
 
@@ -85,7 +85,7 @@ def _late_row(route: str, least_s: float, most_s: float) -> tuple[object, ...]:
         latency = [row[0] for row in database.execute("SELECT latency_ms FROM solves")]
     # A run without a simulator stores no times, but begins on a whole second.
     wrong = min(
-        sum(not _is_own(pmu, bus, origin + step / RATE, value) for step, bus, value in rows)
+        sum(not _was_sampled_at(pmu, bus, origin + step / RATE, value) for step, bus, value in rows)
         for origin in range(pmu.began, pmu.began + 30)
     )
     whole = sum(n == 9 for n in Counter(step for step, *_ in rows).values()) / (RATE * LATE_S)
@@ -115,8 +115,8 @@ def _soak() -> None:
     rng, began, ended, counts = random.Random(0), time(), threading.Event(), Counter[str]()
 
     def fetch(unit: int, function: int, address: int, size: int) -> list[int]:
-        own = [value for meter, value in zip(_METERS, _TRUE, strict=True) if meter.bus == unit]
-        return words("3d", *np.multiply(own, 1 + _DRIFT * (time() - began)))[address:][:size]
+        values = [value for meter, value in zip(_METERS, _TRUE, strict=True) if meter.bus == unit]
+        return words("3d", *np.multiply(values, 1 + _DRIFT * (time() - began)))[address:][:size]
 
     with ExitStack() as stack:
         quirks = {"most_connections": 2, "reply_s": 0.005, "dead_wait_s": 0.3}
@@ -152,14 +152,16 @@ def _soak() -> None:
             else:
                 source, angle = "PMU", np.angle(_V[bus - 1])
                 right = value is None or (
-                    _is_own(pmu, bus, instant, value) if kind == "vm" else abs(value - angle) < 1e-6
+                    _was_sampled_at(pmu, bus, instant, value)
+                    if kind == "vm"
+                    else abs(value - angle) < 1e-6
                 )
             checked[source, "none" if value is None else "right" if right else "wrong"] += 1
         skipped = run.database.execute("SELECT sum(skipped) FROM scans").fetchone()[0]
     happened = ", ".join(f"{number} {what}" for what, number in counts.items())
     print_table(
         f"A soak of {SOAK_S} s with {happened}; {skipped} steps skipped",
-        ("Source", "Under their own meter and step", "Under another", "Stored as gaps"),
+        ("Source", "Right meter and step", "Wrong meter or step", "Stored as gaps"),
         (
             (source, *(checked[source, verdict] for verdict in ("right", "wrong", "none")))
             for source in ("Simulated", "Gateway", "PMU")
@@ -170,9 +172,9 @@ def _soak() -> None:
         "Its resident memory, MB",
         ("Process", *(f"At {share:.0%}" for share in shares)),
         (
-            (side, *(f"{own[int(share * len(own))]:.1f}" for share in shares))
-            for side in ("simulate", "estimate")
-            for own in [run.resident_mb[side]]
+            (name, *(f"{samples[int(share * len(samples))]:.1f}" for share in shares))
+            for side, name in (("simulate", "Simulator"), ("estimate", "Estimator"))
+            for samples in [run.resident_mb[side]]
         ),
     )
 
@@ -182,12 +184,12 @@ def main() -> None:
     print_table(
         f"An outside PMU at {RATE} frames/s for {LATE_S} s",
         (
-            *("Route", "Delay, ms", "Steps with all readings", "Readings under another step"),
-            *("Median latency, ms", "Longest"),
+            *("Route", "Delay, ms", "Steps with all readings", "Readings in the wrong step"),
+            *("Median latency, ms", "Max latency, ms"),
         ),
         (
-            _late_row(*own)
-            for own in (*delays, ("TCP and UDP", 0.02, 0.25), ("Spontaneous UDP", 0.02, 0.25))
+            _late_row(*trial)
+            for trial in (*delays, ("TCP and UDP", 0.02, 0.25), ("Spontaneous UDP", 0.02, 0.25))
         ),
     )
     _soak()

@@ -58,7 +58,7 @@ def _row(runs: Sequence[Series], tunings: Sequence[dict[str, float]]) -> tuple[o
         )
         return float(np.sqrt(np.mean(list(found))))
 
-    error, best = float(np.sqrt(np.mean(ours))), min(rmse("iekf", **own) for own in tunings)
+    error, best = float(np.sqrt(np.mean(ours))), min(rmse("iekf", **tuning) for tuning in tunings)
     shares = (f"{share:.1%}" for share in np.mean(inside, axis=0))
     return len(runs), 1e3 * error, f"{error / rmse('wls'):.2f}", f"{error / best:.2f}", *shares
 
@@ -85,10 +85,8 @@ def _linear() -> Iterator[tuple[object, ...]]:
             )
             plant = Plant(setup)
             samples = [plant.advance() for _ in range(SCANS)]
-            scans, truth = (
-                [Scan(s.step, s.readings) for s in samples],
-                np.array([s.voltage for s in samples]),
-            )
+            scans = [Scan(s.step, s.readings) for s in samples]
+            truth = np.array([s.voltage for s in samples])
             runs.append(Series(setup.plan.case, list(setup.plan.meters), scans, truth))
         yield name, sigma, *_row(runs, [{"process_sigma": f * sigma} for f in (0.7, 1, 1.4)])
 
@@ -107,13 +105,11 @@ def main() -> None:
     scores = (
         "Seeds",
         "RMSE, 0.001 pu",
-        "Against `wls`",
-        "Against `iekf`",
-        "Magnitudes inside",
-        "Angles inside",
+        "÷ `wls`",
+        "÷ `iekf`",
+        "Coverage, magnitudes",
+        "Coverage, angles",
     )
-    print_table(
-        "The shipped scenarios", ("Scenario", *scores[:3], "Against `told = true`"), _shipped()
-    )
+    print_table("The shipped scenarios", ("Scenario", *scores[:3], "÷ told"), _shipped())
     print_table("The linear model", ("Case", "Process σ", *scores), _linear())
-    print_table("Wandering loads", ("Case", "Step", "Missing", *scores), _loads())
+    print_table("Wandering loads", ("Case", "Load step", "Missing", *scores), _loads())

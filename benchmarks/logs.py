@@ -1,16 +1,14 @@
 """A historian's export of case118, one column a tag, from the file to its report."""
 
 import csv
-import os
-import subprocess
-import sys
 import tempfile
 from datetime import datetime, timedelta
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.measuring import print_table, timed
+from benchmarks.measuring import print_table
+from benchmarks.processes import measured_gridloop, measured_python
 from grid.units import engineering_unit, unit_scale
 from scenarios.setup import load_setup
 from simulator.plant import Plant
@@ -53,42 +51,18 @@ def write_log(folder: Path, rows: int) -> int:
     return len(meters)
 
 
-def _measured(folder: Path, *arguments: str) -> tuple[float, float]:
-    """Seconds, and the most MB that the process held."""
-
-    def run() -> float:
-        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-        process = subprocess.Popen([sys.executable, *arguments], cwd=folder, **quiet)
-        _, status, usage = os.wait4(process.pid, 0)
-        if status:
-            raise RuntimeError(f"{arguments} failed")
-        return usage.ru_maxrss * 1024 / 1e6
-
-    ms, megabytes = timed(run)
-    return ms / 1e3, megabytes
-
-
 def _row(rows: int) -> tuple[object, ...]:
     with tempfile.TemporaryDirectory() as name:
         folder, db = Path(name), ("--db", "day.db")
         tags = write_log(folder, rows)
-        peer_s, _ = _measured(folder, "-c", _PEER)
-        solve = _measured(
-            folder, "-m", "gridloop", "solve", "case118", "log.csv", "--meters", "tags.csv", *db
+        peer_s, _ = measured_python(folder, "-c", _PEER)
+        solve_s, solve_mb = measured_gridloop(
+            folder, "solve", "case118", "log.csv", "--meters", "tags.csv", *db
         )
-        report = _measured(folder, "-m", "gridloop", "report", *db)
-        sizes = ((folder / own).stat().st_size / 1e6 for own in ("log.csv", "day.db"))
-        both = solve[0] + report[0]
-        return (
-            rows,
-            tags,
-            solve[0],
-            report[0],
-            both,
-            both / peer_s,
-            max(solve[1], report[1]),
-            *sizes,
-        )
+        report_s, report_mb = measured_gridloop(folder, "report", *db)
+        sizes = [(folder / file).stat().st_size / 1e6 for file in ("log.csv", "day.db")]
+    both_s = solve_s + report_s
+    return rows, tags, solve_s, report_s, both_s, both_s / peer_s, max(solve_mb, report_mb), *sizes
 
 
 def main() -> None:

@@ -54,10 +54,10 @@ def main() -> None:
     print_table(
         f"`gridloop run pegase2869 --steps {STEPS}` in lockstep",
         (
-            *("Run", "Speed-up", "Whole command, s", "Steps/s", "Database, MB a step"),
+            *("Run", "Speed-up", "Whole command, s", "Steps/s", "Database, MB per step"),
             *("Parent, MB", "Simulator, MB", "Estimator, MB"),
         ),
-        ((name, own[1] / slowest, *own) for name, own in rows.items()),
+        ((name, figures[1] / slowest, *figures) for name, figures in rows.items()),
     )
     print_table("`gridloop run paper`", ("Whole command, s",), [_measured("paper", 41)[:1]])
     ms, case = timed(read_case, "case_SyntheticUSA")

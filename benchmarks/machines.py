@@ -18,7 +18,7 @@ FILTER_OPTIONS = [
     for key, values in (("process_sigma", (0.003, 0.01, 0.03, 0.1)), ("load_sigma", (0.1, 0.3, 1)))
     for value in values
 ]
-HELD = "case14", "case33bw", "case118", "case300", "case2869pegase"
+AT_REST = "case14", "case33bw", "case118", "case300", "case2869pegase"
 
 
 def _against_psse() -> Iterator[tuple[object, ...]]:
@@ -45,13 +45,13 @@ def _speeds() -> Iterator[tuple[object, ...]]:
     exact, ours = in_gridloop(*trip, "dynamics.inner_step_s=0.0005"), in_gridloop(*trip)
     yield "gridloop", "1/240", np.abs(ours.voltages - exact.voltages).max(), ours.cpu_s, 1
     for rate in (30, 60, 240):
-        own = in_andes(*trip, 1 / rate)
-        error = np.abs(own.voltages - theirs).max()
-        yield "ANDES", f"1/{rate}", error, own.cpu_s, own.cpu_s / ours.cpu_s
+        coarse = in_andes(*trip, 1 / rate)
+        error = np.abs(coarse.voltages - theirs).max()
+        yield "ANDES", f"1/{rate}", error, coarse.cpu_s, coarse.cpu_s / ours.cpu_s
 
 
 def _at_rest() -> Iterator[tuple[object, ...]]:
-    for case in HELD:
+    for case in AT_REST:
         changes = [f"case={case}", "events=[]", "dynamics.step_s=0.1", "pmus.1.count=1"]
         plant = Plant(load_setup("swing", changes))
         v = np.array([plant.advance().voltage for _ in range(600)])
@@ -87,38 +87,35 @@ def _scores() -> Iterator[tuple[object, ...]]:
         scans = f"rtus.scan_every={every}"
         plain = after_trip("method='wls'", SEEDS, scans)
         for method in ("sdr-mhe", "wls", "ekf", "iekf", "ukf", "lav", "sdr", "sdr-mhe-paper"):
-            table, best, seeds = (
-                f"method='{method}'",
-                "",
-                SEEDS[:2] if method in ("sdr", "sdr-mhe-paper") else SEEDS,
-            )
+            table, best = f"method='{method}'", ""
+            seeds = SEEDS[:2] if method in ("sdr", "sdr-mhe-paper") else SEEDS
             if method.endswith("kf"):
                 table += ", prior='relaxation'"
                 best = min(
                     FILTER_OPTIONS,
                     key=lambda o: after_trip(f"{table}, {o}", SEEDS[:2], scans).mean(),
                 )
-            own = after_trip(", ".join(filter(None, (table, best))), seeds, scans)
+            rmse = after_trip(", ".join(filter(None, (table, best))), seeds, scans)
             yield (
                 every,
                 f"`{method}`",
                 best,
                 len(seeds),
-                np.sqrt(np.mean(own**2)),
-                (own / plain[: len(own)]).max(),
+                np.sqrt(np.mean(rmse**2)),
+                (rmse / plain[: len(rmse)]).max(),
             )
 
 
 def main() -> None:
-    header = "Data", "|V|, pu", "Rotor angle, °", "Field voltage, pu", "Speed, pu"
+    header = "Model", "|V|, pu", "Rotor angle, °", "Field voltage, pu", "Speed, pu"
     print_table(
         "The largest differences from PSS/E",
         [h.replace("|", "\\|") for h in header],
         _against_psse(),
     )
-    header = "Case", "Lines tripped", "10 s later, pu", "At any time, pu", "The largest swing, pu"
+    header = "Case", "Lines tripped", "10 s later, pu", "At any time, pu", "Size of the swing, pu"
     print_table("The largest differences from ANDES", header, _against_andes())
-    header = "Simulator", "Step, s", "Error, pu", "CPU, s", "Times ours"
+    header = "Simulator", "Step, s", "Error, pu", "CPU, s", "CPU ÷ gridloop's"
     print_table(f"{SECONDS} s of npcc", header, _speeds())
     print_table("60 s without an event", ("Case", "Largest change, pu"), _at_rest())
     print_table(
@@ -129,12 +126,12 @@ def main() -> None:
     print_table(
         "The scenario swing, from the trip on",
         (
-            "SCADA every … frames",
+            "Frames per SCADA scan",
             "Estimator",
             "Tuning",
             "Seeds",
             "RMSE, 10⁻⁴ pu",
-            "Worst seed against `wls`",
+            "Worst seed ÷ `wls`",
         ),
         _scores(),
     )

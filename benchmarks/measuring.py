@@ -25,17 +25,17 @@ def timed(work: Callable[..., Any], *arguments: Any, **keywords: Any) -> tuple[f
     return 1e3 * (time.perf_counter() - began), result
 
 
+def _cell(value: object) -> str:
+    if not isinstance(value, float):
+        return str(value)
+    return f"{value:,.0f}" if value >= 999.5 else f"{value:.3g}"
+
+
 def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """In Markdown, each row as soon as it is ready."""
+
     def line(cells: Sequence[object]) -> None:
-        texts = (
-            f"{c:,.0f}"
-            if isinstance(c, float) and c >= 1000
-            else f"{c:.3g}"
-            if isinstance(c, float)
-            else str(c)
-            for c in cells
-        )
-        print("| " + " | ".join(texts) + " |", flush=True)
+        print("| " + " | ".join(map(_cell, cells)) + " |", flush=True)
 
     print(f"\n{title}\n")
     line(header)

@@ -41,7 +41,8 @@ def _race(series: Series, results: Results, others: bool) -> None:
     case, meters = series.case, series.meters
     choices = {DEFAULT: ("sdr-mhe", {})} | (OTHERS if others else {})
     ours = {
-        key: make_estimator(own, case, meters, **given) for key, (own, given) in choices.items()
+        key: make_estimator(method, case, meters, **given)
+        for key, (method, given) in choices.items()
     }
     islands = find_islands(case, case.topology)
     for scan, truth in zip(series.scans, series.truth, strict=True):
@@ -75,8 +76,8 @@ def _others() -> Iterator[tuple[object, ...]]:
         assert series is not None
         _race(series, results, others=True)
         peer_ms = np.median(results[PEER], axis=0)[0]
-        for key, own in results.items():
-            ms, rmse = np.median(own, axis=0)[0], np.sqrt(np.mean(own, axis=0)[1])
+        for key, by_scan in results.items():
+            ms, rmse = np.median(by_scan, axis=0)[0], np.sqrt(np.mean(by_scan, axis=0)[1])
             yield series.case.n_bus, key, ms, peer_ms / ms, 1e3 * rmse
 
 
@@ -91,15 +92,23 @@ def _memory() -> list[float]:
 
 def main() -> None:
     with multiprocessing.get_context("spawn").Pool(1) as fresh:
-        header = "After 20 scans", "After 200 scans", "Most"
+        header = "After 20 scans", "After 200 scans", "Max"
         print_table("`sdr-mhe` on case9241pegase, resident MB", header, [fresh.apply(_memory)])
     print_table(
         "`sdr-mhe` with no options, ms a scan",
-        ("Case", "Step", "power-grid-model, mean", "`sdr-mhe`, mean", "Median", "Most", "Speed"),
+        (
+            "Case",
+            "Load step",
+            "power-grid-model, mean",
+            "`sdr-mhe`, mean",
+            "Median",
+            "Max",
+            "Speed-up",
+        ),
         _default(),
     )
     print_table(
         "Other settings and estimators",
-        ("Buses", "Estimator", "Median ms", "Speed against power-grid-model", "RMSE, 0.001 pu"),
+        ("Buses", "Estimator", "Median ms", "Speed-up over power-grid-model", "RMSE, 0.001 pu"),
         _others(),
     )

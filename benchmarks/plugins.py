@@ -33,14 +33,17 @@ def _row(case: str, plugin: Path) -> tuple[object, ...]:
     )
     plant, plan = Plant(setup), setup.plan
     with ExitStack() as stack:
-        ours, theirs = (build_estimator(plan, own, _DEADLINE_S, stack) for own in plan.estimators)
+        ours, theirs = (build_estimator(plan, spec, _DEADLINE_S, stack) for spec in plan.estimators)
         inside = adopt_estimator(
             make_estimator("wls", plan.case, plan.meters),
             *("inside", plan.case, plan.meters, print),
             deadline_s=_DEADLINE_S,
         )
         scans = [Scan(step, plant.advance().readings) for step in range(_SCANS)]
-        times = [[timed(own.update, scan)[0] for own in (ours, inside, theirs)] for scan in scans]
+        times = [
+            [timed(estimator.update, scan)[0] for estimator in (ours, inside, theirs)]
+            for scan in scans
+        ]
     bare, checked, plugin_ms = map(statistics.median, zip(*times, strict=True))
     return case, bare, checked, plugin_ms, plugin_ms - checked, plugin_ms - bare, plugin_ms / bare
 

@@ -1,4 +1,4 @@
-"""A real `gridloop run`, watched from outside."""
+"""Real commands, measured from outside."""
 
 import os
 import sqlite3
@@ -15,8 +15,26 @@ from pathlib import Path
 import psutil
 
 
+def measured_python(folder: str | Path, *arguments: object) -> tuple[float, float]:
+    """Runs Python with those arguments. Returns its seconds, and the most MB that it held."""
+    command, began = [sys.executable, *map(str, arguments)], time.perf_counter()
+    with tempfile.TemporaryFile("w+", encoding="utf-8") as messages:
+        process = subprocess.Popen(command, cwd=folder, stdout=subprocess.DEVNULL, stderr=messages)
+        _, process.returncode, usage = os.wait4(process.pid, 0)
+        if process.returncode:
+            messages.seek(0)
+            raise RuntimeError(messages.read())
+    return time.perf_counter() - began, usage.ru_maxrss * 1024 / 1e6
+
+
+def measured_gridloop(folder: str | Path, *arguments: object) -> tuple[float, float]:
+    return measured_python(folder, "-m", "gridloop", *arguments)
+
+
 @dataclass
 class Watched:
+    """A `gridloop run` that has ended."""
+
     path: Path
     database: sqlite3.Connection
     seconds: float
@@ -37,9 +55,9 @@ def watched_run(*arguments: object, every_s: float = 0.1, source: str = "") -> I
             )
         while process.poll() is None:
             with suppress(psutil.Error, IndexError):
-                for own in (process, *process.children()):
-                    side = "run" if own is process else own.cmdline()[-1]
-                    resident[side].append(own.memory_info().rss / 1e6)
+                for member in (process, *process.children()):
+                    side = "run" if member is process else member.cmdline()[-1]
+                    resident[side].append(member.memory_info().rss / 1e6)
             with suppress(OSError):
                 stored.append(sum(f.stat().st_size for f in Path(folder).glob("*.db*")) / 1e6)
             with suppress(psutil.TimeoutExpired):

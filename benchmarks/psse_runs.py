@@ -25,10 +25,10 @@ RUNS = {
 def largest_differences(name: str) -> dict[str, float]:
     """Over 20 s, but for the instant of the trip. Angles are in degrees, and all else per-unit."""
     folder, results, columns = RUNS[name]
-    own = (FOLDER / folder).as_posix()
+    files = (FOLDER / folder).as_posix()
     changes = [
-        f"case='{own}/ThreeBusMulti.raw'",
-        f"dynamics={{model='machines', dyr='{own}/ThreeBus_{name}.dyr', step_s={_STEP_S}}}",
+        f"case='{files}/ThreeBusMulti.raw'",
+        f"dynamics={{model='machines', dyr='{files}/ThreeBus_{name}.dyr', step_s={_STEP_S}}}",
         "meters=[{kinds=['vm'], buses='all', sigma=0.01}]",
         f"events=[{{step={_TRIP_STEP}, action='trip', branch='101-102'}}]",
     ]
@@ -41,7 +41,10 @@ def largest_differences(name: str) -> dict[str, float]:
         "speed": [states.speed_pu[1] - 1 for states in machines],
         "field": [states.field_pu[1] for states in machines],
     }
-    theirs, times = np.loadtxt(f"{own}/{results}.csv", delimiter=",").T, _STEP_S * np.arange(_STEPS)
+    theirs, times = (
+        np.loadtxt(f"{files}/{results}.csv", delimiter=",").T,
+        _STEP_S * np.arange(_STEPS),
+    )
     return {
         key: np.delete(np.abs(ours[key] - np.interp(times, theirs[0], theirs[k])), _TRIP_STEP).max()
         for key, k in columns.items()

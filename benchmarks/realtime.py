@@ -14,7 +14,7 @@ RUNS = (
     ("case9241pegase", 3080, 10, 60),
 )
 HEADER = (
-    *("Case", "PMUs", "Frames/s", "Seconds", "Ready within a frame", "Of all, provisional"),
+    *("Case", "PMUs", "Frames/s", "Seconds", "Ready within a frame", "Provisional at first"),
     *("Never corrected", "Median latency, ms", "Readings received", "RMSE, 10⁻⁵ pu"),
     *("Estimator at 25% of the run, MB", "At 90%, MB"),
 )
@@ -37,7 +37,7 @@ def row(case: str, pmus: int, rate: int, seconds: int) -> tuple[object, ...]:
 
         # An estimate counts only if `sdr-mhe` itself made it. A skipped step counts as late.
         query = "SELECT latency_ms FROM solves WHERE path LIKE 'sdr-mhe%'"
-        latency = np.array([own[0] for own in run.database.execute(query)] or [np.inf])
+        latency = np.array([solve[0] for solve in run.database.execute(query)] or [np.inf])
         left = one("SELECT count(*) FROM solves WHERE path = 'sdr-mhe/provisional'")
         counts = np.sum(latency <= 1e3 / rate), left + one("SELECT count(*) FROM corrections"), left
         heard = one("SELECT 1.0 * sum(good) / sum(expected) FROM scans")

@@ -53,10 +53,9 @@ def _row(name: str, windows: int) -> tuple[object, ...]:
     times: dict[str, list[float]] = {key: [] for key in solvers}
     for _ in range(TURNS.get(name, 1)):
         for key, solver in solvers.items():
-            times[key] += [timed(solver.solve, replace(p), 1.0, prior)[0] for p, prior in problems][
-                1:
-            ]
-    ms = {key: float(np.median(own)) for key, own in times.items()}
+            turn = [timed(solver.solve, replace(p), 1.0, prior)[0] for p, prior in problems]
+            times[key] += turn[1:]
+    ms = {key: float(np.median(samples)) for key, samples in times.items()}
     problem, prior = problems[0]
     ours = solvers["native"].solve(problem, 1.0, prior).objective
     tight = ConicSolver("scs", **TIGHT).solve(problem, 1.0, prior).objective
@@ -98,11 +97,18 @@ def _static_row(name: str, injections: bool, phasors: bool) -> tuple[object, ...
 def main() -> None:
     print_table(
         "The paper's relaxation, ms per window",
-        ("Buses", "native", "Clarabel", "SCS", "Speed-up", "Objective against a tight solve"),
+        ("Buses", "native", "Clarabel", "SCS", "Speed-up", "Relative error of the objective"),
         (_row(*item) for item in WINDOWS.items()),
     )
     print_table(
         "`sdr`, ms per scan",
-        ("Buses", "Voltages and", "First scan", "Median", "RMSE, pu", "Largest eigenvalue ratio"),
+        (
+            "Buses",
+            "Meters besides voltages",
+            "First scan",
+            "Median",
+            "RMSE, pu",
+            "Largest eigenvalue ratio",
+        ),
         (_static_row(*plan) for plan in product(STATIC_CASES, (False, True), (False, True))),
     )

@@ -41,9 +41,8 @@ def _sizes() -> tuple[object, ...]:
     with watched_run("pegase2869", "--steps", 100, "--set", "storage.form=packed") as run:
         readings = run.database.execute("SELECT sum(expected) FROM scans").fetchone()[0]
         query = "SELECT sum(length(codes) + length(numbers)) FROM packs WHERE kind = 'measurements'"
-        return run.database.execute(query).fetchone()[0] / readings, 1e6 * run.stored_mb[
-            -1
-        ] / readings
+        packed_bytes = run.database.execute(query).fetchone()[0]
+    return packed_bytes / readings, 1e6 * run.stored_mb[-1] / readings
 
 
 def _retained(form: str) -> list[tuple[object, ...]]:
@@ -57,13 +56,15 @@ def _retained(form: str) -> list[tuple[object, ...]]:
         sampled = {"database": run.stored_mb, **run.resident_mb}
     names = {"database": "Database", "simulate": "Simulator", "estimate": "Estimator"}
     return [
-        (form, name, *(own[int(share * len(own))] for share in (0.3, 0.5, 0.7, 0.9)))
+        (form, name, *(samples[int(share * len(samples))] for share in (0.3, 0.5, 0.7, 0.9)))
         for key, name in (names | {"gridloop.scoring.keeper": "Keeper"}).items()
-        for own in [sampled[key]]
+        for samples in [sampled[key]]
     ]
 
 
 class _Bench:
+    """A folder in which commands are started, and their database read."""
+
     def __init__(self, folder: Path, stack: ExitStack) -> None:
         self.folder, self._stack = folder, stack
 
@@ -133,7 +134,10 @@ def _kill_the_loop(bench: _Bench, rng: random.Random) -> list[tuple[object, ...]
 
     def keepers() -> list[psutil.Process]:
         return [
-            own for side in sides.values() for own in side.children() if own.status() != "zombie"
+            child
+            for side in sides.values()
+            for child in side.children()
+            if child.status() != "zombie"
         ]
 
     for victim in victims * KILLS_EACH:
@@ -147,10 +151,8 @@ def _kill_the_loop(bench: _Bench, rng: random.Random) -> list[tuple[object, ...]
         for process in keepers() if victim == "Keeper" else [sides[victim]]:
             _kill(process)
         whole, in_part = bench.whole_steps()
-        lost[victim], broken[victim] = (
-            lost[victim] + len(committed - whole),
-            broken[victim] + in_part,
-        )
+        lost[victim] += len(committed - whole)
+        broken[victim] += in_part
         if victim in commands:
             sides[victim] = bench.start(*commands[victim])
         if victim == "Simulator":
@@ -196,7 +198,7 @@ def sizes() -> None:
     )
     print_table(
         f"MB over {12 * KEPT_STEPS} steps of case1354pegase, of which {KEPT_STEPS} are kept",
-        ("Form", "Of", "At 30%", "At 50%", "At 70%", "At 90%"),
+        ("Form", "MB of", "At 30% of the run", "At 50%", "At 70%", "At 90%"),
         [row for form in ("rows", "packed") for row in _retained(form)],
     )
 

@@ -34,7 +34,9 @@ def wecc_swing(seconds: float = 10, machine: int = 3) -> tuple[Case, Complexes]:
     series, times = system.dae.ts, np.arange(int(seconds * FRAMES_PER_S)) / FRAMES_PER_S
 
     def by_frame(variable: Any) -> Floats:
-        return np.array([np.interp(times, series.t, own) for own in series.y[:, variable.a].T]).T
+        return np.array(
+            [np.interp(times, series.t, curve) for curve in series.y[:, variable.a].T]
+        ).T
 
     return case, by_frame(system.Bus.v) * np.exp(1j * by_frame(system.Bus.a))
 

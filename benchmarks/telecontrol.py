@@ -38,8 +38,8 @@ def by_exception(
     deadband: float, treatment: str, method: str, seed: int, changes: Sequence[str] = ()
 ) -> tuple[float, ...]:
     """After 20 scans: shares held, with an alarm and within 1.96σ, and the mean squared error."""
-    own = "rtus.protocol=iec104", f"rtus.deadband_sigmas={deadband}", f"seed={seed}"
-    setup = load_setup("wrong-model", ["model_error=[]", f"steps={SCANS}", *own, *changes])
+    reporting = "rtus.protocol=iec104", f"rtus.deadband_sigmas={deadband}", f"seed={seed}"
+    setup = load_setup("wrong-model", ["model_error=[]", f"steps={SCANS}", *reporting, *changes])
     plan, plant, found = setup.plan, Plant(setup), []
     wire, estimator = Handover(plan), make_estimator(method, plan.case, plan.meters)
     for _ in range(plan.timing.steps):
@@ -69,12 +69,12 @@ def main() -> None:
         pass
     print_table(
         f"`gridloop run pegase2869 --steps {STEPS}` in lockstep",
-        ("Storage", "Protocol", "Steps/s", "Over Modbus's", "All processes, MB"),
+        ("Storage", "Protocol", "Steps/s", "÷ Modbus", "All processes, MB"),
         _speeds(),
     )
     header = "Deadband, σ", "Not reported", "Taken as", "`wls`", "`sdr-mhe`"
     print_table(
         "case118, reported by exception. RMSE in 0.001 pu",
-        (*header, "Scans with an alarm", "Within 1.96σ"),
+        (*header, "Scans with an alarm", "Coverage"),
         _deadbands(),
     )

@@ -1,15 +1,13 @@
 """Wrong branch parameters: whether `sdr-mhe` names them, and what `calibrate` gains."""
 
-import resource
-import subprocess
-import sys
 import tempfile
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from benchmarks.measuring import print_table, timed
+from benchmarks.measuring import print_table
+from benchmarks.processes import measured_gridloop
 from estimator.calibration.batch import calibrate_scans
 from estimator.estimate import Estimate
 from estimator.methods import make_estimator
@@ -45,7 +43,7 @@ class Logged(NamedTuple):
 
     def rmse(self, estimates: Sequence[Estimate]) -> float:
         """Of the last scans."""
-        errors = np.array([own.voltage for own in estimates]) - self.truth[-len(estimates) :]
+        errors = np.array([e.voltage for e in estimates]) - self.truth[-len(estimates) :]
         return float(np.sqrt(np.mean(np.abs(errors) ** 2)))
 
 
@@ -54,8 +52,8 @@ def logged(steps: int, *changes: str) -> Logged:
     setup = load_setup("wrong-model", changes)
     plant = Plant(setup)
     samples = [plant.advance() for _ in range(steps)]
-    scans = [Scan(own.step, own.readings, own.reported) for own in samples]
-    return Logged(setup.plan.case, plant, scans, np.array([own.voltage for own in samples]))
+    scans = [Scan(s.step, s.readings, s.reported) for s in samples]
+    return Logged(setup.plan.case, plant, scans, np.array([s.voltage for s in samples]))
 
 
 def _named(estimate: Estimate) -> list[str]:
@@ -72,7 +70,10 @@ def _single_errors() -> Iterator[tuple[object, ...]]:
         wrong = model.under(None, scaled(model.case, factors))
         states = operating_point(wrong.case), v
         moved.append(
-            [np.abs((wrong.values(own) - model.values(v)) / model.sigma).max() for own in states]
+            [
+                np.abs((wrong.values(state) - model.values(v)) / model.sigma).max()
+                for state in states
+            ]
         )
     for label, sizes in zip(
         ("in the new power flow", "at the same voltages"), np.transpose(moved), strict=True
@@ -81,7 +82,7 @@ def _single_errors() -> Iterator[tuple[object, ...]]:
         for seed, row in enumerate(rows.tolist()):
             error = f"model_error=[{{branches=[{row}], x_factor=1.3}}]"
             names = list(map(_named, logged(50, error, f"seed={seed}").estimates("sdr-mhe")))
-            right = [own == [f"branch{row}"] for own in names]
+            right = [named == [f"branch{row}"] for named in names]
             found.append((right[9], right[19], right[49], bool(names[49]) and not right[49]))
         yield label, len(rows), *(f"{share:.0%}" for share in np.mean(found, axis=0))
 
@@ -103,13 +104,16 @@ def _spread(case: str, seeds: range) -> tuple[object, ...]:
             f"dynamics={{model='loads', shape='flat', load_sigma={sigma}}}",
             f"seed={seed}",
         )
-        own = calibrate_scans(
+        calibration = calibrate_scans(
             run.case, run.plant.model.meters, run.scans[:50], None, lambda _: None
         ).found
-        mended, online = scaled(run.case, own.factors), run.estimates("sdr-mhe")
+        mended, online = scaled(run.case, calibration.factors), run.estimates("sdr-mhe")
         errors = [run.rmse(run.estimates("wls", 50, c)) for c in (run.case, mended, run.plant.case)]
         told = has_parameter(run.case) & (np.arange(4) < 3)
-        off = np.log(values_of(mended)[told] / values_of(run.plant.case)[told]) / own.sigmas[told]
+        off = (
+            np.log(values_of(mended)[told] / values_of(run.plant.case)[told])
+            / calibration.sigmas[told]
+        )
         rejected = np.mean([sum(alarm.rejected for alarm in e.alarms) for e in online[20:]])
         found.append((*errors, run.rmse(online[50:]), rejected, np.mean(np.abs(off) < 1.96)))
     *errors, rejected, covered = np.transpose(found)
@@ -123,29 +127,21 @@ def _spread(case: str, seeds: range) -> tuple[object, ...]:
 
 def _large() -> tuple[object, ...]:
     """The whole command, on a log of 50 scans."""
+    changes = "case=case1354pegase", SPREAD, "dynamics.load_sigma=0.002", "estimators=[]"
+    inputs = "case1354pegase", "log.csv"
     with tempfile.TemporaryDirectory() as folder:
-
-        def command(*words: str) -> None:
-            subprocess.run(
-                [sys.executable, "-m", "gridloop", *words],
-                cwd=folder,
-                check=True,
-                capture_output=True,
-            )
-
-        changes = "case=case1354pegase", SPREAD, "dynamics.load_sigma=0.002", "estimators=[]"
-        command("run", "wrong-model", "--steps=50", *(f"--set={own}" for own in changes))
-        command("export", "-o", "log.csv")
-        solve_ms = timed(command, "solve", "case1354pegase", "log.csv", "--method=wls")[0]
-        ms = timed(command, "calibrate", "case1354pegase", "log.csv", "-o", "mended.m")[0]
-    peak_mb = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss / 1e3
-    return ms / 1e3, ms / solve_ms, peak_mb
+        options = (f"--set={change}" for change in changes)
+        measured_gridloop(folder, "run", "wrong-model", "--steps=50", *options)
+        measured_gridloop(folder, "export", "-o", "log.csv")
+        solve_s, _ = measured_gridloop(folder, "solve", *inputs, "--method=wls")
+        seconds, peak_mb = measured_gridloop(folder, "calibrate", *inputs, "-o", "mended.m")
+    return seconds, seconds / solve_s, peak_mb
 
 
 def main() -> None:
     print_table(
         "`calibrate` on case1354pegase",
-        ("Seconds", "Times `solve --method wls`", "Peak of any of the commands, MB"),
+        ("Seconds", "Times `solve --method wls`", "Peak, MB"),
         [_large()],
     )
     print_table(
@@ -153,10 +149,10 @@ def main() -> None:
         (
             "A reading moves by over 10σ",
             "Branches",
-            "Named by scan 10",
-            "20",
-            "50",
-            "Another is named",
+            "Identified by scan 10",
+            "By scan 20",
+            "By scan 50",
+            "Wrong branch at scan 50",
         ),
         _single_errors(),
     )
@@ -164,18 +160,11 @@ def main() -> None:
     print_table(
         "5% errors in every r, x and b. RMSE in 0.001 pu",
         (
-            *(
-                "Case",
-                "Seeds",
-                "Rejected a scan",
-                "`wls`",
-                "After `calibrate`",
-                "With the true case",
-            ),
-            *("`sdr-mhe`", "After over before", "By seed", "Within 1.96σ"),
+            *("Case", "Seeds", "Rejections per scan", "`wls`", "After `calibrate`"),
+            *("With the true case", "`sdr-mhe`", "After ÷ before", "By seed", "Coverage"),
         ),
         (
-            _spread(*own)
-            for own in (("case118", SEEDS), ("case300", SEEDS[:5]), ("case1354pegase", SEEDS[:2]))
+            _spread(*trial)
+            for trial in (("case118", SEEDS), ("case300", SEEDS[:5]), ("case1354pegase", SEEDS[:2]))
         ),
     )
