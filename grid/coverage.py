@@ -20,7 +20,7 @@ _MOST_SHOWN = 30
 class Coverage:
     """The observability of a measurement configuration. Buses are given by number."""
 
-    unseen: list[int]  # the unobservable buses
+    unobservable: list[int]  # bus numbers
     no_angle: list[int]
     no_magnitude: list[int]
     open_direction: list[int]  # unobservable only for want of a current's direction
@@ -33,8 +33,8 @@ class Coverage:
 
     def describe(self) -> list[str]:
         lines = ["observable: the meters determine every live bus"]
-        if self.unseen:
-            lines = [f"not observable: no meter determines bus {_listed(self.unseen)}"]
+        if self.unobservable:
+            lines = [f"not observable: no meter determines bus {_listed(self.unobservable)}"]
             if self.open_direction:
                 lines[0] += (
                     f"; at bus {_listed(self.open_direction)}, current magnitudes leave the "
@@ -44,8 +44,8 @@ class Coverage:
                 lines[0] += f"; {self.readings} meters are enough by count, but not in place"
             more = "at least " * (len(self.additions) >= _MOST_ADDITIONS)
             lines += [
-                f"angle unseen at bus {_listed(self.no_angle)}",
-                f"magnitude unseen at bus {_listed(self.no_magnitude)}",
+                f"angle unobservable at bus {_listed(self.no_angle)}",
+                f"magnitude unobservable at bus {_listed(self.no_magnitude)}",
                 f"fewest meters to add: {more}{len(self.additions)} ({_listed(self.additions)})",
                 f"observable islands: {len(self.islands)}",
                 *(f"  bus {_listed(island)}" for island in self.islands[:_MOST_SHOWN]),
@@ -63,7 +63,7 @@ def analyse(case: Case, meters: Sequence[Meter]) -> Coverage:
     number, live = case.buses.number, find_islands(case, case.topology).live
     subproblems = observer.subproblems(present, case.topology)
     angle, magnitude = (problem.null_vector() for problem, _ in subproblems)
-    unseen = (np.abs(angle) > ZERO) | (np.abs(magnitude) > ZERO)
+    unobservable = (np.abs(angle) > ZERO) | (np.abs(magnitude) > ZERO)
     # What would stay unobservable even if a current's magnitude were as good as a flow.
     still_free = [
         np.abs(problem.null_vector()) > ZERO
@@ -75,10 +75,10 @@ def analyse(case: Case, meters: Sequence[Meter]) -> Coverage:
         for i in positions[_critical(problem)[: len(positions)]]
     }
     return Coverage(
-        unseen=number[unseen].tolist(),
+        unobservable=number[unobservable].tolist(),
         no_angle=number[np.abs(angle) > ZERO].tolist(),
         no_magnitude=number[np.abs(magnitude) > ZERO].tolist(),
-        open_direction=number[unseen & ~still_free[0] & ~still_free[1]].tolist(),
+        open_direction=number[unobservable & ~still_free[0] & ~still_free[1]].tolist(),
         dead=number[~live & (case.buses.type != BusType.ISOLATED)].tolist(),
         islands=_islands(subproblems[0][0], number, live),
         critical=[meters[index].name for index in sorted(critical)],

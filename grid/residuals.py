@@ -19,7 +19,7 @@ class ScanResiduals(NamedTuple):
     meters: Ints  # the positions of those that were read
     readings: Floats
     values: Floats  # z − h(v)
-    sigmas: Floats  # the weighted residuals, (z − h(v))/σ
+    weighted: Floats  # (z − h(v))/σ
 
 
 class Residuals:

@@ -11,6 +11,7 @@ from typing import Any
 
 from grid.errors import InputError, located, nearest
 from grid.labels import label_of
+from grid.paths import with_home
 from grid.readers.text import read_text
 from scenarios.schema.scenario import DEFAULT_METHODS
 
@@ -47,9 +48,7 @@ def open_scenario(
     scenario: str | Path, changes: Iterable[str] = (), expand: Expand | None = None
 ) -> ScenarioFile:
     """A shipped scenario by name, or a TOML file by path."""
-    source, path = str(scenario), Path(scenario)
-    with suppress(RuntimeError):  # a ~ that names no user is part of the file's name
-        path = path.expanduser()
+    source, path = str(scenario), with_home(scenario)
     if source.lower() in shipped_names():
         path, folder = SHIPPED / f"{source.lower()}.toml", Path.cwd()
     else:

@@ -19,7 +19,7 @@ from simulator.frequency import FrequencyDrift
 from simulator.instruments import instrument_gains, measured
 from simulator.links import link_fault
 from simulator.model_error import true_factors
-from simulator.models.base import PlantModel, model_of
+from simulator.models.base import PlantModel, model_class
 from simulator.phases import Phase, Process, until
 from simulator.randomness import standard_noise, stream
 from simulator.sample import AppliedEvent, Sample
@@ -63,7 +63,7 @@ class Plant(Scene):
         self._refused: dict[str, AppliedEvent] = {}
         self._may_black_out = self._plan.timing.endless
         try:
-            self.dynamics: PlantModel = model_of(setup)(setup, self.case)
+            self.dynamics: PlantModel = model_class(setup)(setup, self.case)
         except PowerFlowError as error:
             raise PlantError(f"step 0: {error}") from None
 

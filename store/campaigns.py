@@ -46,7 +46,7 @@ def open_campaign(database: Database, wanted: Description, fresh: bool) -> int:
     return campaign_id
 
 
-def lacks(connection: sa.Connection, campaign_id: int, variant: int, seed: int) -> bool:
+def lacks_run(connection: sa.Connection, campaign_id: int, variant: int, seed: int) -> bool:
     """Whether the campaign has no run of this variant and seed yet.
 
     It takes the write lock, so no other process can change the answer before this transaction ends.

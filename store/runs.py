@@ -165,7 +165,7 @@ def is_dead(run: Mapping[str, Any]) -> bool:
         return False
 
 
-def bury_dead_runs(database: Database) -> None:
+def fail_dead_runs(database: Database) -> None:
     """Marks as failed the runs whose processes have died."""
     running = "SELECT run_id, status, host, pid, heartbeat_s FROM runs WHERE status = 'running'"
     if any(map(is_dead, database.query(running))):

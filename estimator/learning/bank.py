@@ -48,7 +48,7 @@ class FactorBank:
     at: Linearisation
     poles: Floats
     factors: list[GainFactor]
-    input_variances: Floats  # by pole and row: the diagonal of G·(A + λB)⁻¹·Gᵀ
+    input_variances: Floats  # by pole and row: the diagonal of J·(A + λB)⁻¹·Jᵀ
     polar_variances: Floats  # by pole, then magnitudes and angles by bus
 
     @property
@@ -128,7 +128,7 @@ class FactorBank:
     def respond(
         self, innovation: Floats, gradient: Complexes | int = 0
     ) -> tuple[Complexes, Floats]:
-        """By pole: ξ = (A + λB)⁻¹·(gradient − λ·Gᵀν), and y = ν + G·ξ.
+        """By pole: ξ = (A + λB)⁻¹·(gradient − λ·Jᵀν), and y = ν + J·ξ.
 
         ν is the whitened change of u up to some state, and `gradient` is HᵀW·r there. Then ξ leads
         from that state to the minimum of ‖z − h(v)‖²_W + λ‖change of u‖², and y is r / (r + λ)

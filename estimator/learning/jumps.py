@@ -1,7 +1,7 @@
 """Jumps in single rows of u: found by the likelihood ratio, and taken out of the innovation.
 
 t = S⁻¹ν has the covariance Ω ≈ S⁻¹, so a jump of any size in row j has the statistic tⱼ / √Ωⱼⱼ.
-Jumps in a few rows J are estimated as Ω_JJ⁻¹·t_J. Without them, the filter can keep what it knows
+Jumps in a few rows S are estimated as Ω_SS⁻¹·t_S. Without them, the filter can keep what it knows
 of the rest of the grid.
 """
 

@@ -36,7 +36,7 @@ class ProcessModel(Protocol):
     def change(
         self, before: Floats, v: Complexes, network: Network
     ) -> tuple[Floats, Complexes, Floats]:
-        """g(v) − before, its Jacobian G, and each row's strength |G|², which is 0 if it is dead."""
+        """g(v) − before, its Jacobian J, and each row's strength |J|², which is 0 if it is dead."""
 
     def inputs(self, v: Complexes, network: Network) -> Floats:
         """g(v)."""

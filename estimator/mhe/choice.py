@@ -2,8 +2,8 @@
 
 from estimator.estimate import Estimator
 from estimator.fitting.readings import Metering
+from estimator.mhe.given_noise import GivenNoiseMhe
 from estimator.mhe.learning import LearningMhe
-from estimator.mhe.told import GivenNoiseMhe
 from estimator.options import Options
 
 

@@ -9,12 +9,12 @@ import logging
 import os
 import re
 from collections.abc import Callable
-from contextlib import suppress
 from importlib import metadata
 from pathlib import Path
 
 from grid.case import Case
 from grid.errors import InputError, expect, located, missing_extra, nearest
+from grid.paths import with_home
 from grid.readers.matpower import read_m, read_mat
 from grid.readers.pandapower.conversion import read_pandapower
 from grid.readers.pandapower.loading import Net, is_net
@@ -81,9 +81,7 @@ def is_case_name(case: str | Path) -> bool:
 
 def find_case(case: str | Path, folder: Path) -> Path:
     if not is_case_name(case):
-        with suppress(RuntimeError):  # what follows ~ is no user's name
-            case = Path(case).expanduser()
-        return folder / case
+        return folder / with_home(case)
     known, name = _named_cases(), str(case)
     if name.lower() in known:
         return known[name.lower()]

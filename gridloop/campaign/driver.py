@@ -82,7 +82,7 @@ class Campaign:
         with self._database.writing() as connection:
             if failed := self._failed.get((trial.variant, trial.seed)):
                 delete_rows_of(connection, failed)
-            if not campaigns.lacks(connection, self.id, trial.variant, trial.seed):
+            if not campaigns.lacks_run(connection, self.id, trial.variant, trial.seed):
                 return  # the same command, in another process, was quicker
             run_id = begin_run(connection, run, "campaign")
             restate_origin(connection, run_id, outcome.started_at, outcome.versions)

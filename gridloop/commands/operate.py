@@ -51,8 +51,9 @@ def operate(
 
 
 async def _send(order: str, host: str, port: int) -> str:
+    from protocols.errors import LinkDown, Refused
     from protocols.modbus import control
-    from protocols.modbus.client import LinkDown, ModbusLink, Refused
+    from protocols.modbus.client import ModbusLink
 
     if control.unpack_text(data := control.pack_text(order)) != order:
         raise InputError("that name is too long; give its row", "TARGET")

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from grid.errors import InputError
+from grid.paths import with_home
 
 if TYPE_CHECKING:
     from scenarios.setup import Setup
@@ -75,7 +76,7 @@ def all_changes(
 
 def db_file(db: str) -> Path:
     """The file of an SQLite database. Another URL gives a path that does not exist."""
-    return Path(db.removeprefix("sqlite:///")).expanduser()
+    return with_home(db.removeprefix("sqlite:///"))
 
 
 def at_most_one(given: dict[str, object]) -> None:

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from grid.errors import InputError
+from grid.paths import with_home
 from gridloop.commands import options as common
 from gridloop.commands.output import note, print_table, write_csv, writing
 from gridloop.errors import RunError
@@ -56,7 +57,7 @@ def new(
         solve_power_flow(grid)
     except PowerFlowError as error:
         raise InputError(str(error), case) from None
-    if not is_case_name(case) and not Path(case).expanduser().is_absolute():
+    if not is_case_name(case) and not with_home(case).is_absolute():
         case = str(Path(case).resolve())
         with suppress(ValueError):  # on Windows, no relative path leads to another drive
             case = Path(os.path.relpath(case, path.resolve().parent)).as_posix()
@@ -93,7 +94,7 @@ def check(
     found = asyncio.run(wiring.probe()) if probe else []
     print(end="\n" * probe)
     print_table(Listing.of(list(map(_probe_row, found)), PROBED))
-    if coverage.unseen:
+    if coverage.unobservable:
         raise InputError(coverage.describe()[0], setup.source, "meters")
     if unread := sum(math.isnan(point.value) for point in found):
         raise RunError(f"{unread} of {len(found)} points gave no value")

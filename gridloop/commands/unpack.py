@@ -17,11 +17,11 @@ def unpack(
     """Fill the tables of rows from a packed run or campaign, so that SQL can read them."""
     from store import campaigns
     from store.database import Database
-    from store.runs import bury_dead_runs, find_run
+    from store.runs import fail_dead_runs, find_run
 
     common.at_most_one({"RUN": run, "--campaign": campaign})
     with Database(db) as database:
-        bury_dead_runs(database)
+        fail_dead_runs(database)
         if campaign is None:
             runs = [find_run(database, run)]
         else:
@@ -43,10 +43,10 @@ def unpack(
 def catch_up(database: "Database", required: Sequence[int] = ()) -> None:
     """Unpacks the rows that ended runs still lack. Only for `required` runs is a failure fatal."""
     from store.errors import StoreError
-    from store.runs import bury_dead_runs, find_run
+    from store.runs import fail_dead_runs, find_run
     from store.unpacking import runs_behind
 
-    bury_dead_runs(database)
+    fail_dead_runs(database)
     behind = [run_id for run_id in required if find_run(database, run_id)["behind"]]
     _unpack(database, behind)
     try:

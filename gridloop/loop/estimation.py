@@ -24,8 +24,8 @@ from gridloop.wire.reception import Reception
 from gridloop.wire.tasks import within
 from gridloop.wire.transport import Collector, SimulatorLost, Tick
 from gridloop.wire.wiring import Wiring
+from protocols.errors import Refused
 from protocols.modbus.blocks import Stamp
-from protocols.modbus.client import Refused
 from protocols.modbus.control import Status
 from protocols.modbus.server import ModbusServer
 from protocols.ports import allow_many_sockets
@@ -33,7 +33,7 @@ from scenarios.plan import Plan, Timing
 from store import history
 from store.database import Database
 from store.rows import Rows
-from store.runs import begin_run, bury_dead_runs, run_with_token
+from store.runs import begin_run, fail_dead_runs, run_with_token
 from store.writer import RunWriter
 
 logger = logging.getLogger(__name__)
@@ -111,7 +111,7 @@ class _Estimation:
             status = await clock.find(wait_s)
         except (Refused, ValueError):
             raise InputError("a Modbus device answers here, but no simulator", where) from None
-        bury_dead_runs(self._database)
+        fail_dead_runs(self._database)
         if status is None and first:
             cause = f"no simulator answered within {wait_s:g} s; start `gridloop simulate` there"
             raise InputError(cause + ", or check --host and --port", where)

@@ -14,7 +14,7 @@ from gridloop.plugins.remote import START_S, Remote
 from gridloop.plugins.sources import check_program
 from scenarios.plan import EstimatorSpec, Plan
 from scenarios.setup import Setup, load_setup
-from simulator.models.base import model_of
+from simulator.models.base import model_class
 
 LOCKSTEP_DEADLINE_S = 30.0
 
@@ -27,7 +27,7 @@ def load_checked(scenario: str, changes: Iterable[str]) -> Setup:
             if spec.program is not None:
                 check_program(spec.program)
             check_options(spec.method or "ekf", setup.plan.case, options_of(spec))
-    model_of(setup).check(setup)
+    model_class(setup).check(setup)
     return setup
 
 

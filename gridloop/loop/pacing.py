@@ -9,9 +9,10 @@ from dataclasses import replace
 from grid.errors import InputError
 from gridloop.loop.recording import new_token
 from gridloop.loop.timebase import Timebase
-from gridloop.wire.transport import PATIENCE_S, SimulatorLost
+from gridloop.wire.transport import LOCKSTEP_TIMEOUT_S, SimulatorLost
+from protocols.errors import LinkDown, Refused
 from protocols.modbus import control
-from protocols.modbus.client import LinkDown, ModbusLink, Refused
+from protocols.modbus.client import ModbusLink
 from protocols.modbus.control import State, Status
 from scenarios.plan import Timing
 
@@ -74,7 +75,7 @@ class SimulatorClock:
 
     async def _write(self, address: int, data: bytes) -> None:
         try:
-            async with asyncio.timeout(PATIENCE_S):
+            async with asyncio.timeout(LOCKSTEP_TIMEOUT_S):
                 await self._link.write(control.UNIT, address, data)
         except (TimeoutError, Refused) as error:
             if isinstance(error, Refused) and error.code == _BUSY:
@@ -86,7 +87,7 @@ class SimulatorClock:
 
     async def _status(self, finished: int = -1) -> Status:
         try:
-            async with asyncio.timeout(PATIENCE_S):
+            async with asyncio.timeout(LOCKSTEP_TIMEOUT_S):
                 status = await control.read_status(self._link, finished)
         except TimeoutError:
             raise SimulatorLost("the simulator does not answer") from None

@@ -29,16 +29,16 @@ class ResidualRows:
         with np.errstate(all="ignore"):
             topology = estimate.topology or scan.topology
             found = self._residuals.of(scan, estimate.voltage, topology, case)
-        for array in (found.values, found.sigmas):
+        for array in (found.values, found.weighted):
             np.clip(np.nan_to_num(array, copy=False, nan=DIVERGED), -DIVERGED, DIVERGED, out=array)
         self._count[found.meters] += 1
         self._sum[found.meters] += found.values
-        self._squares[found.meters] += found.sigmas**2
+        self._squares[found.meters] += found.weighted**2
         order = np.argsort(self._rank[found.meters])
         columns = {
             "meter": self._names[found.meters],
             "value": found.values,
-            "sigmas": found.sigmas,
+            "sigmas": found.weighted,
         }
         ordered = {key: column[order] for key, column in columns.items()}
         positions = found.meters[order] if self._packable else None

@@ -27,7 +27,7 @@ from simulator.sample import Sample
 from store.database import Database
 from store.errors import StoreError
 from store.rows import Rows
-from store.runs import begin_run, bury_dead_runs
+from store.runs import begin_run, fail_dead_runs
 from store.writer import RunWriter
 
 _LAST_STEP_WAIT_S = 10.0  # for an estimator that has joined to acknowledge the last step
@@ -53,7 +53,7 @@ async def simulate(
     sockets = listen(host, port, wiring.ports, "--port")
     try:
         with Database(db, create=True) as database:
-            bury_dead_runs(database)
+            fail_dead_runs(database)
             simulation = _Simulation(setup, wiring)
             run = describe_fully(setup, simulation.control.status.token)
             with database.writing() as connection:
@@ -121,7 +121,7 @@ class _Simulation:
         with suppress(StoreError):  # which the next step reports
             while True:
                 await asyncio.sleep(_CLIENTS_EVERY_S)
-                if rows := self._attendance.changes():
+                if rows := self._attendance.take_changes():
                     writer.write(rows)
 
     async def follow_estimator(self, writer: RunWriter, on_step: Callable[[int], None]) -> None:

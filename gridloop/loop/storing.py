@@ -8,8 +8,8 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from pathlib import Path
 
+from grid.paths import with_home
 from gridloop.process import own_group
 from scenarios.plan import Plan, Timing
 from scenarios.schema.fields import FOREVER
@@ -62,10 +62,9 @@ def size_notice(plan: Plan, storage: Storage, db: str, runs: int = 1) -> str:
         words = f"this writes about {daily / 1e9:.3g} GB for each day of its clock"
         return f"{words}; storage.keep_hours would limit that" * (daily > _LARGE_BYTES)
     total, free = step * steps * runs, float("inf")
-    with suppress(OSError, ValueError):
-        free = (
-            free if "://" in db else shutil.disk_usage(Path(db).expanduser().absolute().parent).free
-        )
+    if "://" not in db:
+        with suppress(OSError, ValueError):
+            free = shutil.disk_usage(with_home(db).absolute().parent).free
     words = f"this writes about {total / 1e9:.3g} GB"
     words += f", and {free / 1e9:.3g} GB are free" * (total > free)
     words += '; storage.form = "packed" needs a third of that or less' * (storage.form == "rows")

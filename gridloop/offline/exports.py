@@ -201,7 +201,7 @@ class Export:
                         found.values / sizes[found.meters],
                     )
                     numbers = cells(read), cells(read - left), cells(left)
-                    in_sigmas = units[found.meters], cells(found.sigmas, 6)
+                    in_sigmas = units[found.meters], cells(found.weighted, 6)
                     yield self._rows(
                         step, repeat(as_text(name)), labels[found.meters], *numbers, *in_sigmas
                     )

@@ -214,4 +214,4 @@ class _Readings:
         with quiet("estimator"):
             estimate = make_estimator("wls", case, meters).update(scan)
         left = Residuals(case, meters).of(scan, estimate.voltage, scan.topology, case)
-        return float(np.sum(left.sigmas**2))
+        return float(np.sum(left.weighted**2))

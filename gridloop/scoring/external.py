@@ -14,6 +14,7 @@ from grid.case import Case
 from grid.errors import InputError, located
 from grid.meters import ANGLE_KINDS
 from grid.network import find_islands
+from grid.paths import with_home
 from grid.readers.estimates import EstimateTable, read_estimates
 from grid.readers.logs.clock import find_zone, in_zone
 from grid.readers.times import format_time
@@ -39,7 +40,7 @@ class Addition:
         name, equals, file = (part.strip() for part in text.partition("="))
         if not (equals and file and 0 < len(name) <= 100) or name == "truth":
             raise InputError("write it as NAME=FILE, such as vendor=estimates.csv", f"--add {text}")
-        return cls(name, Path(file).expanduser())
+        return cls(name, with_home(file))
 
 
 def add_estimates(

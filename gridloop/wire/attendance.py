@@ -23,7 +23,7 @@ class Attendance:
 
         return note
 
-    def changes(self) -> list[Rows]:
+    def take_changes(self) -> list[Rows]:
         """A row for each that has begun to poll, or has fallen silent, since the last call."""
         oldest_s = time.monotonic() - _SILENT_S
         self._heard_s = {key: at_s for key, at_s in self._heard_s.items() if at_s > oldest_s}

@@ -4,7 +4,7 @@ from collections.abc import Awaitable, Callable, Iterable, Sequence
 from contextlib import suppress
 
 from gridloop.wire.tasks import within
-from gridloop.wire.transport import PATIENCE_S, SimulatorLost, Tick
+from gridloop.wire.transport import LOCKSTEP_TIMEOUT_S, SimulatorLost, Tick
 from protocols.errors import LinkDown, Refused
 from scenarios.plan import Plan
 
@@ -40,6 +40,6 @@ async def fetch_all(plan: Plan, tick: Tick, fetches: Iterable[Job], *gaps: type[
                 raise SimulatorLost(str(error)) from None
 
     if tick.step + plan.scan_every > status.step:  # else a later scan has replaced it
-        timeout_s = plan.poll_timeout_s(status.period_s) if status.realtime else PATIENCE_S
+        timeout_s = plan.poll_timeout_s(status.period_s) if status.realtime else LOCKSTEP_TIMEOUT_S
         if not await within(timeout_s, map(attempt, fetches)) and not status.realtime:
             raise SimulatorLost("an RTU does not answer")

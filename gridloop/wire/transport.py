@@ -17,7 +17,7 @@ from simulator.sample import Sample
 
 Row = tuple[object, ...]
 
-PATIENCE_S = 30.0  # in lockstep, where a healthy simulator always answers
+LOCKSTEP_TIMEOUT_S = 30.0  # in lockstep, where a healthy simulator always answers
 _BETWEEN_FRAMES_S = 0.5  # the longest default wait where PMUs make many steps of each scan
 
 

@@ -56,7 +56,7 @@ class PlantModel(ABC):
         return []
 
 
-def model_of(setup: Setup) -> Any:
+def model_class(setup: Setup) -> Any:
     """The class of the scenario's plant model. It is imported only when a run needs it."""
     module, _, name = setup.scenario.dynamics.kind.class_path.partition(":")
     return getattr(importlib.import_module(f"simulator.models.{module}"), name)

@@ -14,7 +14,7 @@ from tests.grids import meters_at
 CASE = read_case("case14")
 
 
-def unseen_by_svd(meters):
+def unobservable_by_svd(meters):
     """From the real Jacobian of a lossless grid without load, which decouples exactly."""
     lossless = replace(
         CASE.branches,
@@ -34,16 +34,18 @@ def test_random_plans_against_the_jacobian(seed):
     everything, rng = meters_at(CASE), np.random.default_rng(seed)
     present = rng.random(len(everything)) < rng.uniform(0.3, 0.7)
     meters = [meter for meter, kept in zip(everything, present, strict=True) if kept]
-    unseen = unseen_by_svd(meters)
+    unobservable = unobservable_by_svd(meters)
     np.testing.assert_array_equal(
-        Observer(CASE, everything).unobserved(present, CASE.topology), unseen
+        Observer(CASE, everything).unobserved(present, CASE.topology), unobservable
     )
 
     coverage = analyse(CASE, meters)
-    assert coverage.unseen == CASE.buses.number[unseen].tolist()
+    assert coverage.unobservable == CASE.buses.number[unobservable].tolist()
     mended = meters + [meter for meter in everything if meter.name in coverage.additions]
-    assert not unseen_by_svd(mended).any()
-    critical = {m.name for m in mended if unseen_by_svd([o for o in mended if o is not m]).any()}
+    assert not unobservable_by_svd(mended).any()
+    critical = {
+        m.name for m in mended if unobservable_by_svd([o for o in mended if o is not m]).any()
+    }
     assert set(analyse(CASE, mended).critical) == critical >= set(coverage.additions)
 
 
@@ -51,7 +53,7 @@ def without_leaf():
     return [m for m in meters_at(CASE) if m.branch != 14 and m.bus not in (7, 8)]
 
 
-def test_enough_meters_but_a_leaf_unseen():
+def test_enough_meters_but_a_leaf_unobservable():
     coverage = analyse(CASE, without_leaf())
     assert "determines bus 8; 74 meters are enough by count" in coverage.describe()[0]
     assert coverage.additions == ["p_branch14_from", "vm_bus8"]

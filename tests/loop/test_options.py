@@ -32,6 +32,20 @@ def test_no_option_is_passed_over(shell, arguments, message):
     assert message in shell.run(*arguments, status=2).stderr
 
 
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        ("score", "--add", "theirs=~nobody-at-all.csv"),
+        ("export", "--db", "~nobody-at-all.db", "-o", "out.csv"),
+        ("report", "--db", "~nobody-at-all.db"),
+        ("run", "paper", "--db", "~nobody-at-all.db"),
+    ],
+)
+def test_a_tilde_that_names_no_user(shell, arguments):
+    shell.run("run", "paper", "--steps", 1, "--set", "estimators=[]")
+    assert "~nobody-at-all" in shell.refuse(*arguments)
+
+
 @pytest.mark.parametrize("magic", ["a1b2c3d4", "d4c3b2a1", "a1b23c4d", "4d3cb2a1", "0a0d0d0a"])
 def test_a_packet_capture_is_not_taken_for_raw_frames(shell, magic):
     (shell.folder / "frames").write_bytes(bytes.fromhex(magic) + bytes(20))

@@ -7,7 +7,7 @@ logger = logging.getLogger(__name__)
 
 LONGEST_DELAY_S = 5.0  # beyond it, a clock is taken to be wrong
 # A class M PMU may take 7 frames' time, and then there is the network.
-PATIENCE_S = 0.5
+CAUTIOUS_LAG_S = 0.5
 _LEARNING_S, _MEMORY_S = 3.0, 60.0
 _MARGIN, _SLACK_S = 1.5, 0.05
 

@@ -8,7 +8,7 @@ from collections import deque
 from contextlib import AsyncExitStack, suppress
 from functools import partial
 
-from gridloop.wire.c37118.lag import LONGEST_DELAY_S, PATIENCE_S, Lag
+from gridloop.wire.c37118.lag import CAUTIOUS_LAG_S, LONGEST_DELAY_S, Lag
 from gridloop.wire.c37118.phasor_map import StreamMap
 from gridloop.wire.reception import Reception
 from gridloop.wire.tasks import within
@@ -126,7 +126,7 @@ class Receiver(Collector):
             and not self.slots[stream].has_passed(tick.step)
         )
         patient = held_up or self.lag.is_learning(tick.began_s)
-        return max(self.lag.seconds, PATIENCE_S * patient)
+        return max(self.lag.seconds, CAUTIOUS_LAG_S * patient)
 
 
 class SimulatedReceiver(Receiver):
