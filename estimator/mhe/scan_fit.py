@@ -12,6 +12,7 @@ import numpy as np
 from estimator.detection.detector import Detector
 from estimator.errors import NoEstimate
 from estimator.fitting.gauss_newton import WindowSolver
+from estimator.fitting.kernels import LINEAR
 from estimator.fitting.readings import Readings, rotated_like
 from estimator.fitting.significance import passes_chi_square
 from estimator.fitting.window import Fit, ProcessPrior, VoltageBounds, Window
@@ -21,7 +22,7 @@ from estimator.relaxation.starts import Starts
 from grid.arrays import Complexes
 
 _ENOUGH = 0.3  # for Gauss-Newton: what is left after such a step is far below the noise
-_ENOUGH_A_BUS = 0.003  # with a prior; the noise in the state itself adds about 1 a bus to the cost
+_ENOUGH_PER_BUS = 0.003  # for a PMU frame; the state's own noise adds about 1 a bus to the cost
 # A prior that is in doubt starts with its variances so much larger. If a residual of it is over 3σ,
 # each variance is inflated by its squared residual, and the fit is repeated a few times at most.
 _FIRST_INFLATION, _LARGE_SQUARE, _INFLATIONS = 4.0, 9.0, 8
@@ -59,7 +60,7 @@ class ScanFitter:
             outcome = self._from_relaxation(window, leader.voltage)
         if outcome is None:
             kept = past.fit.factor if _can_share_factor(past.window, window) else None
-            enough = max(_ENOUGH, _ENOUGH_A_BUS * len(leader.voltage) * lacking)
+            enough = _enough(used) if lacking else _ENOUGH
             outcome = Outcome(window, self.solver.minimise(window, predicted, 50, kept, enough))
         if not passes_chi_square(*outcome.chi_square) or (
             detector and not detector.confirm(*outcome[:2], readings)
@@ -142,6 +143,17 @@ class ScanFitter:
             else:
                 inflation, last_cost = 10 * inflation, cost
         return window, fit
+
+
+def _enough(readings: Readings) -> float:
+    """A PMU frame is nearly linear, so its iteration may end sooner.
+
+    That of a SCADA scan may not: what is left would lie in the few weakly measured modes that make
+    up most of the error.
+    """
+    if np.count_nonzero(readings.form == LINEAR) > readings.count / 2:
+        return max(_ENOUGH, _ENOUGH_PER_BUS * len(readings.network.live))
+    return _ENOUGH
 
 
 def _can_share_factor(old: Window, new: Window) -> bool:

@@ -381,3 +381,11 @@ def test_empty_scans_are_like_skipped_ones():
     assert estimates(series, "sdr-mhe")[-1].learned.sigma == pytest.approx(
         skipped[-1].learned.sigma, rel=0.2
     )
+
+
+def test_a_large_grid_with_gaps_is_fitted_to_the_end():
+    series, scored = wandering("case2869pegase", 0.02, 60, 0, missing=0.1), slice(20, None)
+    found = estimates(series, "sdr-mhe")
+    errors = np.array([estimate.voltage for estimate in found]) - series.truth
+    assert np.sqrt(np.mean(np.abs(errors[scored]) ** 2)) < 3.6e-4
+    assert (inside_error_bars(series, found, scored) > 0.9).all()
