@@ -125,7 +125,9 @@ function slotFor(section) {
     slot.root.append((slot.title = element("h2")), slot.caption, slot.body);
     shown.set(section.name, slot);
   }
-  return shown.get(section.name);
+  const slot = shown.get(section.name);
+  slot.root.classList.toggle("figure", Boolean(section.spec)); // before any panel is measured
+  return slot;
 }
 
 function arrange(parent, children) {
