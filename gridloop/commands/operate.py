@@ -12,7 +12,6 @@ from gridloop.wire.addresses import DEFAULT_PORT, LOOPBACK
 
 _WAIT_S = 10.0
 _BAD_VALUE, _FAILURE = 3, 4  # Modbus exception codes
-_READ_HOLDING = 3  # a function code
 
 
 def operate(
@@ -54,6 +53,7 @@ async def _send(order: str, host: str, port: int) -> str:
     from protocols.errors import LinkDown, Refused
     from protocols.modbus import control
     from protocols.modbus.client import ModbusLink
+    from protocols.modbus.server import HOLDING
 
     if control.unpack_text(data := control.pack_text(order)) != order:
         raise InputError("that name is too long; give its row", "TARGET")
@@ -69,7 +69,7 @@ async def _send(order: str, host: str, port: int) -> str:
                     if code not in (_BAD_VALUE, _FAILURE):
                         raise
                 data = await link.read(
-                    control.UNIT, _READ_HOLDING, control.ORDER, control.ORDER_REGISTERS
+                    control.UNIT, HOLDING, control.ORDER, control.ORDER_REGISTERS
                 )
     except (Refused, ValueError):
         raise InputError("what answers here is no simulator that takes orders", where) from None

@@ -57,7 +57,7 @@ def test_flows_beside_unobserved_buses_are_empty(shell, request, stored_in):
         assert (row["steps_overloaded"] == "") == unknown
     shell.run("report", *db)
     page = (shell.folder / "report.html").read_text(encoding="utf-8")
-    assert "in every scan: 3 " in page
+    assert "since an end is unobservable in every scan: 3 branches." in page
 
 
 def checked(folder, case, meters, factor_of):
